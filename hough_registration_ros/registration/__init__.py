@@ -1,0 +1,1 @@
+"""The pipeline: scale, verification, refinement, verdict, settings and result."""

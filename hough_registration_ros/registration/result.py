@@ -1,0 +1,52 @@
+"""What a registration returns."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..voting.level import Level
+
+__all__ = ["Level", "Result", "Status"]
+
+# Variance of a direction about which nothing is known, in squared units or radians.
+UNKNOWN_VARIANCE = 1e6
+
+
+class Status(str, Enum):
+    """The verdict on a pose. Every status but ACCEPTED is a rejection."""
+
+    ACCEPTED = "accepted"
+    TOO_FEW_POINTS = "too_few_points"
+    NO_CONSENSUS = "no_consensus"
+    LOW_OVERLAP = "low_overlap"
+    AMBIGUOUS = "ambiguous"
+    DEGENERATE = "degenerate"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A pose with its verdict and the evidence for it."""
+
+    status: Status
+    reason: str
+    """The verdict in one sentence."""
+    transform: Array = field(default_factory=lambda: np.eye(4))
+    """4x4, p_target = transform @ p_source. The best guess, even if rejected."""
+    covariance: Array = field(default_factory=lambda: UNKNOWN_VARIANCE * np.eye(6))
+    """6x6 over x, y, z and rotation about the target's fixed x, y, z axes, as in ROS."""
+    overlap: float = 0.0
+    """Share of the smaller cloud's surface that lies on the other."""
+    levels: tuple[Level, ...] = ()
+    """The Hough levels that led to the pose, coarsest first. Empty if no vote was held."""
+    voxel_size: float = 0.0
+    """Voxel size at which the pose was found."""
+
+    @property
+    def accepted(self) -> bool:
+        """Whether the pose is safe to use."""
+        return self.status is Status.ACCEPTED

@@ -1,0 +1,31 @@
+"""Rigid transforms as 4x4 matrices."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compute.arrays import Array
+from ._batch import checked
+
+
+def rigid(rotation: ArrayLike, translation: ArrayLike = (0.0, 0.0, 0.0)) -> Array:
+    """Rotations (..., 3, 3) and translations (..., 3) to transforms (..., 4, 4)."""
+    turn, shift = checked(rotation, (3, 3), "a rotation matrix"), checked(translation, (3,), "a translation")
+    transform = np.zeros((*np.broadcast_shapes(turn.shape[:-2], shift.shape[:-1]), 4, 4))
+    transform[..., :3, :3], transform[..., :3, 3], transform[..., 3, 3] = turn, shift, 1.0
+    return transform
+
+
+def invert(transform: ArrayLike) -> Array:
+    """Turn a_from_b into b_from_a."""
+    matrix = checked(transform, (4, 4), "a transform")
+    back = np.swapaxes(matrix[..., :3, :3], -1, -2)
+    return rigid(back, -(back @ matrix[..., :3, 3:])[..., 0])
+
+
+def transform_points(transform: ArrayLike, points: ArrayLike) -> Array:
+    """Move points (..., 3) by a transform (..., 4, 4); batch shapes broadcast. The result is float64."""
+    matrix, cloud = checked(transform, (4, 4), "a transform"), np.asarray(points, dtype=np.float64)
+    if cloud.shape[-1:] != (3,):
+        raise ValueError(f"points must have shape (..., 3), not {cloud.shape}")
+    moved: Array = np.einsum("...ij,...j->...i", matrix[..., :3, :3], cloud) + matrix[..., :3, 3]
+    return moved

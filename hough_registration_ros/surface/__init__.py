@@ -1,0 +1,1 @@
+"""Points to voxels, neighbours, normals, local frames and descriptors."""

@@ -1,0 +1,1 @@
+"""Matches to votes, Hough levels and peaks."""
