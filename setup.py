@@ -1,0 +1,31 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+PACKAGE = "hough_registration_ros"
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="Finds the rigid transform between two point clouds by Hough voting, with no initial guess.",
+    maintainer="Houghregistrationros maintainers",
+    maintainer_email="maintainers@users.noreply.houghregistrationros.example",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/config", glob("config/*.*")),
+        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
+    ],
+    install_requires=["numba>=0.59", "numpy>=1.26", "PyYAML", "rosbags>=0.10", "tqdm"],
+    extras_require={
+        "demo": ["matplotlib"],
+        # colcon runs pytest only if this extra names it.
+        "test": ["hypothesis", "matplotlib", "pytest", "scipy"],
+        "lint": ["mypy", "ruff", "types-PyYAML", "types-tqdm"],
+    },
+    entry_points={"console_scripts": [f"hough_registration_node = {PACKAGE}.ros.main:main"]},
+    zip_safe=False,
+)
