@@ -1,0 +1,1 @@
+"""Point clouds as bytes: PointCloud2 messages and bags. Needs no ROS."""

@@ -1,0 +1,80 @@
+"""Read the coordinates out of a sensor_msgs/PointCloud2, as real drivers send it."""
+
+from typing import Any
+
+import numpy as np
+
+from ..compute.arrays import Array
+
+# PointField's datatype constants, as NumPy type codes.
+_TYPE_CODES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
+
+
+class CloudError(ValueError):
+    """A message that holds no readable cloud. The text names the cause."""
+
+
+def decode_xyz(message: Any) -> Array:
+    """Return the measured points of an rclpy or rosbags PointCloud2 as a new (N, 3) array.
+
+    Non-finite points and points at exactly (0, 0, 0), a driver's "no return", are dropped. The array is
+    float32 unless the message's coordinates need float64.
+    """
+    columns = _columns(message)
+    points = np.empty((*columns[0].shape, 3), dtype=np.result_type(np.float32, *(c.dtype for c in columns)))
+    with np.errstate(invalid="ignore"):  # Widening a signalling NaN is no fault.
+        for axis, column in enumerate(columns):
+            points[..., axis] = column
+        points = points.reshape(-1, 3)
+        x, y, z = points.T
+        measured = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
+    if not measured.any():
+        raise CloudError(f"the cloud has no valid points: all {len(points)} are NaN, infinite or at (0, 0, 0)")
+    return points if measured.all() else points.compress(measured, axis=0)
+
+
+def _columns(message: Any) -> list[Array]:
+    """Views of x, y and z in the message's buffer, each of shape (height, width)."""
+    height, width, point_step = int(message.height), int(message.width), int(message.point_step)
+    if height * width == 0:
+        raise CloudError(f"the cloud has no points (width {width}, height {height})")
+    fields = [_coordinate_field(message, axis) for axis in "xyz"]
+    data = np.frombuffer(message.data, dtype=np.uint8)
+    strides = (_row_step(message, data.size), point_step)
+    return [np.ndarray((height, width), dtype, data, offset, strides) for offset, dtype in fields]
+
+
+def _coordinate_field(message: Any, axis: str) -> tuple[int, np.dtype[Any]]:
+    """The offset and type of one coordinate."""
+    named = [field for field in message.fields if field.name.lower() == axis]
+    if not named:
+        names = ", ".join(repr(field.name) for field in message.fields[:16]) or "none"
+        raise CloudError(f"the cloud has no {axis} field (its fields: {names})")
+    # Of duplicates, the first real one counts. A lone field of count 0 is a driver that left count unset.
+    field = min(named, key=lambda f: (f.datatype not in _TYPE_CODES, f.count == 0, f.name != axis))
+    if field.datatype not in _TYPE_CODES:
+        raise CloudError(f"the {axis} field has the unknown datatype {field.datatype}")
+    dtype = np.dtype((">" if message.is_bigendian else "<") + _TYPE_CODES[field.datatype])
+    end = int(field.offset) + dtype.itemsize
+    if end > message.point_step:
+        raise CloudError(f"the {axis} field ends at byte {end}, beyond point_step {message.point_step}")
+    return int(field.offset), dtype
+
+
+def _row_step(message: Any, size: int) -> int:
+    """The bytes from one row to the next. The header's row_step counts only if the data bears it out."""
+    height, packed, claimed = int(message.height), int(message.width) * int(message.point_step), message.row_step
+    if size < height * packed:
+        raise CloudError(
+            f"the data is shorter than the header says: {size} bytes, but {message.width} x {height} points "
+            f"of {message.point_step} bytes need {height * packed}"
+        )
+    if claimed <= packed or height == 1 or size == height * packed or claimed == size:
+        return packed
+    needed = (height - 1) * int(claimed) + packed
+    if size < needed:
+        raise CloudError(
+            f"the data is shorter than the header says: {size} bytes, but {height} rows with row_step "
+            f"{claimed} need {needed}"
+        )
+    return int(claimed)

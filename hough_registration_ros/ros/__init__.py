@@ -1,0 +1,1 @@
+"""The node, its parameters, QoS and messages: converts, calls and publishes."""
