@@ -1,0 +1,136 @@
+"""Write and read bags with the rosbags library, so that no ROS is needed."""
+
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from rosbags.highlevel import AnyReader
+from rosbags.rosbag2 import Writer
+from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys.store import Typestore
+
+POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
+
+_NANOSECONDS = 10**9
+_STAMP_LIMIT_NS = 2**31 * _NANOSECONDS  # A header holds its seconds in an int32.
+_DATATYPES = {4: 7, 8: 8}  # PointField's FLOAT32 and FLOAT64, by size in bytes.
+
+
+class BagError(ValueError):
+    """A bag is missing, damaged or no bag at all."""
+
+
+@dataclass(frozen=True)
+class RawMessage:
+    """One recorded message, still serialized."""
+
+    topic: str
+    message_type: str
+    time_ns: int
+    """When it was recorded, which need not be the stamp in its header."""
+    data: bytes
+    """CDR bytes, ready for rclpy to publish."""
+
+
+def write_clouds(path: str | PathLike[str], messages: Iterable[tuple[str, int, str, ArrayLike]]) -> None:
+    """Record `(topic, stamp_ns, frame_id, points)` tuples as a new rosbag2 folder.
+
+    Points are (N, 3); float32 stays float32 and anything else is stored as float64. Messages play in the
+    order given: each is recorded at its stamp, or just after its predecessor if that is later. The bag
+    appears only once it is complete, and never replaces anything.
+    """
+    bag = Path(path)
+    if bag.exists():
+        raise FileExistsError(f"{bag} already exists; a bag is never overwritten")
+    bag.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=bag.parent, prefix=".recording-") as folder:
+        draft = Path(folder, bag.name)
+        # Version 8 is the newest that Humble can play.
+        with Writer(draft, version=8) as writer:
+            connections = {}
+            time_ns = -1
+            for topic, stamp_ns, frame_id, points in messages:
+                data = _serialize_cloud(int(stamp_ns), frame_id, points)
+                if topic not in connections:
+                    connections[topic] = writer.add_connection(
+                        topic, POINT_CLOUD, typestore=_standard_types()
+                    )
+                time_ns = max(int(stamp_ns), time_ns + 1)
+                writer.write(connections[topic], time_ns, data)
+        draft.rename(bag)
+
+
+def read_topics(path: str | PathLike[str]) -> dict[str, str]:
+    """The message type of each topic in a bag."""
+    with _opened(path) as reader:
+        return {connection.topic: connection.msgtype for connection in reader.connections}
+
+
+def read_raw(path: str | PathLike[str], topics: Collection[str] | None = None) -> Iterator[RawMessage]:
+    """Yield the messages of the given topics (by default all) one at a time, in recorded order."""
+    with _opened(path) as reader:
+        wanted = [c for c in reader.connections if topics is None or c.topic in topics]
+        if not wanted:  # The reader would take an empty filter to mean everything.
+            return
+        for connection, time_ns, data in reader.messages(wanted):
+            cdr = data if reader.is2 else _standard_types().ros1_to_cdr(data, connection.msgtype)
+            yield RawMessage(connection.topic, connection.msgtype, time_ns, bytes(cdr))
+
+
+def deserialize(message: RawMessage) -> Any:
+    """Unpack a message of a standard ROS type into an object with that type's fields."""
+    try:
+        return _standard_types().deserialize_cdr(message.data, message.message_type)
+    except Exception as error:
+        raise BagError(f"cannot unpack a {message.message_type} on {message.topic}: {error}") from error
+
+
+@cache
+def _standard_types() -> Typestore:
+    return get_typestore(Stores.ROS2_HUMBLE)
+
+
+@contextmanager
+def _opened(path: str | PathLike[str]) -> Iterator[AnyReader]:
+    bag = Path(path)
+    if not bag.exists():
+        raise BagError(f"{bag} does not exist")
+    try:
+        with AnyReader([bag], default_typestore=_standard_types()) as reader:
+            yield reader
+    except Exception as error:  # Damage surfaces as errors of SQLite, YAML and the decompressors too.
+        raise BagError(f"cannot read {bag} as a bag: {error}") from error
+
+
+def _serialize_cloud(stamp_ns: int, frame_id: str, points: ArrayLike) -> memoryview:
+    cloud = np.asarray(points)
+    if cloud.ndim != 2 or cloud.shape[1] != 3 or cloud.dtype.kind not in "fiu":
+        raise ValueError(f"points must be real numbers of shape (N, 3), not {cloud.dtype} {cloud.shape}")
+    if not 0 <= stamp_ns < _STAMP_LIMIT_NS:
+        raise ValueError(f"a stamp must lie between 0 and 2**31 seconds, not at {stamp_ns} ns")
+    size = 4 if cloud.dtype.kind == "f" and cloud.itemsize == 4 else 8
+    cloud = np.ascontiguousarray(cloud, dtype=f"<f{size}")
+    types: Any = _standard_types().types
+    stamp = types["builtin_interfaces/msg/Time"](*divmod(stamp_ns, _NANOSECONDS))
+    message = types[POINT_CLOUD](
+        header=types["std_msgs/msg/Header"](stamp=stamp, frame_id=frame_id),
+        height=1,
+        width=len(cloud),
+        fields=[
+            types["sensor_msgs/msg/PointField"](name, index * size, _DATATYPES[size], 1)
+            for index, name in enumerate("xyz")
+        ],
+        is_bigendian=False,
+        point_step=3 * size,
+        row_step=cloud.nbytes,
+        data=cloud.reshape(-1).view(np.uint8),
+        is_dense=bool(np.isfinite(cloud).all()),
+    )
+    return _standard_types().serialize_cdr(message, POINT_CLOUD)
