@@ -69,3 +69,11 @@ def test_missing_and_damaged_bags_are_named(tmp_path):
     database.write_bytes(database.read_bytes()[:100])
     with pytest.raises(BagError, match=r"cannot read .*bag"):
         list(read_raw(tmp_path / "bag"))
+
+
+def test_the_ros1_suffix_is_refused_both_ways(tmp_path):
+    with pytest.raises(ValueError, match="ROS 1"):
+        write_clouds(tmp_path / "old.bag", [("/a", 0, "a", POINTS)])
+    (tmp_path / "old.bag").write_bytes(b"#ROSBAG V2.0\n")
+    with pytest.raises(BagError, match="ROS 1"):
+        read_topics(tmp_path / "old.bag")

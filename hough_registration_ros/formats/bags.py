@@ -1,4 +1,4 @@
-"""Write and read bags with the rosbags library, so that no ROS is needed."""
+"""Write and read rosbag2 recordings with the rosbags library, so that no ROS is needed."""
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -49,6 +49,8 @@ def write_clouds(path: str | PathLike[str], messages: Iterable[tuple[str, int, s
     bag = Path(path)
     if bag.exists():
         raise FileExistsError(f"{bag} already exists; a bag is never overwritten")
+    if bag.suffix == ".bag":
+        raise ValueError(f"cannot write {bag}: readers take a name ending in .bag for a ROS 1 bag")
     bag.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=bag.parent, prefix=".recording-") as folder:
         draft = Path(folder, bag.name)
@@ -80,8 +82,7 @@ def read_raw(path: str | PathLike[str], topics: Collection[str] | None = None) -
         if not wanted:  # The reader would take an empty filter to mean everything.
             return
         for connection, time_ns, data in reader.messages(wanted):
-            cdr = data if reader.is2 else _standard_types().ros1_to_cdr(data, connection.msgtype)
-            yield RawMessage(connection.topic, connection.msgtype, time_ns, bytes(cdr))
+            yield RawMessage(connection.topic, connection.msgtype, time_ns, bytes(data))
 
 
 def deserialize(message: RawMessage) -> Any:
@@ -102,6 +103,8 @@ def _opened(path: str | PathLike[str]) -> Iterator[AnyReader]:
     bag = Path(path)
     if not bag.exists():
         raise BagError(f"{bag} does not exist")
+    if bag.suffix == ".bag":
+        raise BagError(f"{bag} is named like a ROS 1 bag; rosbags-convert turns one into a rosbag2")
     try:
         with AnyReader([bag], default_typestore=_standard_types()) as reader:
             yield reader
