@@ -24,7 +24,8 @@ setup(
         "demo": ["matplotlib"],
         # colcon runs pytest only if this extra names it.
         "test": ["hypothesis", "matplotlib", "pytest", "scipy"],
-        "lint": ["mypy", "ruff", "types-PyYAML", "types-tqdm"],
+        # Held to one series each, since a new one brings new complaints about old code.
+        "lint": ["mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML", "types-tqdm"],
     },
     entry_points={"console_scripts": [f"hough_registration_node = {PACKAGE}.ros.main:main"]},
     zip_safe=False,

@@ -29,7 +29,9 @@ def decode_xyz(message: Any) -> Array:
         x, y, z = points.T
         measured = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
     if not measured.any():
-        raise CloudError(f"the cloud has no valid points: all {len(points)} are NaN, infinite or at (0, 0, 0)")
+        raise CloudError(
+            f"the cloud has no valid points: all {len(points)} are NaN, infinite or at (0, 0, 0)"
+        )
     return points if measured.all() else points.compress(measured, axis=0)
 
 
@@ -63,7 +65,11 @@ def _coordinate_field(message: Any, axis: str) -> tuple[int, np.dtype[Any]]:
 
 def _row_step(message: Any, size: int) -> int:
     """The bytes from one row to the next. The header's row_step counts only if the data bears it out."""
-    height, packed, claimed = int(message.height), int(message.width) * int(message.point_step), message.row_step
+    height, packed, claimed = (
+        int(message.height),
+        int(message.width) * int(message.point_step),
+        message.row_step,
+    )
     if size < height * packed:
         raise CloudError(
             f"the data is shorter than the header says: {size} bytes, but {message.width} x {height} points "

@@ -1,0 +1,52 @@
+"""Report how near a result is to gimbal lock, and which Euler convention kept the search clear of it."""
+
+import math
+
+import numpy as np
+
+from ..registration.result import Result
+from ..rotations import CONVENTIONS, SAFE_MARGIN, convention_margins, euler_from_matrix, safe_convention
+from .health import Report, Severity, numbers
+
+NAME = "gimbal lock"
+ROLL_PITCH_YAW = "xyz"
+
+
+def gimbal_lock_report(result: Result | None, warning_deg: float) -> Report:
+    if result is None:
+        return Report(NAME, Severity.OK, "no result yet")
+    rotation = result.transform[:3, :3]
+    margins = {name: math.degrees(margin) for name, margin in convention_margins(rotation).items()}
+    voted_in = [level.parameterization for level in result.levels if level.parameterization in CONVENTIONS]
+    convention = voted_in[-1] if voted_in else safe_convention(rotation)
+    rpy_margin = margins[ROLL_PITCH_YAW]
+    switch_reason = _switch_reason(convention, margins)
+    values = {
+        "parameterization": convention,
+        "gimbal_lock_margin_deg": f"{margins[convention]:.3f}",
+        "rpy_gimbal_lock_margin_deg": f"{rpy_margin:.3f}",
+        **{f"{name}_margin_deg": f"{margin:.3f}" for name, margin in margins.items()},
+        "switch_reason": switch_reason if voted_in else f"no Euler level ran; had one run: {switch_reason}",
+        "levels": " ".join(level.parameterization for level in result.levels),
+        "rpy_deg": numbers(np.degrees(euler_from_matrix(rotation, "xyz")), 4),
+    }
+    if rpy_margin < warning_deg:
+        message = (
+            f"roll-pitch-yaw is {rpy_margin:.1f} deg from gimbal lock, so an rpy copied into a URDF is "
+            "ill-conditioned; the quaternion is not affected"
+        )
+        return Report(NAME, Severity.WARN, message, values)
+    return Report(
+        NAME, Severity.OK, f"{convention} is {margins[convention]:.1f} deg from gimbal lock", values
+    )
+
+
+def _switch_reason(convention: str, margins: dict[str, float]) -> str:
+    rpy = f"{ROLL_PITCH_YAW} (roll-pitch-yaw)"
+    if convention == ROLL_PITCH_YAW:
+        return f"no switch: {rpy} has {margins[convention]:.1f} deg of margin"
+    return (
+        f"switched to {convention}, which has {margins[convention]:.1f} deg of margin: {rpy} came within "
+        f"{math.degrees(SAFE_MARGIN):.0f} deg of gimbal lock, "
+        f"and has {margins[ROLL_PITCH_YAW]:.1f} deg at the result"
+    )

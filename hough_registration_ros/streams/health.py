@@ -1,0 +1,30 @@
+"""One entry of the diagnostics, as plain data."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+
+class Severity(IntEnum):
+    """The levels of diagnostic_msgs/DiagnosticStatus."""
+
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+@dataclass(frozen=True)
+class Report:
+    name: str
+    severity: Severity
+    message: str
+    values: dict[str, str] = field(default_factory=dict)
+
+
+def flag(value: bool) -> str:
+    return "true" if value else "false"
+
+
+def numbers(values: Iterable[float], decimals: int) -> str:
+    """Numbers with spaces between them, and no sign on one that rounds to zero."""
+    return " ".join(f"{round(float(value), decimals) + 0.0:.{decimals}f}" for value in values)
