@@ -1,0 +1,72 @@
+"""The `hough_registration_node` executable."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# Seconds between looks at whether to stop.
+_SPIN_TIMEOUT = 0.1
+# Seconds to wait for a registration that is under way.
+_WORKER_GRACE = 1.0
+_USAGE_ERROR = 2
+
+
+def main(args: list[str] | None = None) -> int:
+    """Run the node until Ctrl-C or SIGTERM. Return 0, or 2 if it cannot start."""
+    # A flag, set up before the slow imports: rclpy's handlers would shut ROS down in mid-callback.
+    signals: list[int] = []
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda received, _frame: signals.append(received))
+    try:
+        return _run(args, lambda: bool(signals))
+    finally:
+        for number in _STOP_SIGNALS:  # Under ros2 launch a second SIGINT follows the terminal's.
+            signal.signal(number, signal.SIG_IGN)
+
+
+def _run(args: list[str] | None, should_stop: Callable[[], bool]) -> int:
+    try:
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+        from rclpy.signals import SignalHandlerOptions
+
+        from .node import HoughRegistrationNode
+        from .parameters import ParameterError
+    except ImportError as error:
+        return _refuse(f"{error}. The node needs ROS 2 and numba: see docs/install.md")
+
+    try:
+        rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        return _refuse(f"cannot start ROS: {error}")
+    try:
+        node = HoughRegistrationNode()
+    except ParameterError as error:
+        rclpy.shutdown()
+        return _refuse(f"bad parameter: {error}")
+
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    while not should_stop():
+        executor.spin_once(timeout_sec=_SPIN_TIMEOUT)
+
+    worker_ended = node.worker.stop(_WORKER_GRACE)
+    executor.shutdown()
+    node.destroy_node()
+    rclpy.shutdown()
+    if not worker_ended:
+        # The compiler cannot be interrupted, and can crash if the interpreter is torn down beneath it.
+        sys.stdout.flush()
+        os._exit(0)
+    return 0
+
+
+def _refuse(cause: str) -> int:
+    print(f"hough_registration_node: {cause}", file=sys.stderr)
+    return _USAGE_ERROR
+
+
+if __name__ == "__main__":
+    sys.exit(main())

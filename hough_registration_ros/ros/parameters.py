@@ -1,0 +1,48 @@
+"""Declare a settings dataclass as ROS parameters."""
+
+import sys
+from typing import Any, TypeVar
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.exceptions import ParameterException
+from rclpy.node import Node
+
+from ..registration.settings import Spec, describe
+
+T = TypeVar("T")
+
+_LARGEST_INTEGER = 2**63 - 1
+
+
+class ParameterError(ValueError):
+    """A parameter's value cannot be used. The text names it and the cause."""
+
+
+def declare(node: Node, group: type[T]) -> T:
+    """Declare every setting of `group`, and return the values that the node was started with."""
+    try:
+        return group(**{spec.name: _declare(node, spec) for spec in describe(group)})
+    except (ParameterException, TypeError, ValueError) as error:
+        raise ParameterError(error.args[0]) from error
+
+
+def _declare(node: Node, spec: Spec) -> Any:
+    default = list(spec.default) if spec.kind is tuple else spec.default
+    value = node.declare_parameter(spec.name, default, _descriptor(spec)).value
+    return spec.default if value is None else value  # ROS reads an empty YAML list as "not set".
+
+
+def _descriptor(spec: Spec) -> ParameterDescriptor:
+    # Dynamic typing lets a user write 1 for 1.0; the dataclass checks the kind instead.
+    descriptor = ParameterDescriptor(description=spec.description, read_only=True, dynamic_typing=True)
+    if spec.choices:
+        descriptor.additional_constraints = f"One of: {', '.join(spec.choices)}"
+    if spec.low is None and spec.high is None:
+        return descriptor
+    largest = _LARGEST_INTEGER if spec.kind is int else sys.float_info.max
+    low, high = -largest if spec.low is None else spec.low, largest if spec.high is None else spec.high
+    if spec.kind is int:
+        descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high), step=1)]
+    elif spec.kind is float:
+        descriptor.floating_point_range = [FloatingPointRange(from_value=float(low), to_value=float(high))]
+    return descriptor

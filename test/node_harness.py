@@ -1,0 +1,140 @@
+"""Run the real node in another process, and talk to it through rclpy."""
+
+import itertools
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from cloud_messages import cloud, serialized
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import PointCloud2
+from tf2_msgs.msg import TFMessage
+
+from hough_registration_ros.rotations import rigid
+
+# Seconds after which a wait counts as a hang. Compiling on a busy machine has to fit.
+PATIENCE = 60.0
+COMPILE_PATIENCE = 480.0
+
+_numbers = itertools.count(1)
+
+
+def executable():
+    """Where colcon has installed the node, or else pip."""
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    folders = [
+        *(Path(prefix, "lib", "hough_registration_ros") for prefix in prefixes),
+        Path(sys.executable).parent,
+    ]
+    return next(path for folder in folders if (path := folder / "hough_registration_node").exists())
+
+
+def matrix_of(edge):
+    shift, turn = edge.transform.translation, edge.transform.rotation
+    return rigid(
+        Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_matrix(), [shift.x, shift.y, shift.z]
+    )
+
+
+class RunningNode:
+    """The node under test, in a namespace of its own, and a peer that feeds it and listens."""
+
+    def __init__(self, context, *ros_args, environment=None, command=None):
+        self.namespace = f"/test_{next(_numbers)}"
+        self.edges, self.diagnostics = [], []
+        self.peer = Node("peer", namespace=self.namespace, context=context)
+        self.peer.create_subscription(TFMessage, "/tf", lambda tf: self.edges.extend(tf.transforms), 100)
+        self.peer.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self.peer)
+        self._publishers = {}
+        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
+        own = [executable(), "--ros-args", "-r", f"__ns:={self.namespace}", *ros_args]
+        self.process = subprocess.Popen(
+            command(self.namespace) if command else own,
+            env=os.environ | (environment or {}),
+            stdin=subprocess.DEVNULL,
+            stdout=self._log,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+        )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        try:
+            self.stop()
+        finally:
+            if self.process.poll() is None:
+                os.killpg(self.process.pid, signal.SIGKILL)
+            self._executor.shutdown()
+            self.peer.destroy_node()
+            self._log.close()
+
+    def stop(self, number=signal.SIGINT):
+        """Signal the process group, as a terminal does, and return the exit status."""
+        if self.process.poll() is None:
+            os.killpg(self.process.pid, number)
+        return self.process.wait(PATIENCE)
+
+    def output(self):
+        self._log.seek(0)
+        return self._log.read()
+
+    def wait(self, condition, patience=PATIENCE):
+        """Listen until `condition` returns something true, and return that."""
+        deadline = time.monotonic() + patience
+        while not (value := condition()):
+            assert self.process.poll() is None, f"the node exited:\n{self.output()}"
+            assert time.monotonic() < deadline, f"gave up at {self.diagnostics[-1:]}\n{self.output()}"
+            self._executor.spin_once(timeout_sec=0.02)
+        return value
+
+    def wait_until_ready(self):
+        self.wait(
+            lambda: self.entry("registration").get("state") not in (None, "compiling"), COMPILE_PATIENCE
+        )
+        assert self.entry("registration")["state"] == "ready", self.entry("registration")
+
+    def entry(self, name):
+        """The latest diagnostics entry of that name: its values, `level` and `message`."""
+        return self.diagnostics[-1][name] if self.diagnostics else {}
+
+    def publisher(self, topic, qos=10):
+        """A publisher that the node has matched."""
+        if topic not in self._publishers:
+            self._publishers[topic] = self.peer.create_publisher(PointCloud2, topic, qos)
+        self.wait(self._publishers[topic].get_subscription_count)
+        return self._publishers[topic]
+
+    def send(self, role, points, stamp, frame=None, **layout):
+        """Publish a cloud stamped at a whole number of seconds."""
+        message = cloud(points, role if frame is None else frame, stamp * 10**9, **layout)
+        self.publisher(f"{role}/points").publish(serialized(message))
+
+    def verdict(self, stamp):
+        """Wait for the registration entry about the source cloud with that stamp."""
+        self.wait(lambda: self.entry("registration").get("stamp") == f"{stamp}.000000000")
+        return self.entry("registration")
+
+    def edge(self, stamp):
+        return self.wait(lambda: [edge for edge in self.edges if edge.header.stamp.sec == stamp])[0]
+
+    def _on_diagnostics(self, message):
+        prefix = f"{self.namespace[1:]}/hough_registration: "
+        entries = {
+            status.name.removeprefix(prefix): {"level": status.level[0], "message": status.message}
+            | {pair.key: pair.value for pair in status.values}
+            for status in message.status
+            if status.name.startswith(prefix)
+        }
+        if entries:
+            self.diagnostics.append(entries)

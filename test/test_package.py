@@ -1,0 +1,95 @@
+"""The package's layers, manifest and generated reference stay in order."""
+
+import ast
+import re
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+
+from hough_registration_ros.registration.settings import describe
+from hough_registration_ros.streams.settings import SETTINGS_GROUPS
+
+ROOT = Path(__file__).resolve().parent.parent
+PACKAGE = "hough_registration_ros"
+# A layer may import those before it.
+LAYERS = [
+    "compute",
+    "rotations",
+    "surface",
+    "voting",
+    "registration",
+    "formats",
+    "streams",
+    "simulation",
+    "ros",
+    "demo",
+    "cli",
+]
+ROS_LAYERS = {"ros"}
+ROS_MODULE = re.compile(r"rclpy|tf2?_\w+|launch\w*|ament_\w+|\w+_(msgs|msgs_py|srvs|interfaces)")
+MODULES = sorted((ROOT / PACKAGE).glob("*/**/*.py"))
+MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
+
+
+def layer_of(path):
+    return path.relative_to(ROOT / PACKAGE).parts[0]
+
+
+def imports_of(path):
+    """The dotted name of everything that a module imports, split at the dots."""
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from ([*module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_point_only_to_earlier_layers():
+    assert {layer_of(path) for path in MODULES} <= set(LAYERS)
+    for path in MODULES:
+        later = LAYERS[LAYERS.index(layer_of(path)) + 1 :]
+        wrong = [name for name in imports_of(path) if name[0] == PACKAGE and set(name[1:2]) & set(later)]
+        assert not wrong, path
+
+
+def test_only_the_ros_layer_imports_ros_and_the_manifest_declares_what_it_imports():
+    uses = {
+        (layer_of(p), name[0]) for p in MODULES for name in imports_of(p) if ROS_MODULE.fullmatch(name[0])
+    }
+    assert {layer for layer, _ in uses} == ROS_LAYERS
+    assert {module for _, module in uses} <= {element.text for element in MANIFEST.iter("exec_depend")}
+
+
+def test_the_manifest_and_setup_agree_on_the_version():
+    assert f'version="{MANIFEST.findtext("version")}"' in (ROOT / "setup.py").read_text("utf-8")
+
+
+def test_settings_are_readable_without_numba():
+    code = f"import sys, {PACKAGE}.streams.settings; sys.exit('numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_parameter_file_and_table_are_current():
+    subprocess.run([sys.executable, ROOT / "scripts" / "generate_reference", "--check"], check=True)
+
+
+def test_no_two_settings_share_a_name():
+    names = [spec.name for group in SETTINGS_GROUPS for spec in describe(group)]
+    assert len(names) == len(set(names))
+
+
+@pytest.mark.parametrize("group", SETTINGS_GROUPS)
+def test_the_parameter_file_holds_the_defaults(group):
+    listed = yaml.safe_load((ROOT / "config" / "hough_registration.yaml").read_text())["/**"][
+        "ros__parameters"
+    ]
+    assert (
+        group(**{spec.name: listed[spec.name] for spec in describe(group) if spec.default != ()}) == group()
+    )
