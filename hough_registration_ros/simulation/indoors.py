@@ -54,7 +54,7 @@ def _interior(site: Builder, size: tuple[float, float, float], stock: Sequence[P
         if len(taken) - len(viewpoints) <= pillars:
             spot.stand("box" if site.chance(0.5) else "cylinder", (0.6, 0.6, height))
         else:
-            stock[site.rng.integers(len(stock))](spot)
+            stock[int(site.rng.integers(len(stock)))](spot)
     return Scene(site.solids, viewpoints)
 
 

@@ -21,7 +21,7 @@ def require_positive(**values: ArrayLike) -> None:
     for name, value in values.items():
         array = np.asarray(value, dtype=np.float64)
         if not (np.isfinite(array) & (array > 0.0)).all():
-            raise ValueError(f"{name} must be positive and finite, not {value}")
+            raise ValueError(f"{name} must be positive and finite, not {value!r}")
 
 
 def _finite(value: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
