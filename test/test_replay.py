@@ -1,0 +1,60 @@
+"""Replay through real rclpy."""
+
+import time
+
+import numpy as np
+import pytest
+
+from hough_registration_ros.formats.bags import BagError, write_clouds
+
+pytestmark = pytest.mark.ros
+
+
+@pytest.fixture
+def node(ros_context):
+    from rclpy.node import Node
+
+    node = Node("player", namespace="replay_test", context=ros_context)
+    yield node
+    node.destroy_node()
+
+
+@pytest.fixture
+def replay():
+    from hough_registration_ros.ros.replay import replay
+
+    return replay
+
+
+@pytest.fixture
+def bag(tmp_path):
+    messages = [("heard", stamp, "lidar", np.full((2, 3), float(stamp))) for stamp in (100, 130, 100)]
+    write_clouds(tmp_path / "bag", [*messages, ("unheard", 0, "lidar", np.ones((2, 3)))])
+    return tmp_path / "bag"
+
+
+def test_messages_arrive_in_order_and_a_second_replay_adds_no_publisher(node, replay, bag):
+    from rclpy.executors import SingleThreadedExecutor
+    from sensor_msgs.msg import PointCloud2
+
+    clouds = []
+    node.create_subscription(PointCloud2, "heard", clouds.append, 10)
+    assert [replay(node, bag, topics=["heard"]) for _ in range(2)] == [3, 3]
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+    deadline = time.monotonic() + 30.0
+    while len(clouds) < 6 and time.monotonic() < deadline:
+        executor.spin_once(timeout_sec=0.1)
+    executor.shutdown()
+    assert [cloud.header.stamp.nanosec for cloud in clouds] == [100, 130, 100] * 2
+    assert np.frombuffer(clouds[1].data).tolist() == [130.0] * 6
+    assert node.count_publishers("/replay_test/heard") == 1
+
+
+def test_what_prevents_a_replay_is_named(node, replay, bag):
+    with pytest.raises(TimeoutError, match="nobody subscribed to unheard"):
+        replay(node, bag, topics=["unheard"], timeout=0.05)
+    with pytest.raises(BagError, match="no topic other; it has heard, unheard"):
+        replay(node, bag, topics=["other"])
+    with pytest.raises(ValueError, match="rate must be positive"):
+        replay(node, bag, 0.0)
