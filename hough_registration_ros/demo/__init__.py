@@ -1,0 +1,1 @@
+"""What `scripts/demo` runs: record a bag, register it, and show the result."""

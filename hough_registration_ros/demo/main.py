@@ -1,0 +1,146 @@
+"""The demo's command line."""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Sequence
+from importlib.util import find_spec
+from itertools import count
+from pathlib import Path
+
+from ..compute.arrays import Array
+from .offline import run_offline
+from .picture import save_picture
+from .recording import SOURCE_FRAME, TARGET_FRAME, Recording, from_files, simulated_rig
+from .summary import TOLERANCE_DEG, TOLERANCE_METRES, describe_diagnostics, describe_transform, pose_error
+
+_NO_POSE, _BAD_INPUT, _BROKEN, _INTERRUPTED = 1, 2, 3, 130
+# Away from the default domain, where a robot may be running.
+_DOMAIN_ID = "37"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the demo and return its exit status."""
+    parser = _parser()
+    options = parser.parse_args(argv)
+    if options.target is None and (options.source or options.reference):
+        parser.error("give both SOURCE and TARGET")
+    try:
+        if options.source:
+            recording = from_files(options.source, options.target, options.reference)
+        else:
+            _say("Ray-casting two LiDARs with 2 cm of range noise in a furnished room.")
+            recording = simulated_rig()
+        return _run(recording, _new_folder(options.output), options.no_ros)
+    except (ImportError, RuntimeError, TimeoutError) as error:
+        return _fail(_BROKEN, str(error))
+    except (ValueError, OSError) as error:
+        return _fail(_BAD_INPUT, str(error))
+    except KeyboardInterrupt:
+        return _fail(_INTERRUPTED, "interrupted")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="scripts/demo",
+        description="Record two clouds in a bag, replay it into hough_registration_node, and show the "
+        "transform that it finds. Without files, the clouds come from two simulated LiDARs.",
+        epilog=f"Exit status: 0 accepted; {_NO_POSE} rejected, or over {TOLERANCE_DEG:g} deg or "
+        f"{TOLERANCE_METRES:g} m from the reference; {_BAD_INPUT} bad input; {_BROKEN} the node failed.",
+    )
+    parser.add_argument(
+        "source", metavar="SOURCE", nargs="?", type=Path, help="the cloud to move: (N, 3) .npy"
+    )
+    parser.add_argument("target", metavar="TARGET", nargs="?", type=Path, help="the cloud that stays")
+    parser.add_argument(
+        "--reference", metavar="FILE", type=Path, help="the true 4x4 transform as text, to print the error"
+    )
+    parser.add_argument(
+        "--output",
+        metavar="FOLDER",
+        type=Path,
+        default=Path("build/demo"),
+        help="where each run makes a numbered folder for its bag and picture (default: build/demo)",
+    )
+    parser.add_argument("--no-ros", action="store_true", help="run the node's logic without ROS")
+    return parser
+
+
+def _run(recording: Recording, folder: Path, no_ros: bool) -> int:
+    bag, stamp_ns = folder / "bag", time.time_ns()
+    recording.write(bag, stamp_ns)
+    source, target = recording.frames[-1]
+    _say(f"  source: {recording.source_name}, {len(source):,} points")
+    _say(f"  target: {recording.target_name}, {len(target):,} points")
+    _say(f"Recorded {bag}")
+    with_ros = not no_ros and find_spec("rclpy") is not None
+    if with_ros:
+        transform, values = _run_node(bag, stamp_ns, folder)
+    else:
+        why = "Leaving ROS out" if no_ros else "ROS is not available here"
+        _say(f"{why}: running the node's logic without it.")
+        _say("The first run compiles kernels, for a minute or two.")
+        transform, values = run_offline(bag)
+
+    if "last_refusal" in values:
+        return _fail(_BAD_INPUT, f"a cloud was refused: {values['last_refusal']}")
+    if values["status"] == "error":
+        return _fail(_BROKEN, f"registration failed: {values['reason']}")
+    _say(describe_diagnostics("/diagnostics" if with_ros else "Diagnostics", values))
+    if transform is None:
+        return _fail(_NO_POSE, f"the pair was rejected, so there is no transform: {values['reason']}")
+    title = f"{'/tf' if with_ros else 'Transform'}: parent {TARGET_FRAME}, child {SOURCE_FRAME}"
+    _say(describe_transform(title, transform, recording.reference))
+    return _conclude(recording, transform, folder / "demo.png")
+
+
+def _conclude(recording: Recording, transform: Array, picture: Path) -> int:
+    caption, right = "aligned with no initial guess", True
+    if recording.reference is not None:
+        angle, distance = pose_error(transform, recording.reference)
+        caption += f": error {angle:.2f}° and {1000.0 * distance:.0f} mm"
+        right = angle <= TOLERANCE_DEG and distance <= TOLERANCE_METRES
+    save_picture(picture, recording, transform, caption)
+    _say(f"\nBefore and after: {picture}")
+    if not right:
+        return _fail(
+            _NO_POSE, f"the pose is over {TOLERANCE_DEG:g} deg or {TOLERANCE_METRES:g} m from the reference"
+        )
+    return 0
+
+
+def _run_node(bag: Path, stamp_ns: int, folder: Path) -> tuple[Array | None, dict[str, str]]:
+    os.environ["ROS_DOMAIN_ID"] = os.environ.get("ROS_DOMAIN_ID") or _DOMAIN_ID
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ.pop("ROS_STATIC_PEERS", None)
+    if os.environ.get("ROS_DISTRO") == "humble":  # It predates the setting above.
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    os.environ["ROS_LOG_DIR"] = str(folder / "log")
+    from ..ros.rehearsal import rehearse
+
+    return rehearse(bag, stamp_ns, folder / "node.log", _say)
+
+
+def _new_folder(output: Path) -> Path:
+    """A folder that no earlier or concurrent run has used."""
+    output.mkdir(parents=True, exist_ok=True)
+    numbers = count(1)
+    while True:
+        folder = output / str(next(numbers))
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        return folder
+
+
+def _say(text: str) -> None:
+    # A terminal without UTF-8, or a file name that is not text, must not end the run.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _fail(status: int, cause: str) -> int:
+    print(f"demo: {cause}", file=sys.stderr)
+    return status

@@ -1,0 +1,87 @@
+"""What the demo registers: a simulated rig, or two files."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..formats.bags import write_clouds
+from ..formats.cloud_files import read_cloud
+from ..rotations import matrix_from_euler, rigid
+from ..simulation import SPINNING_32_WIDE, SPINNING_64, furnished_room
+
+SOURCE_TOPIC, TARGET_TOPIC = "source/points", "target/points"
+SOURCE_FRAME, TARGET_FRAME = "demo_source", "demo_target"
+
+_FRAMES = 3
+_PERIOD_NS = 100_000_000
+# A pitch of 90 degrees is exact gimbal lock for roll, pitch and yaw.
+_MOUNT_RPY_DEG = (0.0, 90.0, 65.0)
+_MOUNT_OFFSET = (0.45, -0.25, 0.3)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Pairs of (source, target) clouds, each in its own sensor's frame."""
+
+    source_name: str
+    target_name: str
+    frames: list[tuple[Array, Array]]
+    reference: Array | None
+    """The true target_from_source, if known."""
+
+    def write(self, bag: Path, last_stamp_ns: int) -> None:
+        """Record the frames at 10 Hz, ending at the given stamp."""
+        messages = []
+        for index, (source, target) in enumerate(self.frames, start=1):
+            stamp_ns = last_stamp_ns - (len(self.frames) - index) * _PERIOD_NS
+            messages.append((SOURCE_TOPIC, stamp_ns, SOURCE_FRAME, source))
+            messages.append((TARGET_TOPIC, stamp_ns, TARGET_FRAME, target))
+        write_clouds(bag, messages)
+
+
+def simulated_rig(seed: int = 0) -> Recording:
+    """Two different LiDARs with 2 cm of range noise in a furnished room, the source pitched by 90 degrees."""
+    room = furnished_room(seed)
+    target_from_source = rigid(matrix_from_euler(np.radians(_MOUNT_RPY_DEG), "xyz"), _MOUNT_OFFSET)
+    room_from_target = room.sensor_pose()
+    frames = [
+        (
+            SPINNING_32_WIDE.scan(room, room_from_target @ target_from_source, seed=2 * frame),
+            SPINNING_64.scan(room, room_from_target, seed=2 * frame + 1),
+        )
+        for frame in range(_FRAMES)
+    ]
+    return Recording("32 beams, pitched by 90°", "64 beams, upright", frames, target_from_source)
+
+
+def from_files(source: Path, target: Path, reference: Path | None = None) -> Recording:
+    """Raises ValueError, naming the file and the cause, for one that cannot be used."""
+    frame = read_cloud(source), read_cloud(target)
+    for path, points in zip((source, target), frame, strict=True):
+        if len(measured(points)) == 0:
+            raise ValueError(f"{path} has no finite point away from the origin")
+    return Recording(source.name, target.name, [frame], _read_reference(reference) if reference else None)
+
+
+def measured(points: Array) -> Array:
+    """Without NaN, infinity and (0, 0, 0), which is how LiDARs say that a beam had no return."""
+    return np.asarray(points[np.isfinite(points).all(axis=1) & points.any(axis=1)])
+
+
+def _read_reference(path: Path) -> Array:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # An empty file is refused below.
+            matrix = np.loadtxt(path, encoding="utf-8-sig")
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot read {path} as four lines of four numbers: {error}") from error
+    if matrix.shape != (4, 4) or not np.isfinite(matrix).all():
+        raise ValueError(f"{path} must hold four lines of four finite numbers")
+    rotation = matrix[:3, :3]
+    is_rotation = np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-2) and np.linalg.det(rotation) > 0.0
+    if not is_rotation or not np.allclose(matrix[3], (0.0, 0.0, 0.0, 1.0)):
+        raise ValueError(f"{path} is no rigid transform: it needs a rotation, and 0 0 0 1 as its last line")
+    return matrix
