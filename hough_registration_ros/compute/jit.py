@@ -1,9 +1,12 @@
 """Decorators for kernels and for the helpers that they call."""
 
 import hashlib
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -15,28 +18,29 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Fast arithmetic, but NaN and infinity keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
-_KERNEL_LAYERS = ("compute", "rotations", "surface", "voting", "registration")
+_PACKAGE = __name__.partition(".")[0] + "."
 
 
-def _digest_sources() -> str:
-    """Hash every module that a kernel can draw code from."""
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256()
-    for layer in _KERNEL_LAYERS:
-        for path in sorted((package / layer).glob("*.py")):
-            source = path.read_bytes()
-            if layer == "compute" or b"@helper" in source:
-                digest.update(source)
+@cache
+def _fingerprint(module_name: str) -> str:
+    """Hash a module's source and constants, and those of the package's modules that it draws on."""
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    homes = set()
+    for name, value in vars(module).items():
+        if name.isupper() and isinstance(value, int | float):
+            digest.update(repr(value).encode())
+        homes.add(value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None))
+    for home in sorted(home for home in homes if home and home.startswith(_PACKAGE) and home != module_name):
+        digest.update(_fingerprint(home).encode())
     return digest.hexdigest()
 
 
 class _PackageCache(FunctionCache):
     """numba notices a change only in a kernel's own file; this also notices one in its helpers."""
 
-    _digest = _digest_sources()
-
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return (*super()._index_key(sig, codegen), self._digest)
+        return (*super()._index_key(sig, codegen), _fingerprint(self._py_func.__module__))
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # A full disk costs the next start its time, not this one its result.

@@ -1,0 +1,71 @@
+"""An open-addressing table from cells of space to small integers, for kernels.
+
+A table is an int64 array of shape (2^k, 2) that holds a key and a value in each row.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .jit import helper
+
+EMPTY = -1
+REACH = 1 << 20
+"""Cell coordinates lie within this of zero; points beyond fall into the outermost cells."""
+_GOLDEN = -7046029254386353131  # 2^64 over the golden ratio, as a signed number.
+
+
+def new_table(entries: int) -> Array:
+    """A table that stays at most half full with this many entries."""
+    return np.full((1 << (2 * entries + 1).bit_length(), 2), EMPTY, np.int64)
+
+
+@helper
+def scramble(number: int) -> int:
+    """A repeatable pseudo-random integer of 31 bits."""
+    mixed = (number + 1) * _GOLDEN
+    return (((mixed ^ (mixed >> 29)) * _GOLDEN) >> 33) & 0x7FFFFFFF
+
+
+@helper
+def _coordinate(value: float) -> int:
+    return int(min(max(value + REACH, 2.0), 2.0 * REACH - 3.0))
+
+
+@helper
+def key_step(x: int, y: int, z: int) -> int:
+    """What to add to a key to move by so many cells."""
+    return (x << 42) + (y << 21) + z
+
+
+@helper
+def cell_key(point: tuple[Any, ...], per_cell: float) -> int:
+    """The key of the cell that holds a point; `per_cell` is one over the cell's width."""
+    x, y, z = point[0] * per_cell, point[1] * per_cell, point[2] * per_cell
+    return key_step(_coordinate(x), _coordinate(y), _coordinate(z))
+
+
+@helper
+def slot_of(table: Array, key: int) -> int:
+    """The row that holds a key, or else the empty row where it belongs."""
+    last = len(table) - 1
+    slot = (((key ^ (key >> 31)) * _GOLDEN) >> 36) & last
+    while table[slot, 0] != key and table[slot, 0] != EMPTY:
+        slot = (slot + 1) & last
+    return slot
+
+
+@helper
+def look_up(table: Array, key: int) -> int:
+    """The value of a key, or EMPTY."""
+    return table[slot_of(table, key), 1]  # type: ignore[no-any-return]
+
+
+@helper
+def number_of(table: Array, key: int, unused: int) -> int:
+    """The value of a key; a new key gets `unused`."""
+    slot = slot_of(table, key)
+    if table[slot, 0] == EMPTY:
+        table[slot, 0], table[slot, 1] = key, unused
+    return table[slot, 1]  # type: ignore[no-any-return]

@@ -1,0 +1,157 @@
+"""The final polish: robust plane-to-plane ICP between patches of the fine points.
+
+One ball is laid over both clouds at each of many places, and the residual is the distance between the
+two centroids along their common normal. Every point in the ball counts, which averages noise away, and
+both clouds are cut alike, so curvature and differing densities bring no bias.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..compute.hashing import EMPTY, cell_key, key_step, look_up
+from ..compute.jit import helper, kernel
+from ..compute.lanes import WIDTH, fill, larger, load, total, where
+from ..compute.rows import Parts, column, column_lanes, in_lanes, row, set_row
+from ..compute.workers import Workers
+from ..rotations.formulas import add, cross, dot, product, rotate, scaled, subtract
+from ..rotations.poses import move, nudged, pose_at, set_pose
+from ..surface.grid import Grid
+from ..surface.scatter import about_mean, eigenvalues, eigenvector, outer, plus, rotated, times
+from .least_squares import robust_scale, set_equation, solve_step
+
+# In base voxels: the radius of a ball.
+BALL = 0.7
+# Balls wanted in the overlap.
+BALLS = 1500
+# A pair of patches narrower than this share of its length (in variance) is a line, with no normal.
+_LINE_LIKE = 0.1
+# In typical residuals: the width of the robust kernel.
+ROBUST_WIDTH = 5.0
+FLOOR = 1.0
+# In radii: the rounds end once the overlap moves less than this.
+SETTLED = 0.01
+_MOST_ROUNDS = 8
+_LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
+# Columns of a patch pair: source centroid, target centroid, normal, thickness (a variance; 0 if unusable).
+_SOURCE, _TARGET, _NORMAL, _THICKNESS, _PAIR = 0, 3, 6, 9, 10
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A polished pose between centred clouds, with its weighted equations about `pivot`."""
+
+    pose: Array
+    equations: Array
+    pivot: Array
+
+
+def refine(source: Grid, target: Grid, pose: Array, overlap: float, workers: Workers) -> Fit:
+    """Polish a pose, given as a row of seven. The grids' cells are one ball wide."""
+    points, radius = len(source.order), 0.5 / source.per_cell
+    balls = min(points, int(BALLS / max(overlap, 0.25)))
+    poses, pivot = pose[None, :7].copy(), np.zeros((1, 3))
+    patches, pairs = np.full((balls, 10), -1.0), np.empty((balls, _PAIR))
+    equations = np.empty((7, balls + WIDTH), np.float32)
+    used = pairs[:0]
+    for _ in range(_MOST_ROUNDS):
+        workers.split(_pair_patches, balls, source, target, poses, _LANE_NUMBERS, patches, pairs, grain=500)
+        used = pairs[pairs[:, _THICKNESS] > 0.0]
+        if len(used) < 12:
+            return Fit(pose[:7], equations[:, :0], pivot[0])
+        floor = FLOOR * float(np.partition(used[:, _THICKNESS], len(used) // 2)[len(used) // 2])
+        if _descend(used, floor, poses, pivot, equations, np.empty((6, 7))) < SETTLED * radius:
+            break
+    return Fit(poses[0], equations[:, : len(used)], pivot[0])
+
+
+@helper
+def _patch(grid: Grid, centre: Parts, numbers: Array) -> tuple[float, Parts, Parts]:
+    """The weight, centroid and covariance of the points in a ball. Weights fade out towards its rim."""
+    radius = 0.5 / grid.per_cell
+    corner, middle = cell_key(subtract(centre, (radius, radius, radius)), grid.per_cell), in_lanes(centre)
+    zero = fill(0.0)
+    weights, sums, squares = zero, (zero, zero, zero), (zero, zero, zero, zero, zero, zero)
+    for around in range(8):
+        cell = look_up(grid.table, corner + key_step(around >> 2, (around >> 1) & 1, around & 1))
+        if cell == EMPTY:
+            continue
+        stop = grid.starts[cell + 1]
+        for start in range(grid.starts[cell], stop, WIDTH):
+            offset = subtract(column_lanes(grid.points, start, 0), middle)
+            weight = larger(1.0 - dot(offset, offset) * (1.0 / radius**2), 0.0)
+            weight = where(load(numbers, 0) < stop - start, weight, 0.0)
+            weights, sums = weights + weight, add(sums, scaled(offset, weight))
+            squares = plus(squares, times(outer(offset), weight))
+    mass = total(weights)
+    if mass < 0.5:
+        return 0.0, centre, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    first = (total(sums[0]), total(sums[1]), total(sums[2]))
+    second = (total(squares[0]), total(squares[1]), total(squares[2]), total(squares[3]), total(squares[4]), total(squares[5]))
+    return mass, add(centre, scaled(first, 1.0 / mass)), about_mean(second, first, mass)
+
+
+@kernel
+def _pair_patches(
+    first: int, last: int, source: Grid, target: Grid, poses: Array, numbers: Array, patches: Array, pairs: Array
+) -> None:
+    """`patches` keeps the source's side from round to round; its weight is -1 until that is needed."""
+    pose, radius = pose_at(poses, 0), 0.5 / source.per_cell
+    for ball in range(first, last):
+        centre = column(source.points, ball * len(source.order) // len(pairs), 0)
+        pairs[ball, _THICKNESS] = 0.0
+        mass_seen, centroid_seen, spread_seen = _patch(target, move(pose, centre), numbers)
+        if mass_seen == 0.0:
+            continue
+        if patches[ball, 9] < 0.0:
+            patches[ball, 9], centroid, spread = _patch(source, centre, numbers)
+            set_row(patches, ball, centroid, 0)
+            set_row(patches, ball, spread[:3], 3)
+            set_row(patches, ball, spread[3:], 6)
+        mass, centroid = patches[ball, 9], row(patches, ball, 0)
+        spread = rotated(row(patches, ball, 3) + row(patches, ball, 6), pose[0])
+        both = mass + mass_seen
+        pooled = plus(times(spread, mass / both), times(spread_seen, mass_seen / both))
+        thickness, width, length = eigenvalues(pooled)
+        if both < 4.0 or width <= _LINE_LIKE * length:
+            continue
+        normal = eigenvector(pooled, thickness)
+        gap = subtract(move(pose, centroid), centroid_seen)
+        # Where the centroids lie apart along the surface, an error in the normal enters the residual.
+        sideways = (dot(gap, gap) - dot(gap, normal) ** 2) / width
+        few = 1.0 + 3.0 / mass + 3.0 / mass_seen
+        set_row(pairs, ball, centroid, _SOURCE)
+        set_row(pairs, ball, centroid_seen, _TARGET)
+        set_row(pairs, ball, normal, _NORMAL)
+        pairs[ball, _THICKNESS] = (thickness * both / (both - 3.0) + 1e-6 * radius**2) * (few + 2.0 * sideways)
+
+
+@kernel
+def _descend(pairs: Array, floor: float, poses: Array, pivot: Array, equations: Array, system: Array) -> float:
+    """Take a few reweighted steps on fixed pairs; return how far the pairs moved."""
+    pose, count, centre = pose_at(poses, 0), len(pairs), (0.0, 0.0, 0.0)
+    for index in range(count):
+        centre = add(centre, scaled(row(pairs, index, _TARGET), 1.0 / count))
+    start, typical = pose, np.inf
+    for step in range(-2, 3):  # The first two passes only measure the typical residual.
+        clipped = 0.0
+        for index in range(count):
+            point, normal = move(pose, row(pairs, index, _SOURCE)), row(pairs, index, _NORMAL)
+            residual = dot(subtract(point, row(pairs, index, _TARGET)), normal)
+            precision = 1.0 / np.sqrt(pairs[index, _THICKNESS] + floor)
+            clipped += min(abs(residual) * precision, 2.0 * typical)
+            if step >= 0:
+                scale = precision * robust_scale(residual * precision, ROBUST_WIDTH * typical)
+                set_equation(equations, index, subtract(point, centre), normal, residual, scale)
+        typical = clipped / count + 1e-9
+        if step >= 0:
+            shift, turn = solve_step(equations, count, system)
+            pose = nudged(pose, shift, turn, centre)
+    set_pose(poses, 0, pose)
+    set_row(pivot, 0, centre, 0)
+    travel = 0.0
+    for index in range(0, count, 8):
+        moved = subtract(move(pose, row(pairs, index, _SOURCE)), move(start, row(pairs, index, _SOURCE)))
+        travel += 8.0 * dot(moved, moved) / count
+    return float(np.sqrt(travel))

@@ -1,0 +1,64 @@
+"""Voxel sizes from the data, and how hard to search at each."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..surface.cloud import Cloud
+from ..surface.voxels import voxel_means
+
+# The smaller cloud fills about this many voxels of the base size, or a third of its points if fewer.
+BASE_VOXELS = 1200
+# Sizes come from a ladder with this many rungs to a doubling, so that a prepared target can serve a
+# stream of sources, and a few more or fewer points change nothing.
+_RUNGS = 4
+# Base voxels are this many fine ones wide. Normals, free space and refinement use the fine points.
+FINE = 4.0
+# A much larger cloud, such as a map, may raise the size this far above the smaller cloud's own.
+_MOST_COMPROMISE = 1.25
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The limits of one search."""
+
+    voxel: float
+    """In base voxels."""
+    keypoints: float
+    """Share of the voxels that are described."""
+    choices: int
+    """Target keypoints that each source keypoint may match."""
+    matches: int
+    anchors: int
+    candidates: int
+
+
+EFFORTS = (
+    Effort(1.0, keypoints=1.0, choices=1, matches=1500, anchors=500, candidates=12),
+    Effort(0.5, keypoints=0.7, choices=2, matches=4000, anchors=1500, candidates=24),
+)
+"""Tried in turn until one is decisive."""
+
+
+def natural_voxel(cloud: Cloud) -> float:
+    """The voxel size at which a cloud's sample fills the wanted number of voxels; 0 for a single spot."""
+    sample = cloud.sample
+    wanted = min(BASE_VOXELS, len(sample) / 3.0)
+    offsets = np.abs(sample[:: 1 + len(sample) // 256]).max(axis=1, initial=0.0)
+    offsets = offsets[offsets > 0.0]
+    if len(offsets) < 2:
+        return 0.0
+    voxel = 4.0 * float(np.partition(offsets, len(offsets) // 2)[len(offsets) // 2]) / math.sqrt(wanted)
+    for _ in range(5):
+        excess = len(voxel_means(sample, voxel)[0]) / wanted
+        voxel *= excess**0.65  # Surfaces fill voxels as the inverse square of the size, LiDAR rings more slowly.
+        if 0.85 < excess < 1.18:
+            break
+    return voxel
+
+
+def base_voxel(first: float, second: float) -> float:
+    """One size for two clouds, from the natural size of each."""
+    size = min(math.sqrt(first * second), _MOST_COMPROMISE * min(first, second))
+    return float(2.0 ** (round(_RUNGS * math.log2(size)) / _RUNGS))

@@ -1,0 +1,12 @@
+"""Compiling the kernels before the first real cloud."""
+
+import numpy as np
+
+from .registrar import register
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache, by registering a small made-up surface."""
+    x, y = np.random.default_rng(0).uniform(-1.0, 1.0, (2, 1500))
+    hills = np.column_stack([x, y, 2.0 + 0.3 * np.sin(4.0 * x + y) * np.cos(3.0 * y * y + x)])
+    register(hills.astype(np.float32), hills)  # Each precision has its own first kernel.

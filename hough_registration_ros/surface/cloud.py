@@ -1,0 +1,91 @@
+"""Raw points to a clean, centred float32 cloud."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compute.arrays import Array
+from ..compute.hashing import scramble
+from ..compute.jit import helper, kernel
+from ..compute.rows import Parts, row, set_row
+from ..rotations.formulas import dot, subtract
+
+MAX_POINTS = 50_000_000
+"""Larger clouds are refused."""
+# Points that stand for the cloud when its centre and size are measured.
+_SAMPLE = 4096
+# No sensor measures this far in any unit, and squares of it still fit a float32.
+_LARGEST_RANGE = 1e14
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """`points` and `sample` are float32 offsets from `centre`, so survey coordinates keep their digits."""
+
+    points: Array
+    sample: Array
+    centre: Array
+
+
+def as_points(points: ArrayLike, name: str) -> Array:
+    """Check the shape, type and size of a cloud, without copying it."""
+    try:
+        array = points.filled(np.nan) if isinstance(points, np.ma.MaskedArray) else np.asarray(points)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{name} must be an (N, 3) array of numbers: {error}") from None
+    if array.dtype.names:
+        raise TypeError(f"{name} is a structured array: stack its x, y and z fields into shape (N, 3)")
+    if array.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must be an (N, 3) array of real numbers, not {type(points).__name__} of {array.dtype}")
+    if array.ndim != 2 or array.shape[1] != 3:
+        raise ValueError(f"{name} must have shape (N, 3), not {array.shape}")
+    if len(array) > MAX_POINTS:
+        raise ValueError(f"{name} has {len(array):,} points, and the limit is {MAX_POINTS:,}: thin it first")
+    return array
+
+
+def clean(points: Array, min_range: float = 0.0, max_range: float = 0.0) -> Cloud:
+    """Drop points that are not finite, at (0, 0, 0) or out of range. A `max_range` of 0 is no limit."""
+    raw = np.require(points, np.float32 if points.dtype == np.float32 else np.float64, ["C", "A", "E"]).view()
+    raw.flags.writeable = False  # One compiled version then serves read-only and writable input.
+    limits = (min_range**2, (max_range or _LARGEST_RANGE) ** 2)
+    probe = np.empty((3, 255))
+    found = _probe(raw, limits, probe)
+    centre = np.partition(probe[:, :found], found // 2)[:, found // 2] if found else np.zeros(3)
+    kept, sample = np.empty(raw.shape, np.float32), np.empty((min(len(raw), _SAMPLE), 3), np.float32)
+    count = _centre_points(raw, limits, tuple(centre.tolist()), kept, sample)
+    return Cloud(kept[:count], sample[:count], centre)
+
+
+@helper
+def _is_return(point: Parts, limits: Parts) -> bool:
+    return bool(limits[0] < dot(point, point) <= limits[1])
+
+
+@kernel
+def _probe(raw: Array, limits: Parts, probe: Array) -> int:
+    """Fill columns with the first good point of each of equal stretches of the cloud."""
+    found, stretches = 0, probe.shape[1]
+    for stretch in range(stretches):
+        for index in range(len(raw) * stretch // stretches, len(raw) * (stretch + 1) // stretches):
+            point = row(raw, index, 0)
+            if _is_return(point, limits):
+                probe[0, found], probe[1, found], probe[2, found] = point
+                found += 1
+                break
+    return found
+
+
+@kernel
+def _centre_points(raw: Array, limits: Parts, centre: Parts, kept: Array, sample: Array) -> int:
+    count = 0
+    for index in range(len(raw)):
+        point = row(raw, index, 0)
+        set_row(kept, count, subtract(point, centre), 0)
+        count += _is_return(point, limits)
+    size = min(count, len(sample))
+    for index in range(size):  # A random point of each stretch: a fixed stride could lock onto one ring.
+        start, stop = count * index // size, count * (index + 1) // size
+        set_row(sample, index, row(kept, start + scramble(index) % (stop - start), 0), 0)
+    return count

@@ -1,0 +1,100 @@
+"""Points sorted into cubic cells, for finding neighbours."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..compute.hashing import EMPTY, cell_key, key_step, look_up, new_table, number_of
+from ..compute.jit import helper, kernel
+from ..compute.lanes import WIDTH, bits, load, lowest_bit, store
+from ..compute.rows import FAR, Parts, column, column_lanes, in_lanes, row
+from ..rotations.formulas import dot, subtract
+
+
+class Grid(NamedTuple):
+    """Cell c holds the columns starts[c] to starts[c + 1] of `points`, which is (3, N + padding)."""
+
+    points: Array
+    order: Array
+    """The input row of each column."""
+    starts: Array
+    table: Array
+    per_cell: float
+
+
+def build_grid(points: Array, cell: float) -> Grid:
+    count = len(points)
+    ordered = np.empty((3, count + WIDTH), np.float32)
+    ordered[:, count:] = FAR
+    order, starts, cell_of = np.empty(count, np.int32), np.empty(count + 2, np.int32), np.empty(count, np.int32)
+    capacity = count // 8 + 1
+    while True:
+        table = new_table(capacity)
+        cells = _sort(points, Grid(ordered, order, starts, table, 1.0 / cell), cell_of)
+        if cells >= 0:
+            return Grid(ordered, order, starts[: cells + 1].copy(), table, 1.0 / cell)
+        capacity = min(count, 4 * capacity)
+
+
+@kernel
+def _sort(points: Array, grid: Grid, cell_of: Array) -> int:
+    """A counting sort. Return the number of cells, or -1 if the table is too small."""
+    cells, starts = 0, grid.starts
+    starts[0] = starts[1] = 0
+    for index in range(len(points)):
+        cell = number_of(grid.table, cell_key(row(points, index, 0), grid.per_cell), cells)
+        if cell == cells:
+            starts[cell + 2] = 0
+            cells += 1
+            if 2 * cells > len(grid.table):
+                return -1
+        cell_of[index] = cell
+        starts[cell + 2] += 1
+    for cell in range(cells):
+        starts[cell + 2] += starts[cell + 1]
+    for index in range(len(points)):
+        place = starts[cell_of[index] + 1]
+        starts[cell_of[index] + 1] += 1
+        grid.order[place] = index
+        grid.points[0, place], grid.points[1, place], grid.points[2, place] = row(points, index, 0)
+    return cells
+
+
+@helper
+def gather(grid: Grid, cell: int, values: Array, nearby: Array, indices: Array) -> int:
+    """Copy the columns of `values` for the 27 cells round a cell into `nearby`; return their number.
+
+    `indices` receives where each came from. Points that `nearby` has no room for are left out.
+    """
+    key = cell_key(column(grid.points, grid.starts[cell], 0), grid.per_cell)
+    count, room = 0, nearby.shape[1]
+    for around in range(27):
+        other = look_up(grid.table, key + key_step(around // 9 - 1, around // 3 % 3 - 1, around % 3 - 1))
+        if other == EMPTY:
+            continue
+        start = grid.starts[other]
+        size = min(grid.starts[other + 1] - start, room - WIDTH - count)
+        for offset in range(0, size, WIDTH):
+            for line in range(len(values)):
+                store(nearby, line * room + count + offset, load(values, line * values.shape[1] + start + offset))
+        for offset in range(size):
+            indices[count + offset] = start + offset
+        count += size
+    for offset in range(WIDTH):
+        nearby[0, count + offset] = FAR
+    return count
+
+
+@helper
+def within(nearby: Array, count: int, centre: Parts, radius: float, found: Array) -> int:
+    """List the gathered columns that lie within a radius of a point; return their number."""
+    size, middle = 0, in_lanes(centre)
+    for start in range(0, count, WIDTH):
+        offset = subtract(column_lanes(nearby, start, 0), middle)
+        inside = bits(dot(offset, offset) < radius * radius)
+        while inside:
+            found[size] = start + lowest_bit(inside)
+            inside &= inside - 1
+            size += 1
+    return size

@@ -1,0 +1,120 @@
+"""Pairing the keypoints of two clouds by their descriptors."""
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..compute.jit import helper, kernel
+from ..compute.lanes import WIDTH, Lanes, fill, load, store, where
+from ..compute.workers import Workers
+from ..surface.features import SIZE, Features
+
+# Blocks of target descriptors that stay in the processor's cache while every source row passes by.
+_TILE = 64
+
+
+def pack(descriptors: Array) -> Array:
+    """Lay descriptors out as (block, entry, lane), with one stretch of the cloud in each lane.
+
+    The best of each lane is then the best of one region, so runners-up are other places and not just the
+    winner's neighbours.
+    """
+    blocks = 2 * -(-len(descriptors) // (2 * WIDTH))
+    padded = np.zeros((WIDTH * blocks, SIZE), np.float32)
+    padded[: len(descriptors)] = descriptors
+    return np.ascontiguousarray(padded.reshape(WIDTH, blocks, SIZE).transpose(1, 2, 0))
+
+
+def match(source: Features, target: Features, packed: Array, choices: int, most: int, workers: Workers) -> Array:
+    """Return up to `most` rows (source keypoint, target keypoint), the most promising first.
+
+    Each source keypoint offers its `choices` nearest targets, and each target its nearest source.
+    """
+    count, groups = len(source.descriptors), -(-len(source.descriptors) // 4)
+    rows = np.zeros((4 * groups, SIZE), np.float32)
+    rows[:count] = source.descriptors
+    best = np.zeros((2, len(rows), WIDTH), np.float32)
+    reverse, *others = workers.split(_compare, groups, rows, packed, best, grain=64)
+    for other in others:
+        np.copyto(reverse, other, where=other[0] > reverse[0])
+    pairs = np.empty((count * choices + len(target.descriptors), 2), np.int32)
+    costs = np.empty(len(pairs), np.float32)
+    found = _list_pairs(best, reverse, count, len(target.descriptors), choices, pairs, costs)
+    return pairs[np.argsort(costs[:found], kind="stable")[:most]]
+
+
+@helper
+def _keep(best: Array, offset: int, score: Lanes, label: int) -> None:
+    """Record scores where they beat best[0], and their label in best[1]."""
+    half, before = best.size // 2, load(best, offset)
+    better = score > before
+    store(best, offset, where(better, score, before))
+    store(best, half + offset, where(better, label, load(best, half + offset)))
+
+
+@kernel
+def _compare(first_group: int, last_group: int, rows: Array, packed: Array, best: Array) -> Array:
+    """Take all dot products, four rows by two blocks at a time; return each target's best score and row."""
+    reverse = np.zeros((2, len(packed), WIDTH), np.float32)
+    for tile in range(0, len(packed), _TILE):
+        for first in range(4 * first_group, 4 * last_group, 4):
+            for block in range(tile, min(tile + _TILE, len(packed)), 2):
+                left_0 = left_1 = left_2 = left_3 = right_0 = right_1 = right_2 = right_3 = fill(0.0)
+                for entry in range(SIZE):
+                    left = load(packed, (block * SIZE + entry) * WIDTH)
+                    right = load(packed, ((block + 1) * SIZE + entry) * WIDTH)
+                    value = fill(rows[np.uint64(first), entry])
+                    left_0, right_0 = left_0 + left * value, right_0 + right * value
+                    value = fill(rows[np.uint64(first + 1), entry])
+                    left_1, right_1 = left_1 + left * value, right_1 + right * value
+                    value = fill(rows[np.uint64(first + 2), entry])
+                    left_2, right_2 = left_2 + left * value, right_2 + right * value
+                    value = fill(rows[np.uint64(first + 3), entry])
+                    left_3, right_3 = left_3 + left * value, right_3 + right * value
+                _keep_both(best, reverse, first, block, left_0, right_0)
+                _keep_both(best, reverse, first + 1, block, left_1, right_1)
+                _keep_both(best, reverse, first + 2, block, left_2, right_2)
+                _keep_both(best, reverse, first + 3, block, left_3, right_3)
+    return reverse
+
+
+@helper
+def _keep_both(best: Array, reverse: Array, source: int, block: int, left: Lanes, right: Lanes) -> None:
+    _keep(best, source * WIDTH, left, block)
+    _keep(best, source * WIDTH, right, block + 1)
+    _keep(reverse, block * WIDTH, left, source)
+    _keep(reverse, (block + 1) * WIDTH, right, source)
+
+
+@kernel
+def _list_pairs(
+    best: Array, reverse: Array, sources: int, targets: int, choices: int, pairs: Array, costs: Array
+) -> int:
+    """A pair costs its descriptor distance over the typical one of its source, plus penalties."""
+    blocks, found = reverse.shape[1], 0
+    for source in range(sources):
+        typical = 1e-4
+        for lane in range(WIDTH):
+            typical += (1.0 - best[0, source, lane]) / WIDTH
+        for choice in range(choices):
+            lane = 0
+            for other in range(WIDTH):
+                if best[0, source, other] > best[0, source, lane]:
+                    lane = other
+            score, block = best[0, source, lane], int(best[1, source, lane])
+            if score <= 0.0:
+                break
+            mutual = reverse[1, block, lane] == source
+            pairs[found, 0], pairs[found, 1] = source, lane * blocks + block
+            costs[found] = (1.0001 - score) / typical + (0.0 if mutual else 0.3) + 0.1 * choice
+            best[0, source, lane] = 0.0
+            if mutual:
+                reverse[0, block, lane] = 0.0
+            found += 1
+        best[1, source, 0] = typical
+    for target in range(targets):
+        score, source = reverse[0, target % blocks, target // blocks], int(reverse[1, target % blocks, target // blocks])
+        if score > 0.0:
+            pairs[found, 0], pairs[found, 1] = source, target
+            costs[found] = (1.0001 - score) / best[1, source, 0] + 0.3
+            found += 1
+    return found

@@ -1,0 +1,222 @@
+"""Matched local frames to votes.
+
+A vote is a row of eight: a quaternion, the image of the pivot, and a weight. The pivot is the source's
+centroid, not its origin, so that an error in rotation does not leak into translation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..compute.jit import helper, kernel
+from ..compute.lanes import WIDTH, bits, lowest_bit, root
+from ..compute.rows import Parts, column, column_lanes, columns, first_lanes, in_lanes
+from ..compute.workers import Workers
+from ..rotations.formulas import (
+    add,
+    apply,
+    cross,
+    dot,
+    perpendicular,
+    quaternion_from_matrix,
+    rotate,
+    scaled,
+    subtract,
+    unit,
+)
+from ..rotations.poses import set_pose
+from ..surface.features import Features
+
+# Where each vector starts among the rows of `Matches.frames`.
+SOURCE, SOURCE_NORMAL, SOURCE_BEND, TARGET, TARGET_NORMAL, TARGET_BEND = 0, 3, 6, 9, 12, 15
+# In voxels: two right matches are equally far apart in both clouds, to within this.
+LENGTH_TOLERANCE = 1.2
+# In voxels: a shorter line gives no steady direction, and its ends share most of their descriptor.
+SHORTEST_LINE = 4.0
+# Cosines between the line and the normals agree to within this.
+COSINE_TOLERANCE = 0.2
+# Sectors of the turn about an anchor's normal; a peak is two neighbouring sectors.
+SECTORS = 32
+# Pairs that vote for one anchor. They share the weight of all the pairs that agree with them.
+PAIRS_PER_ANCHOR = 4
+_VOTES_PER_ANCHOR = PAIRS_PER_ANCHOR + 2
+# Partners that one anchor looks at. With more than this, the pair of clouds is an easy one.
+_MOST_PARTNERS = 160
+CURVATURE_WEIGHT = 1.0
+FLAT_WEIGHT = 0.3
+
+
+class Matches(NamedTuple):
+    """Pairs of local frames, one in each of the first `size` columns of `frames`."""
+
+    frames: Array
+    size: int
+    pivot: Parts
+    voxel: float
+
+
+def pair_frames(source: Features, target: Features, pairs: Array, voxel: float) -> Matches:
+    pivot = tuple(source.frames[:, :3].mean(axis=0).tolist())
+    return Matches(columns(source.frames[pairs[:, 0]], target.frames[pairs[:, 1]]), len(pairs), pivot, voxel)
+
+
+def cast_votes(matches: Matches, anchors: int, workers: Workers) -> Array:
+    """Let the first `anchors` matches vote, each by its curvature frames and by frames that it spans."""
+    anchors = min(anchors, matches.size)
+    votes = np.zeros((anchors * _VOTES_PER_ANCHOR, 8))
+    workers.split(_vote, anchors, matches, votes, grain=64)
+    return votes[votes[:, 7] > 0.0]
+
+
+@helper
+def turn_between(first: Parts, second: Parts, first_image: Parts, second_image: Parts) -> Parts:
+    """The quaternion that takes one frame to another, each given by two perpendicular unit vectors."""
+    third, third_image = cross(first, second), cross(first_image, second_image)
+    axes = (first[0], second[0], third[0], first[1], second[1], third[1], first[2], second[2], third[2])
+    return quaternion_from_matrix(
+        apply(axes, (first_image[0], second_image[0], third_image[0]))
+        + apply(axes, (first_image[1], second_image[1], third_image[1]))
+        + apply(axes, (first_image[2], second_image[2], third_image[2]))
+    )
+
+
+@helper
+def set_vote(votes: Array, index: int, turn: Parts, point: Parts, image: Parts, pivot: Parts, weight: float) -> None:
+    set_pose(votes, index, (turn, add(image, rotate(turn, subtract(pivot, point)))))
+    votes[index, 7] = weight
+
+
+@helper
+def _compatible(matches: Matches, anchor: int, partners: Array) -> int:
+    """List the matches that one rigid motion could share with the anchor; return their number."""
+    frames, found = matches.frames, 0
+    point, image = in_lanes(column(frames, anchor, SOURCE)), in_lanes(column(frames, anchor, TARGET))
+    normal = in_lanes(column(frames, anchor, SOURCE_NORMAL))
+    normal_image = in_lanes(column(frames, anchor, TARGET_NORMAL))
+    for start in range(0, matches.size, WIDTH):
+        line = subtract(column_lanes(frames, start, SOURCE), point)
+        line_image = subtract(column_lanes(frames, start, TARGET), image)
+        length = root(dot(line, line))
+        tolerance = LENGTH_TOLERANCE * matches.voxel
+        fits = abs(dot(line_image, line_image) - length * length) < length * (2.0 * tolerance)
+        other, other_image = column_lanes(frames, start, SOURCE_NORMAL), column_lanes(frames, start, TARGET_NORMAL)
+        slack = length * COSINE_TOLERANCE
+        agree = bits(
+            fits
+            & (length > SHORTEST_LINE * matches.voxel)
+            & (abs(abs(dot(line, normal)) - abs(dot(line_image, normal_image))) < slack)
+            & (abs(abs(dot(line, other)) - abs(dot(line_image, other_image))) < slack)
+            & (abs(abs(dot(normal, other)) - abs(dot(normal_image, other_image))) < COSINE_TOLERANCE)
+        ) & first_lanes(matches.size - start)
+        while agree:
+            partners[found] = start + lowest_bit(agree)
+            agree &= agree - 1
+            found += 1
+        if found >= _MOST_PARTNERS:
+            break
+    return found
+
+
+@helper
+def _sector(x: float, y: float) -> int:
+    """The sector of a direction in the plane, by a rational stand-in for its angle."""
+    share = abs(y) / (abs(x) + abs(y) + 1e-30)
+    quarters = share if x >= 0.0 else 2.0 - share
+    return int((quarters if y >= 0.0 else 4.0 - quarters) * (SECTORS / 4)) % SECTORS
+
+
+@helper
+def _axes(normal: Parts) -> Parts:
+    first = perpendicular(normal)
+    return first + cross(normal, first) + normal
+
+
+@helper
+def _sort_into_sectors(matches: Matches, anchor: int, partners: Array, sectors: Array, tally: Array) -> None:
+    """Once the anchor's normals are aligned, with either sign, each partner asks for one turn about them."""
+    frames = matches.frames
+    axes, axes_image = _axes(column(frames, anchor, SOURCE_NORMAL)), _axes(column(frames, anchor, TARGET_NORMAL))
+    for index in range(len(partners)):
+        partner = partners[index]
+        line = apply(axes, subtract(column(frames, partner, SOURCE), column(frames, anchor, SOURCE)))
+        seen = apply(axes_image, subtract(column(frames, partner, TARGET), column(frames, anchor, TARGET)))
+        normal = apply(axes, column(frames, partner, SOURCE_NORMAL))
+        normal_seen = apply(axes_image, column(frames, partner, TARGET_NORMAL))
+        slack = COSINE_TOLERANCE**2 * dot(line, line)
+        flat = abs(normal[2]) > 0.95 and line[2] * line[2] < slack
+        for flip in range(2):
+            sign = 1.0 - 2.0 * flip
+            x, y = line[0] * seen[0] + sign * line[1] * seen[1], sign * line[0] * seen[1] - line[1] * seen[0]
+            length = np.sqrt(x * x + y * y)
+            turned = (x * normal[0] - y * normal[1], y * normal[0] + x * normal[1], length * normal[2])
+            agreement = abs(dot(turned, (normal_seen[0], sign * normal_seen[1], sign * normal_seen[2])))
+            sectors[flip, index] = -1
+            if (line[2] - sign * seen[2]) ** 2 < slack and agreement > 0.85 * length:
+                sectors[flip, index] = _sector(x, y)
+                tally[flip, sectors[flip, index]] += FLAT_WEIGHT if flat else 1.0
+
+
+@helper
+def _across(vector: Parts, line: Parts) -> Parts:
+    return subtract(vector, scaled(line, dot(vector, line)))
+
+
+@helper
+def _span(matches: Matches, anchor: int, partner: int, sign: float, votes: Array, index: int, weight: float) -> None:
+    """Vote with the frames that two matches span: their joining line, and their normals across it."""
+    frames = matches.frames
+    point, image = column(frames, anchor, SOURCE), column(frames, anchor, TARGET)
+    end, end_image = column(frames, partner, SOURCE), column(frames, partner, TARGET)
+    line, line_image = unit(subtract(end, point)), unit(subtract(end_image, image))
+    side = _across(column(frames, anchor, SOURCE_NORMAL), line)
+    side_image = _across(scaled(column(frames, anchor, TARGET_NORMAL), sign), line_image)
+    if min(dot(side, side), dot(side_image, side_image)) < 0.1:
+        return
+    other = _across(column(frames, partner, SOURCE_NORMAL), line)
+    other_image = _across(column(frames, partner, TARGET_NORMAL), line_image)
+    side, side_image = unit(side), unit(side_image)
+    if min(abs(dot(side, other)), abs(dot(side_image, other_image))) > 0.5:  # Its sign is then clear.
+        side = unit(add(side, scaled(other, dot(side, other))))
+        side_image = unit(add(side_image, scaled(other_image, dot(side_image, other_image))))
+    turn = turn_between(line, side, line_image, side_image)
+    set_vote(votes, index, turn, scaled(add(point, end), 0.5), scaled(add(image, end_image), 0.5), matches.pivot, weight)
+
+
+@helper
+def _vote_by_curvature(matches: Matches, anchor: int, votes: Array, index: int) -> None:
+    """A principal direction has no sign, so a pair of curvature frames votes twice."""
+    frames = matches.frames
+    bend, bend_image = column(frames, anchor, SOURCE_BEND), column(frames, anchor, TARGET_BEND)
+    if dot(bend, bend) * dot(bend_image, bend_image) > 0.0:
+        normal, normal_image = column(frames, anchor, SOURCE_NORMAL), column(frames, anchor, TARGET_NORMAL)
+        point, image = column(frames, anchor, SOURCE), column(frames, anchor, TARGET)
+        for flip in range(2):
+            turn = turn_between(normal, bend, normal_image, scaled(bend_image, 1.0 - 2.0 * flip))
+            set_vote(votes, index + flip, turn, point, image, matches.pivot, CURVATURE_WEIGHT)
+
+
+@kernel
+def _vote(first: int, last: int, matches: Matches, votes: Array) -> None:
+    partners, sectors = np.empty(_MOST_PARTNERS + WIDTH, np.int32), np.empty((2, _MOST_PARTNERS + WIDTH), np.int32)
+    tally = np.empty((2, SECTORS))
+    for anchor in range(first, last):
+        start = anchor * _VOTES_PER_ANCHOR
+        _vote_by_curvature(matches, anchor, votes, start + PAIRS_PER_ANCHOR)
+        found = _compatible(matches, anchor, partners)
+        tally.fill(0.0)
+        _sort_into_sectors(matches, anchor, partners[:found], sectors, tally)
+        height, best_flip, best = 0.0, 0, 0
+        for flip in range(2):
+            for sector in range(SECTORS):
+                if tally[flip, sector] + tally[flip, (sector + 1) % SECTORS] > height:
+                    height, best_flip, best = tally[flip, sector] + tally[flip, (sector + 1) % SECTORS], flip, sector
+        agreeing = 0
+        for index in range(found):
+            if sectors[best_flip, index] == best or sectors[best_flip, index] == (best + 1) % SECTORS:
+                partners[agreeing] = partners[index]
+                agreeing += 1
+        voters = min(agreeing, PAIRS_PER_ANCHOR) if agreeing > 1 else 0
+        for voter in range(voters):
+            partner = partners[voter * agreeing // voters]
+            _span(matches, anchor, partner, 1.0 - 2.0 * best_flip, votes, start + voter, height / voters)
