@@ -191,11 +191,15 @@ def test_diagnostics_flow_and_ctrl_c_works_while_kernels_compile(ros_context, tm
         assert "Traceback" not in node.output()
 
 
-def test_a_bad_parameter_stops_the_start_with_its_cause():
-    command = [executable(), "--ros-args", "-p", "voxel_size:=fine"]
+@pytest.mark.parametrize(
+    ("parameter", "cause"),
+    [("voxel_size:=fine", "voxel_size must be a number, not 'fine'"), ("use_sim_time:=3", "use_sim_time")],
+)
+def test_a_bad_parameter_stops_the_start_with_its_cause(parameter, cause):
+    command = [executable(), "--ros-args", "-p", parameter]
     run = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     assert run.returncode == 2
-    assert "voxel_size must be a number, not 'fine'" in run.stderr and "Traceback" not in run.stderr
+    assert cause in run.stderr and "Traceback" not in run.stderr
 
 
 @pytest.mark.ecosystem

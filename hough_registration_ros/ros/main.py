@@ -29,6 +29,7 @@ def main(args: list[str] | None = None) -> int:
 def _run(args: list[str] | None, should_stop: Callable[[], bool]) -> int:
     try:
         import rclpy
+        from rclpy.exceptions import ParameterException
         from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
 
@@ -43,9 +44,9 @@ def _run(args: list[str] | None, should_stop: Callable[[], bool]) -> int:
         return _refuse(f"cannot start ROS: {error}")
     try:
         node = HoughRegistrationNode()
-    except ParameterError as error:
+    except (ParameterError, ParameterException) as error:  # The latter is for rclpy's own use_sim_time.
         rclpy.shutdown()
-        return _refuse(f"bad parameter: {error}")
+        return _refuse(f"bad parameter: {error.args[0]}")
 
     executor = SingleThreadedExecutor()
     executor.add_node(node)

@@ -60,7 +60,8 @@ class HoughRegistrationNode(Node):
         self.worker.start(compile_kernels, self._on_compiled)
 
     def destroy_node(self) -> None:
-        self.worker.stop()
+        if hasattr(self, "worker"):  # rclpy also destroys a node whose constructor raised.
+            self.worker.stop()
         super().destroy_node()
 
     def _on_cloud(self, role: Role, message: PointCloud2) -> None:
