@@ -92,7 +92,7 @@ def test_viewpoints_are_free_and_culling_loses_no_hit(place, seed):
 
 @pytest.mark.parametrize("place", PLACES)
 def test_the_seed_decides_the_place(place):
-    first, again, other = (place(seed).sample(1.0) for seed in (1, 1, 2))
+    first, again, other = ([solid.corners() for solid in place(seed).solids] for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
 
@@ -133,7 +133,8 @@ def test_samples_cover_a_stretched_solid_evenly():
 )
 def test_buried_surfaces_are_not_sampled(surroundings, area):
     half_sunk = sim.Solid("box", (0, 0, 0), (2, 2, 2))
-    points = sim.Scene([surroundings, half_sunk]).sample(0.03)
+    points, again = (sim.Scene([surroundings, half_sunk]).sample(0.03, seed=1) for _ in range(2))
+    assert np.array_equal(points, again)
     assert len(points) * 0.03**2 == pytest.approx(area + 8, rel=0.02)
     assert points[:, 2].min() > -1e-9
     assert np.abs(points).max(axis=1).min() > 0.99
