@@ -58,7 +58,7 @@ def assert_near(edge, expected, degrees=0.5, metres=0.05):
     assert np.linalg.norm(found[:3, 3] - expected[:3, 3]) < metres
 
 
-@pytest.mark.parametrize("source", ["kitti00_loop/kitti_00_004534.npy", "pjlab_p64_qt/qt.npy"])
+@pytest.mark.parametrize("source", ["kitti00_loop/kitti_00_004534.npy", "argoverse2_up_down/down_a.npy"])
 def test_a_replayed_bag_of_real_scans_gives_the_reference_on_tf(test_data, node, tmp_path, source):
     scans = test_data / "scans"
     pair = next(pair for pair in json.loads((scans / "pairs.json").read_text()) if pair["source"] == source)
