@@ -4,16 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .registration.prior import Prior
     from .registration.registrar import Registrar, register
     from .registration.result import Level, Result, Status
     from .registration.settings import Settings
     from .registration.warm_up import warm_up
 
-__all__ = ["Level", "Registrar", "Result", "Settings", "Status", "register", "warm_up"]
+__all__ = ["Level", "Prior", "Registrar", "Result", "Settings", "Status", "register", "warm_up"]
 
 # Names load on first use, so that a command's --help does not wait for numba.
 _HOMES = {
     "Level": "result",
+    "Prior": "prior",
     "Registrar": "registrar",
     "Result": "result",
     "Settings": "settings",

@@ -26,7 +26,11 @@ def columns(*blocks: Array) -> Array:
 @helper
 def row(array: Array, index: int, first: int = 0) -> Parts:
     """Three numbers of one row, from column `first` on."""
-    return np.float64(array[index, first]), np.float64(array[index, first + 1]), np.float64(array[index, first + 2])
+    return (
+        np.float64(array[index, first]),
+        np.float64(array[index, first + 1]),
+        np.float64(array[index, first + 2]),
+    )
 
 
 @helper
@@ -37,7 +41,11 @@ def set_row(array: Array, index: int, vector: Parts, first: int = 0) -> None:
 @helper
 def column(array: Array, index: int, first: int = 0) -> Parts:
     """Three numbers of one column, from row `first` on."""
-    return np.float64(array[first, index]), np.float64(array[first + 1, index]), np.float64(array[first + 2, index])
+    return (
+        np.float64(array[first, index]),
+        np.float64(array[first + 1, index]),
+        np.float64(array[first + 2, index]),
+    )
 
 
 @helper

@@ -14,13 +14,15 @@ from ..surface.grid import Grid, build_grid
 from ..surface.normals import Surface, build_surface
 from ..surface.view import View, build_view
 from ..surface.voxels import voxel_means
-from ..voting.matching import pack
+from ..voting.codebook import Codebook, build_codebook
 from .scale import FINE, Effort, natural_voxel
 
 T = TypeVar("T")
 
 # Enough for every effort at the few base sizes that one sensor's scans ask for.
 _MOST_KEPT = 24
+# With more voxels than this share of the points, a finer search would find no new detail.
+_RESOLVED = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,8 @@ class Layer:
     surface: Surface
     view: View
     features: Features
-    packed: Array
+    codebook: Codebook | None
+    """Only a target has one."""
 
 
 class Prepared:
@@ -51,14 +54,23 @@ class Prepared:
         """The fine points, sorted into cells."""
         return self._keep(("grid", base, cell), lambda: build_grid(self.fine(base), cell))
 
-    def layer(self, base: float, effort: Effort) -> Layer:
-        def build() -> Layer:
-            fine, voxel = self.fine(base), base * effort.voxel
-            surface = build_surface(fine, voxel, self._workers)
-            features = describe_surface(surface, effort.keypoints, self._workers)
-            return Layer(surface, build_view(self.cloud, fine, voxel), features, pack(features.descriptors))
+    def resolves(self, base: float, voxel: float) -> bool:
+        """Whether the points lie densely enough to share voxels of a size."""
+        fine, most = self.fine(base), _RESOLVED * len(self.cloud.points)
+        return (
+            len(fine) < most
+            or self._keep(("count", base, voxel), lambda: len(voxel_means(fine, voxel)[0])) < most
+        )
 
-        return self._keep(("layer", base, effort), build)
+    def layer(self, effort: Effort, as_target: bool) -> Layer:
+        def build() -> Layer:
+            fine = self.fine(effort.base)
+            surface = build_surface(fine, effort.voxel, self._workers)
+            features = describe_surface(surface, effort.keypoints, self._workers)
+            codebook = build_codebook(features.descriptors, self._workers) if as_target else None
+            return Layer(surface, build_view(self.cloud, fine, effort.voxel), features, codebook)
+
+        return self._keep(("layer", effort, as_target), build)
 
     def _keep(self, key: Hashable, build: Callable[[], T]) -> T:
         with self._lock:

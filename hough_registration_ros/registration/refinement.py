@@ -15,24 +15,27 @@ from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, fill, larger, load, total, where
 from ..compute.rows import Parts, column, column_lanes, in_lanes, row, set_row
 from ..compute.workers import Workers
-from ..rotations.formulas import add, cross, dot, product, rotate, scaled, subtract
+from ..rotations.formulas import add, dot, scaled, subtract
 from ..rotations.poses import move, nudged, pose_at, set_pose
 from ..surface.grid import Grid
+from ..surface.least_squares import robust_scale, set_equation, solve_step
 from ..surface.scatter import about_mean, eigenvalues, eigenvector, outer, plus, rotated, times
-from .least_squares import robust_scale, set_equation, solve_step
 
 # In base voxels: the radius of a ball.
-BALL = 0.7
+BALL = 0.6
 # Balls wanted in the overlap.
 BALLS = 1500
 # A pair of patches narrower than this share of its length (in variance) is a line, with no normal.
 _LINE_LIKE = 0.1
 # In typical residuals: the width of the robust kernel.
 ROBUST_WIDTH = 5.0
-FLOOR = 1.0
+# In median thicknesses: added to every pair's, so that a few very thin ones don't decide alone.
+FLOOR = 0.5
 # In radii: the rounds end once the overlap moves less than this.
 SETTLED = 0.01
 _MOST_ROUNDS = 8
+# In radii: farther than this, it is no longer the pose that was verified.
+_MOST_TRAVEL = 3.0
 _LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
 # Columns of a patch pair: source centroid, target centroid, normal, thickness (a variance; 0 if unusable).
 _SOURCE, _TARGET, _NORMAL, _THICKNESS, _PAIR = 0, 3, 6, 9, 10
@@ -45,25 +48,34 @@ class Fit:
     pose: Array
     equations: Array
     pivot: Array
+    places: Array
+    """Where each equation holds."""
 
 
-def refine(source: Grid, target: Grid, pose: Array, overlap: float, workers: Workers) -> Fit:
-    """Polish a pose, given as a row of seven. The grids' cells are one ball wide."""
+def refine(source: Grid, target: Grid, pose: Array, overlap: float, workers: Workers) -> Fit | None:
+    """Polish a pose, given as a row of seven. The grids' cells are one ball wide.
+
+    Return None if the clouds share too little, or the polish runs off to another pose.
+    """
     points, radius = len(source.order), 0.5 / source.per_cell
     balls = min(points, int(BALLS / max(overlap, 0.25)))
     poses, pivot = pose[None, :7].copy(), np.zeros((1, 3))
     patches, pairs = np.full((balls, 10), -1.0), np.empty((balls, _PAIR))
     equations = np.empty((7, balls + WIDTH), np.float32)
-    used = pairs[:0]
+    used, travel = pairs[:0], 0.0
     for _ in range(_MOST_ROUNDS):
         workers.split(_pair_patches, balls, source, target, poses, _LANE_NUMBERS, patches, pairs, grain=500)
         used = pairs[pairs[:, _THICKNESS] > 0.0]
         if len(used) < 12:
-            return Fit(pose[:7], equations[:, :0], pivot[0])
+            return None
         floor = FLOOR * float(np.partition(used[:, _THICKNESS], len(used) // 2)[len(used) // 2])
-        if _descend(used, floor, poses, pivot, equations, np.empty((6, 7))) < SETTLED * radius:
+        step = _descend(used, floor, poses, pivot, equations, np.empty((6, 7)))
+        travel += step
+        if travel > _MOST_TRAVEL * radius:
+            return None
+        if step < SETTLED * radius:
             break
-    return Fit(poses[0], equations[:, : len(used)], pivot[0])
+    return Fit(poses[0], equations[:, : len(used)], pivot[0], used[:, _TARGET : _TARGET + 3])
 
 
 @helper
@@ -71,7 +83,7 @@ def _patch(grid: Grid, centre: Parts, numbers: Array) -> tuple[float, Parts, Par
     """The weight, centroid and covariance of the points in a ball. Weights fade out towards its rim."""
     radius = 0.5 / grid.per_cell
     corner, middle = cell_key(subtract(centre, (radius, radius, radius)), grid.per_cell), in_lanes(centre)
-    zero = fill(0.0)
+    zero, counts = fill(0.0), 3 * grid.points.shape[1]
     weights, sums, squares = zero, (zero, zero, zero), (zero, zero, zero, zero, zero, zero)
     for around in range(8):
         cell = look_up(grid.table, corner + key_step(around >> 2, (around >> 1) & 1, around & 1))
@@ -81,20 +93,36 @@ def _patch(grid: Grid, centre: Parts, numbers: Array) -> tuple[float, Parts, Par
         for start in range(grid.starts[cell], stop, WIDTH):
             offset = subtract(column_lanes(grid.points, start, 0), middle)
             weight = larger(1.0 - dot(offset, offset) * (1.0 / radius**2), 0.0)
-            weight = where(load(numbers, 0) < stop - start, weight, 0.0)
+            # A fine point counts for all that it stands for. Else, where a voxel's face cuts a noisy wall,
+            # the few points beyond it would weigh as much as the wall.
+            weight = weight * where(load(numbers, 0) < stop - start, load(grid.points, counts + start), 0.0)
             weights, sums = weights + weight, add(sums, scaled(offset, weight))
             squares = plus(squares, times(outer(offset), weight))
     mass = total(weights)
     if mass < 0.5:
         return 0.0, centre, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     first = (total(sums[0]), total(sums[1]), total(sums[2]))
-    second = (total(squares[0]), total(squares[1]), total(squares[2]), total(squares[3]), total(squares[4]), total(squares[5]))
+    second = (
+        total(squares[0]),
+        total(squares[1]),
+        total(squares[2]),
+        total(squares[3]),
+        total(squares[4]),
+        total(squares[5]),
+    )
     return mass, add(centre, scaled(first, 1.0 / mass)), about_mean(second, first, mass)
 
 
 @kernel
 def _pair_patches(
-    first: int, last: int, source: Grid, target: Grid, poses: Array, numbers: Array, patches: Array, pairs: Array
+    first: int,
+    last: int,
+    source: Grid,
+    target: Grid,
+    poses: Array,
+    numbers: Array,
+    patches: Array,
+    pairs: Array,
 ) -> None:
     """`patches` keeps the source's side from round to round; its weight is -1 until that is needed."""
     pose, radius = pose_at(poses, 0), 0.5 / source.per_cell
@@ -124,11 +152,15 @@ def _pair_patches(
         set_row(pairs, ball, centroid, _SOURCE)
         set_row(pairs, ball, centroid_seen, _TARGET)
         set_row(pairs, ball, normal, _NORMAL)
-        pairs[ball, _THICKNESS] = (thickness * both / (both - 3.0) + 1e-6 * radius**2) * (few + 2.0 * sideways)
+        pairs[ball, _THICKNESS] = (thickness * both / (both - 3.0) + 1e-6 * radius**2) * (
+            few + 2.0 * sideways
+        )
 
 
 @kernel
-def _descend(pairs: Array, floor: float, poses: Array, pivot: Array, equations: Array, system: Array) -> float:
+def _descend(
+    pairs: Array, floor: float, poses: Array, pivot: Array, equations: Array, system: Array
+) -> float:
     """Take a few reweighted steps on fixed pairs; return how far the pairs moved."""
     pose, count, centre = pose_at(poses, 0), len(pairs), (0.0, 0.0, 0.0)
     for index in range(count):

@@ -1,6 +1,5 @@
 """The pipeline, and its public face."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,72 +7,108 @@ from numpy.typing import ArrayLike
 
 from ..compute.arrays import Array
 from ..compute.workers import Workers
-from ..rotations.poses import transform_from_row
 from ..surface.cloud import as_points, clean
-from ..voting.charts import NAMES
-from ..voting.sharpening import CHART, MARGIN, VOTES
-from ..voting.support import peak_pose
+from .causes import explained, too_few_points
+from .conclusion import conclude
+from .domain import domain_of
+from .efforts import plan_efforts
+from .pairing import Pairing
 from .prepared import Prepared
-from .refinement import BALL, refine
-from .result import Level, Result, Status
-from .scale import EFFORTS, base_voxel
-from .search import search
+from .prior import Prior
+from .result import Result, Status
+from .search import Candidates, search
 from .settings import Settings
-from .verdict import judge
+from .verdict import rank
+
+
+def register(
+    source: ArrayLike,
+    target: ArrayLike,
+    voxel_size: float | None = None,
+    *,
+    prior: Prior | ArrayLike | None = None,
+    **settings: Any,
+) -> Result:
+    """Find target_from_source for two (N, 3) clouds. Keywords are the fields of `Settings`.
+
+    Bad arguments raise TypeError or ValueError; clouds that can't be registered give a rejected result.
+    """
+    chosen, guess = _settings(voxel_size, settings), _prior(prior)
+    source_points, target_points = as_points(source, "source"), as_points(target, "target")
+    workers = Workers(chosen.threads)
+    prepared = workers.run(
+        [lambda: _prepare_source(source_points, chosen), lambda: _prepare_target(target_points, chosen)]
+    )
+    return _find_pose(Pairing(*prepared), guess, chosen)
 
 
 class Registrar:
-    """Registers any number of sources against one target, which is prepared once."""
+    """Registers any number of sources against one target, with the same results as `register`.
+
+    What is derived from the target is built when a source first needs it, and kept. The target is
+    copied, and several threads may register at once.
+    """
 
     def __init__(self, target: ArrayLike, voxel_size: float | None = None, **settings: Any) -> None:
-        self.settings = Settings(voxel_size=0.0 if voxel_size is None else voxel_size, **settings)
-        self._workers = Workers(self.settings.threads)
-        self._target = Prepared(clean(as_points(target, "target")), self._workers)
+        self.settings = _settings(voxel_size, settings)
+        self._target = _prepare_target(as_points(target, "target"), self.settings)
 
-    def register(self, source: ArrayLike) -> Result:
-        workers, settings = self._workers, self.settings
-        small, large = Prepared(clean(as_points(source, "source")), workers), self._target
-        if min(len(small.cloud.points), len(large.cloud.points)) < 100 or not small.natural_voxel * large.natural_voxel:
-            return Result(Status.TOO_FEW_POINTS, "too few points")
-        base = settings.voxel_size or base_voxel(small.natural_voxel, large.natural_voxel)
-        best = None
-        for effort in EFFORTS:
-            layers = workers.run([partial(cloud.layer, base, effort) for cloud in (small, large)])
-            if min(len(layer.features.frames) for layer in layers) < 20:
-                continue
-            candidates = search(layers[0], layers[1], effort, settings, False, workers)
-            if len(candidates.peaks) == 0:
-                continue
-            verdict = judge(candidates)
-            if best is None or verdict.confidence > best.confidence:
-                best = verdict
-            if best.status is Status.ACCEPTED:
+    def register(self, source: ArrayLike, prior: Prior | ArrayLike | None = None) -> Result:
+        """Find target_from_source. A 4x4 prior stands for a `Prior` with the default bounds."""
+        guess = _prior(prior)
+        prepared = _prepare_source(as_points(source, "source"), self.settings)
+        return _find_pose(Pairing(prepared, self._target), guess, self.settings)
+
+
+def _find_pose(pairing: Pairing, prior: Prior | None, settings: Settings) -> Result:
+    """Search at ever finer voxels until one pose stands out; then polish and judge it."""
+    if refusal := too_few_points(pairing):
+        return _unsolved(refusal.status, refusal.reason, prior)
+    workers, domain = Workers(settings.threads), domain_of(pairing, prior, settings)
+    searches: list[Candidates] = []
+    ranking, base = None, 0.0
+    for effort in plan_efforts(pairing, settings.voxel_size):
+        if candidates := search(pairing, domain, effort, settings, workers):
+            searches.append(candidates)
+            ranking, base = rank(searches), effort.base
+            if ranking and ranking.decisive:
                 break
-        if best is None:
-            return Result(Status.NO_CONSENSUS, "no votes")
-        found = best.candidates
-
-        def placed(pose: Array) -> Array:
-            transform = transform_from_row(pose)
-            transform[:3, 3] += large.cloud.centre - transform[:3, :3] @ small.cloud.centre
-            return transform
-
-        record = found.records[best.winner]
-        levels = tuple(
-            Level(
-                NAMES[int(line[CHART])], found.cells.rotation / 2**level, found.cells.translation / 2**level,
-                round(line[VOTES]), None if np.isnan(line[MARGIN]) else float(line[MARGIN]),
-                placed(np.concatenate(peak_pose(record, level, found.pivot))),
-            )
-            for level, line in enumerate(record)
+    if ranking:
+        return conclude(pairing, ranking, base, settings, workers)
+    if searches:
+        where = " inside the prior and the up direction" if domain.restricted else ""
+        return _unsolved(
+            *explained(pairing, Status.NO_CONSENSUS, f"no local frames agree on a pose{where}"), prior
         )
-        transform = levels[-1].transform
-        if settings.refine:
-            grids = workers.run([partial(cloud.grid, base, 2.0 * BALL * base) for cloud in (small, large)])
-            pose = np.concatenate(peak_pose(found.peaks, best.winner, found.pivot))
-            transform = placed(refine(grids[0], grids[1], pose, best.overlap, workers).pose)
-        return Result(best.status, best.reason, transform, overlap=best.overlap, levels=levels, voxel_size=found.source.surface.voxel)
+    scale = (
+        f"a voxel size of {settings.voxel_size:g}"
+        if settings.voxel_size
+        else "any voxel size that suits both"
+    )
+    return _unsolved(
+        *explained(pairing, Status.TOO_FEW_POINTS, f"too few points form a surface at {scale}"), prior
+    )
 
 
-def register(source: ArrayLike, target: ArrayLike, voxel_size: float | None = None, **settings: Any) -> Result:
-    return Registrar(target, voxel_size, **settings).register(source)
+def _unsolved(status: Status, reason: str, prior: Prior | None) -> Result:
+    return Result(status, reason, np.eye(4) if prior is None else prior.transform.copy())
+
+
+def _settings(voxel_size: float | None, keywords: dict[str, Any]) -> Settings:
+    return Settings(voxel_size=0.0 if voxel_size is None else voxel_size, **keywords)
+
+
+def _prior(prior: Any) -> Prior | None:
+    return prior if prior is None or isinstance(prior, Prior) else Prior(prior)
+
+
+def _prepare_source(points: Array, settings: Settings) -> Prepared:
+    return Prepared(
+        clean(points, settings.source_min_range, settings.source_max_range), Workers(settings.threads)
+    )
+
+
+def _prepare_target(points: Array, settings: Settings) -> Prepared:
+    return Prepared(
+        clean(points, settings.target_min_range, settings.target_max_range), Workers(settings.threads)
+    )

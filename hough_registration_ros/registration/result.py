@@ -45,6 +45,12 @@ class Result:
     """The Hough levels that led to the pose, coarsest first. Empty if no vote was held."""
     voxel_size: float = 0.0
     """Voxel size at which the pose was found."""
+    confidence: float = -np.inf
+    """The evidence for the pose, less that for its rivals. Accepting takes at least 1.75; 5 is decisive."""
+    rivals: tuple[Array, ...] = ()
+    """If ambiguous, the other transforms that fit as well; if the prior is contradicted, the better one."""
+    free_directions: tuple[str, ...] = ()
+    """Motions that the overlap does not fix, in the target's frame, such as "translation along x"."""
 
     @property
     def accepted(self) -> bool:

@@ -1,9 +1,7 @@
-"""Voxel sizes from the data, and how hard to search at each."""
+"""Voxel sizes from the data."""
 
 import math
 from dataclasses import dataclass
-
-import numpy as np
 
 from ..surface.cloud import Cloud
 from ..surface.voxels import voxel_means
@@ -23,8 +21,11 @@ _MOST_COMPROMISE = 1.25
 class Effort:
     """The limits of one search."""
 
+    base: float
+    """The pair's base voxel size."""
     voxel: float
-    """In base voxels."""
+    first: bool
+    """Whether no search comes before this one."""
     keypoints: float
     """Share of the voxels that are described."""
     choices: int
@@ -34,25 +35,18 @@ class Effort:
     candidates: int
 
 
-EFFORTS = (
-    Effort(1.0, keypoints=1.0, choices=1, matches=1500, anchors=500, candidates=12),
-    Effort(0.5, keypoints=0.7, choices=2, matches=4000, anchors=1500, candidates=24),
-)
-"""Tried in turn until one is decisive."""
-
-
 def natural_voxel(cloud: Cloud) -> float:
     """The voxel size at which a cloud's sample fills the wanted number of voxels; 0 for a single spot."""
     sample = cloud.sample
     wanted = min(BASE_VOXELS, len(sample) / 3.0)
-    offsets = np.abs(sample[:: 1 + len(sample) // 256]).max(axis=1, initial=0.0)
-    offsets = offsets[offsets > 0.0]
-    if len(offsets) < 2:
+    if cloud.radius == 0.0:
         return 0.0
-    voxel = 4.0 * float(np.partition(offsets, len(offsets) // 2)[len(offsets) // 2]) / math.sqrt(wanted)
+    voxel = 3.5 * cloud.radius / math.sqrt(wanted)
     for _ in range(5):
         excess = len(voxel_means(sample, voxel)[0]) / wanted
-        voxel *= excess**0.65  # Surfaces fill voxels as the inverse square of the size, LiDAR rings more slowly.
+        voxel *= (
+            excess**0.65
+        )  # Surfaces fill voxels as the inverse square of the size, LiDAR rings more slowly.
         if 0.85 < excess < 1.18:
             break
     return voxel

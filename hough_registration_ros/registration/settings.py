@@ -37,7 +37,7 @@ def setting(
 ) -> T:
     """Make a dataclass field whose kind is that of `default`. Both ends of the range are allowed."""
     metadata = {"description": description, "low": low, "high": high, "choices": choices}
-    return cast(T, field(default=default, metadata=metadata))
+    return field(default=default, metadata=metadata)
 
 
 @cache
@@ -94,9 +94,48 @@ class Settings:
     voxel_size: float = setting(
         0.0, "Voxel size of the search, in the clouds' unit. 0 takes it from the data.", low=0.0, high=1e9
     )
-    levels: int = setting(4, "Number of Hough levels. Each halves the cells of the one before.", low=1, high=8)
-    refine: bool = setting(True, "Polish the pose by ICP. When false, the pose is the last Hough level's peak.")
-    threads: int = setting(0, "Most threads to compute on. 0 uses every available core, up to 8.", low=0, high=256)
+    levels: int = setting(
+        4, "Number of Hough levels. Each halves the cells of the one before.", low=1, high=8
+    )
+    refine: bool = setting(
+        True, "Polish the pose by ICP. When false, the pose is the last Hough level's peak."
+    )
+    threads: int = setting(
+        0, "Most threads to compute on. 0 uses every available core, up to 8.", low=0, high=256
+    )
+
+    min_overlap: float = setting(
+        0.05,
+        "Reject a pose at which less of the smaller cloud than this lies on the other.",
+        low=0.0,
+        high=1.0,
+    )
+    source_min_range: float = setting(
+        0.0, "Drop source points nearer its origin than this.", low=0.0, high=1e12
+    )
+    source_max_range: float = setting(
+        0.0, "Drop source points farther from its origin than this. 0 keeps all.", low=0.0, high=1e12
+    )
+    target_min_range: float = setting(
+        0.0, "Drop target points nearer its origin than this.", low=0.0, high=1e12
+    )
+    target_max_range: float = setting(
+        0.0, "Drop target points farther from its origin than this. 0 keeps all.", low=0.0, high=1e12
+    )
+    source_up: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The direction of up in the source's frame. Zeros mean unknown."
+    )
+    target_up: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The direction of up in the target's frame. It takes both to restrict the search."
+    )
+    up_tolerance_deg: float = setting(
+        10.0, "How far the two up directions may disagree.", low=0.1, high=180.0
+    )
 
     def __post_init__(self) -> None:
         check(self)
+        for role in ("source", "target"):
+            if len(up := getattr(self, f"{role}_up")) != 3:
+                raise ValueError(f"{role}_up must be three numbers, not {len(up)}")
+            if 0.0 < getattr(self, f"{role}_max_range") <= getattr(self, f"{role}_min_range"):
+                raise ValueError(f"{role}_max_range must be greater than {role}_min_range, or 0")

@@ -1,126 +1,124 @@
-"""Settle candidate poses on the surfaces, and measure how well each then fits."""
+"""Settle candidate poses on the surfaces, and count the evidence for and against each."""
 
 import numpy as np
 
 from ..compute.arrays import Array
-from ..compute.hashing import EMPTY, cell_key, look_up
+from ..compute.hashing import EMPTY
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH
 from ..compute.rows import Parts, row
-from ..rotations.formulas import add, apply, dot, matrix_from_quaternion, rotate, scaled, subtract
+from ..rotations.formulas import add, apply, dot, matrix_from_quaternion, scaled, subtract
 from ..rotations.poses import Pose, inverse, move, nudged, set_pose
+from ..surface.contact import FEWEST_CONTACTS, MOST_CONTACTS, common_normal, nearest, pair_contacts
+from ..surface.least_squares import solve_step
 from ..surface.normals import Surface
-from ..surface.scatter import determinant, outer, plus
-from ..surface.view import View, clearance
+from ..surface.view import View, clearance, cube_face
 from ..voting.support import peak_pose
-from .least_squares import robust_scale, set_equation, solve_step
 
-# Source points that the ICP steps use, and that the evidence is counted on.
-SETTLING_POINTS = 400
-COUNTED_POINTS = 1200
+# Columns of the evidence, all counted in voxels:
+NEAR = 0  # source points beside a target surface of about the same direction
+ON = 1  # those of them that lie on it
+PLANES = 2  # the sum over distinct planes of the root of their points that lie on the target
+BACK_TO_BACK = 3  # points on the target that the two sensors see from opposite sides
+SOURCE_FREE, SOURCE_SEEN = 4, 5  # source points in the target's free space, and all that its sensor could see
+TARGET_FREE, TARGET_SEEN = 6, 7  # the same the other way round
+EVIDENCE = 8
+
 # In voxels: the width of the robust kernel at each ICP step.
-_WIDTHS = (1.0, 0.8, 0.6, 0.45, 0.35, 0.3)
-# In voxels: a point this near the other surface lies on it.
-ON_SURFACE = 0.3
-# In voxels: a point this far in front of what a sensor saw is in its free space.
-FREE_MARGIN = 1.0
-EVIDENCE = 14
-
-
-@helper
-def _nearest(surface: Surface, point: Parts) -> int:
-    return look_up(surface.nearest, cell_key(point, 1.0 / surface.voxel))
+_WIDTHS = (0.7, 0.5, 0.35, 0.25)
+# Source points that the evidence is counted on.
+_COUNTED_POINTS = 2500
+# A point lies on a surface if it is this near, in voxels, and its normal is within 37 degrees.
+_ON_HEIGHT, _ON_COSINE = 0.3, 0.8
+# In voxels: a point this far in front of what a sensor saw is in free space; this far behind, hidden.
+_FREE_MARGIN, _HIDDEN_MARGIN = 1.0, 2.0
+# Planes are told apart by 48 directions, and by their offset in slabs three voxels thick.
+_SLABS, _SLAB = 32, 3.0
 
 
 @kernel
-def settle(first: int, last: int, source: Surface, target: Surface, pivot: Parts, peaks: Array) -> None:
+def settle(source: Surface, target: Surface, pivot: Parts, peaks: Array) -> None:
     """Move each peak by a few steps of robust point-to-plane ICP."""
-    equations, system = np.empty((7, SETTLING_POINTS + WIDTH), np.float32), np.empty((6, 7))
-    drawn = min(len(source.points), SETTLING_POINTS)
-    stride = len(source.points) / drawn
-    for peak in range(first, last):
+    equations, system = np.empty((7, MOST_CONTACTS + WIDTH), np.float32), np.empty((6, 7))
+    for peak in range(len(peaks)):
         pose = peak_pose(peaks, peak, pivot)
         for width in _WIDTHS:
-            rotation, centre, count = matrix_from_quaternion(pose[0]), move(pose, pivot), 0
-            for draw in range(drawn):
-                index = int((draw + width * 0.99) * stride)  # Other points at each step.
-                point = add(apply(rotation, row(source.points, index, 0)), pose[1])
-                other = _nearest(target, point)
-                if other == EMPTY:
-                    continue
-                normal, own = row(target.points, other, 3), apply(rotation, row(source.points, index, 3))
-                cosine = dot(normal, own)
-                if abs(cosine) > 0.75:
-                    # The mean of both normals makes the residual vanish on a curved surface too.
-                    normal = scaled(add(normal, scaled(own, np.sign(cosine))), 0.5)
-                    residual = dot(subtract(point, row(target.points, other, 0)), normal)
-                    scale = robust_scale(residual, width * target.voxel)
-                    set_equation(equations, count, subtract(point, centre), normal, residual, scale)
-                    count += 1
-            if count < 8:
-                break
-            shift, turn = solve_step(equations, count, system)
-            pose = nudged(pose, shift, turn, centre)
+            centre = move(pose, pivot)
+            count = pair_contacts(source, target, pose, centre, width, equations)
+            if count >= FEWEST_CONTACTS:
+                shift, turn = solve_step(equations, count, system)
+                pose = nudged(pose, shift, turn, centre)
         set_pose(peaks, peak, (pose[0], move(pose, pivot)))
 
 
 @helper
+def touch(target: Surface, point: Parts, own: Parts) -> tuple[int, Parts]:
+    """Whether an oriented point is apart from (0), near (1) or on (2) a surface; and the normal there."""
+    other = nearest(target, point)
+    if other == EMPTY:
+        return 0, own
+    normal = row(target.points, other, 3)
+    gap = scaled(subtract(point, row(target.points, other, 0)), 1.0 / target.voxel)
+    cosine = abs(dot(normal, own))
+    if (
+        cosine < 0.7 or dot(gap, gap) - dot(gap, normal) ** 2 > 1.0
+    ):  # It crosses the surface, or is past its rim.
+        return 0, normal
+    return 2 if cosine > _ON_COSINE and abs(dot(gap, common_normal(normal, own))) < _ON_HEIGHT else 1, normal
+
+
+@helper
+def _plane(surface: Surface, index: int) -> int:
+    normal = row(surface.points, index, 3)
+    axis, depth, first, second = cube_face(normal)
+    direction = 16 * axis + 4 * int(2.0 + 1.999 * first / depth) + int(2.0 + 1.999 * second / depth)
+    offset = np.sign(depth) * dot(row(surface.points, index, 0), normal) / (_SLAB * surface.voxel)
+    return direction * _SLABS + int(np.floor(offset)) % _SLABS
+
+
+@helper
 def _trespass(surface: Surface, pose: Pose, view: View, stride: int) -> tuple[int, int]:
-    """Count the points that a pose puts in a view's free space, and those that it puts where the view ends."""
-    free = seen = 0
-    rotation = matrix_from_quaternion(pose[0])
-    for index in range(0, len(surface.points), stride):
-        gap = clearance(view, add(apply(rotation, row(surface.points, index, 0)), pose[1])) / surface.voxel
-        free += FREE_MARGIN < gap < np.inf
-        seen += -2.0 < gap < np.inf
+    """Count the points that a pose puts in a view's free space, and all that it puts in sight."""
+    rotation, free, seen, index = matrix_from_quaternion(pose[0]), 0, 0, 0
+    while index < len(surface.points):
+        point = add(apply(rotation, row(surface.points, index, 0)), pose[1])
+        ray = subtract(point, view.sensor)
+        if dot(ray, ray) > view.reach * view.reach:
+            index += (
+                16 * stride
+            )  # Rows that follow each other lie together, so hurry through the rest of a map.
+            continue
+        gap = clearance(view, point) / surface.voxel
+        free += _FREE_MARGIN < gap < np.inf
+        seen += -_HIDDEN_MARGIN < gap < np.inf
+        index += stride
     return free * stride, seen * stride
 
 
 @kernel
 def weigh(
-    first: int,
-    last: int,
-    source: Surface,
-    target: Surface,
-    views: tuple[View, View],
-    pivot: Parts,
-    peaks: Array,
-    evidence: Array,
+    source: Surface, target: Surface, views: tuple[View, View], pivot: Parts, peaks: Array, evidence: Array
 ) -> None:
-    stride = 1 + len(source.points) // COUNTED_POINTS // 1
-    for peak in range(first, last):
+    """Write a row of evidence for each peak."""
+    stride, on_plane = 1 + len(source.points) // _COUNTED_POINTS, np.empty(48 * _SLABS, np.float32)
+    for peak in range(len(peaks)):
         pose = peak_pose(peaks, peak, pivot)
-        near = on = tight = facing = aligned = 0
-        normals = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        tn = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        nn = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        sensor = move(pose, views[0].sensor)
+        rotation, sensor = matrix_from_quaternion(pose[0]), move(pose, views[0].sensor)
+        near = on = back_to_back = 0
+        on_plane.fill(0.0)
         for index in range(0, len(source.points), stride):
-            point = move(pose, row(source.points, index, 0))
-            other = _nearest(target, point)
-            if other == EMPTY:
-                continue
-            normal, own = row(target.points, other, 3), rotate(pose[0], row(source.points, index, 3))
-            gap = scaled(subtract(point, row(target.points, other, 0)), 1.0 / target.voxel)
-            cosine = dot(normal, own)
-            if dot(gap, gap) - dot(gap, normal) ** 2 > 1.0:
-                continue
-            near += 1
-            nn = plus(nn, outer(own))
-            height = abs(dot(gap, add(normal, scaled(own, np.sign(cosine))))) * 0.5
-            if height < ON_SURFACE and abs(cosine) > 0.8:
+            point = add(apply(rotation, row(source.points, index, 0)), pose[1])
+            contact, normal = touch(target, point, apply(rotation, row(source.points, index, 3)))
+            near += contact > 0
+            if contact == 2:
                 on += 1
-                normals = plus(normals, outer(normal))
-                if height < 0.4 * ON_SURFACE and abs(cosine) > 0.93:
-                    tight += 1
-                    tn = plus(tn, outer(normal))
-                aligned += abs(cosine) > 0.96
-                facing += dot(normal, subtract(sensor, point)) * dot(normal, subtract(views[1].sensor, point)) > 0.0
-        e = evidence[peak]
-        e[0], e[1], e[2], e[3], e[4] = near * stride, on * stride, tight * stride, facing * stride, aligned * stride
-        e[5] = np.cbrt(max(determinant(normals), 0.0)) * stride
-        e[6] = np.cbrt(max(determinant(tn), 0.0)) * stride
-        e[7] = np.cbrt(max(determinant(nn), 0.0)) * stride
-        e[8], e[9] = _trespass(source, pose, views[1], stride)
-        e[10], e[11] = _trespass(target, inverse(pose), views[0], stride)
-        e[12], e[13] = views[0].visible, views[1].visible
+                on_plane[_plane(source, index)] += stride
+                sides = dot(normal, subtract(sensor, point)) * dot(normal, subtract(views[1].sensor, point))
+                back_to_back += sides < 0.0
+        planes, found = np.float32(0.0), evidence[peak]
+        for plane in range(len(on_plane)):
+            planes += np.sqrt(on_plane[plane])
+        found[NEAR], found[ON], found[BACK_TO_BACK] = near * stride, on * stride, back_to_back * stride
+        found[PLANES] = planes
+        found[SOURCE_FREE], found[SOURCE_SEEN] = _trespass(source, pose, views[1], stride)
+        found[TARGET_FREE], found[TARGET_SEEN] = _trespass(target, inverse(pose), views[0], stride)

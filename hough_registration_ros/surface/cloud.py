@@ -17,6 +17,8 @@ MAX_POINTS = 50_000_000
 _SAMPLE = 4096
 # No sensor measures this far in any unit, and squares of it still fit a float32.
 _LARGEST_RANGE = 1e14
+# In radii of the cloud.
+_FARTHEST_SENSOR = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,20 @@ class Cloud:
     points: Array
     sample: Array
     centre: Array
+    radius: float
+    """The median distance from the centre, which stray points don't move."""
+    typical_range: float
+    """The median distance from the origin."""
+
+    @property
+    def sensor(self) -> Parts:
+        """The origin, as an offset from the centre."""
+        return tuple((-self.centre).tolist())
+
+    @property
+    def near_origin(self) -> bool:
+        """Whether a sensor at the origin could have taken the cloud."""
+        return self.typical_range < _FARTHEST_SENSOR * self.radius
 
 
 def as_points(points: ArrayLike, name: str) -> Array:
@@ -37,7 +53,9 @@ def as_points(points: ArrayLike, name: str) -> Array:
     if array.dtype.names:
         raise TypeError(f"{name} is a structured array: stack its x, y and z fields into shape (N, 3)")
     if array.dtype.kind not in "fiu":
-        raise TypeError(f"{name} must be an (N, 3) array of real numbers, not {type(points).__name__} of {array.dtype}")
+        raise TypeError(
+            f"{name} must be an (N, 3) array of real numbers, not {type(points).__name__} of {array.dtype}"
+        )
     if array.ndim != 2 or array.shape[1] != 3:
         raise ValueError(f"{name} must have shape (N, 3), not {array.shape}")
     if len(array) > MAX_POINTS:
@@ -55,7 +73,15 @@ def clean(points: Array, min_range: float = 0.0, max_range: float = 0.0) -> Clou
     centre = np.partition(probe[:, :found], found // 2)[:, found // 2] if found else np.zeros(3)
     kept, sample = np.empty(raw.shape, np.float32), np.empty((min(len(raw), _SAMPLE), 3), np.float32)
     count = _centre_points(raw, limits, tuple(centre.tolist()), kept, sample)
-    return Cloud(kept[:count], sample[:count], centre)
+    spots = probe[:, :found]
+    return Cloud(
+        kept[:count], sample[:count], centre, _median_length(spots - centre[:, None]), _median_length(spots)
+    )
+
+
+def _median_length(vectors: Array) -> float:
+    squares = np.sort(np.einsum("ij,ij->j", vectors, vectors))
+    return float(np.sqrt(squares[len(squares) // 2])) if len(squares) else 0.0
 
 
 @helper
@@ -65,11 +91,12 @@ def _is_return(point: Parts, limits: Parts) -> bool:
 
 @kernel
 def _probe(raw: Array, limits: Parts, probe: Array) -> int:
-    """Fill columns with the first good point of each of equal stretches of the cloud."""
+    """Fill columns with a random good point from each of equal stretches of the cloud."""
     found, stretches = 0, probe.shape[1]
     for stretch in range(stretches):
-        for index in range(len(raw) * stretch // stretches, len(raw) * (stretch + 1) // stretches):
-            point = row(raw, index, 0)
+        start, stop = len(raw) * stretch // stretches, len(raw) * (stretch + 1) // stretches
+        for step in range(stop - start):
+            point = row(raw, start + (scramble(stretch) + step) % (stop - start), 0)
             if _is_return(point, limits):
                 probe[0, found], probe[1, found], probe[2, found] = point
                 found += 1

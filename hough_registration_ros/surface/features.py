@@ -1,6 +1,7 @@
 """Keypoints with principal-curvature frames and descriptors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,23 +9,25 @@ from ..compute.arrays import Array
 from ..compute.hashing import scramble
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, fill, larger, load, root, store, total, where
-from ..compute.rows import FAR, Parts, column, column_lanes, columns, in_lanes, set_row
+from ..compute.rows import FAR, Parts, column, column_lanes, in_lanes, set_row
 from ..compute.workers import Workers
 from ..rotations.formulas import add, cross, dot, perpendicular, scaled, subtract, unit
 from .grid import Grid, build_grid, gather, within
 from .normals import Surface
 
 # In voxels: the patch that a histogram describes.
-RADIUS = 5.0
+RADIUS = 6.0
 # In voxels: a descriptor is the mean of the histograms this near, which makes it steady.
-BLEND_RADIUS = 3.0
+BLEND_RADIUS = 2.0
+# The share of a keypoint's own histogram in that mean.
 OWN_WEIGHT = 0.3
-INNER = 0.62
-BINS = 6
-SIZE = 2 * 4 * BINS
-"""Numbers in a descriptor: two shells of four histograms."""
-# Gathered voxels: 27 cells of RADIUS hold at most 16^3.
-_ROOM = 4200
+# In radii: where the second and the third shell begin.
+_MIDDLE_SHELL, _OUTER_SHELL = 0.4, 0.7
+_BINS = 5
+SIZE = 64
+"""Numbers in a descriptor: three shells of four histograms, padded to whole lanes."""
+# Gathered voxels: 27 cells of RADIUS hold at most 19^3.
+_ROOM = 6900
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +39,29 @@ class Features:
     descriptors: Array
     """Unit vectors that depend on neither the pose nor the normals' signs."""
 
+    @cached_property
+    def centroid(self) -> Parts:
+        return tuple(self._positions.mean(axis=1).tolist())
+
+    @cached_property
+    def radius(self) -> float:
+        """The keypoints' RMS distance from their centroid."""
+        return float(np.sqrt(self._positions.var(axis=1).sum()))
+
+    @cached_property
+    def _positions(self) -> Array:
+        return np.ascontiguousarray(self.frames[:, :3].T)
+
 
 def describe_surface(surface: Surface, share: float, workers: Workers) -> Features:
     """Describe about `share` of the surface's points, favouring those that are not flat."""
-    grid = build_grid(np.ascontiguousarray(surface.points[:, :3]), RADIUS * surface.voxel)
+    grid = build_grid(surface.points, RADIUS * surface.voxel)
     count, cells = len(surface.points), len(grid.starts) - 1
-    oriented = columns(surface.points[grid.order])
     histograms, frames = np.empty((count, SIZE), np.float32), np.empty((count, 9), np.float32)
     merit = np.empty(count, np.float32)
-    workers.split(_histograms, cells, grid, oriented, surface.voxel, histograms, frames, merit, grain=100)
+    workers.split(_histograms, cells, grid, surface.voxel, histograms, frames, merit, grain=100)
     skipped = int(count * (1.0 - share))
-    chosen = merit > (max(np.partition(merit, skipped)[skipped], 0.0) if skipped > 0 else 0.0)
+    chosen = merit > (max(np.partition(merit, skipped)[skipped], 0.0) if 0 < skipped < count else 0.0)
     rows = np.where(chosen, np.cumsum(chosen) - 1, -1)
     descriptors = np.empty((np.count_nonzero(chosen), SIZE), np.float32)
     workers.split(_blend, cells, grid, histograms, surface.voxel, rows, descriptors, grain=400)
@@ -69,7 +84,6 @@ def _histograms(
     first_cell: int,
     last_cell: int,
     grid: Grid,
-    oriented: Array,
     voxel: float,
     histograms: Array,
     frames: Array,
@@ -80,13 +94,13 @@ def _histograms(
     bins = np.empty((4, WIDTH), np.float32)
     radius = RADIUS * voxel
     for cell in range(first_cell, last_cell):
-        gathered = gather(grid, cell, oriented, nearby, indices)
+        gathered = gather(grid, cell, nearby, indices)
         for index in range(grid.starts[cell], grid.starts[cell + 1]):
-            centre, normal = column(oriented, index, 0), column(oriented, index, 3)
+            centre, normal = column(grid.points, index, 0), column(grid.points, index, 3)
             size = within(nearby, gathered, centre, radius, found)
             for neighbour in range(size):
-                for line in range(6):
-                    patch[line, neighbour] = nearby[line, found[neighbour]]
+                for entry in range(6):
+                    patch[entry, neighbour] = nearby[entry, found[neighbour]]
             store(patch, size, fill(FAR))
             for entry in range(SIZE):
                 histograms[index, entry] = 0.0
@@ -94,17 +108,27 @@ def _histograms(
             axis, tangent, cotangent = in_lanes(normal), in_lanes(first), in_lanes(cross(normal, first))
             height = lean_first = lean_second = lean_mixed = fill(0.0)
             for start in range(0, size, WIDTH):
-                offset, other = subtract(column_lanes(patch, start, 0), in_lanes(centre)), column_lanes(patch, start, 3)
+                offset, other = (
+                    subtract(column_lanes(patch, start, 0), in_lanes(centre)),
+                    column_lanes(patch, start, 3),
+                )
                 length = root(dot(offset, offset))
                 real = length < 2.0 * radius
                 line = scaled(offset, 1.0 / larger(length, 1e-3 * voxel))
-                shell = where(length > INNER * radius, 4.0 * BINS, 0.0)
+                shell = where(length > _MIDDLE_SHELL * radius, 4.0 * _BINS, 0.0)
+                shell = where(length > _OUTER_SHELL * radius, 8.0 * _BINS, shell)
                 rise = dot(line, axis)
-                scale = BINS - 0.01
+                scale = _BINS - 0.01
                 store(bins, 0, shell + scale * root(abs(rise)))
-                store(bins, WIDTH, shell + BINS + scale * root(abs(dot(line, other))))
-                store(bins, 2 * WIDTH, shell + 2 * BINS + scale * root(root(larger(1.0 - dot(axis, other)*dot(axis, other), 0.0))))
-                store(bins, 3 * WIDTH, shell + 3 * BINS + scale * root(abs(dot(line, cross(axis, other)))))
+                store(bins, WIDTH, shell + _BINS + scale * root(abs(dot(line, other))))
+                store(
+                    bins,
+                    2 * WIDTH,
+                    shell
+                    + 2 * _BINS
+                    + scale * root(root(larger(1.0 - dot(axis, other) * dot(axis, other), 0.0))),
+                )
+                store(bins, 3 * WIDTH, shell + 3 * _BINS + scale * root(abs(dot(line, cross(axis, other)))))
                 for lane in range(min(WIDTH, size - start)):
                     for quantity in range(4):
                         histograms[index, np.uint32(bins[quantity, lane])] += 1.0
@@ -125,11 +149,21 @@ def _histograms(
 
 @kernel
 def _blend(
-    first_cell: int, last_cell: int, grid: Grid, histograms: Array, voxel: float, rows: Array, descriptors: Array
+    first_cell: int,
+    last_cell: int,
+    grid: Grid,
+    histograms: Array,
+    voxel: float,
+    rows: Array,
+    descriptors: Array,
 ) -> None:
-    nearby, indices, found = np.empty((3, _ROOM), np.float32), np.empty(_ROOM, np.int32), np.empty(_ROOM, np.int32)
+    nearby, indices, found = (
+        np.empty((3, _ROOM), np.float32),
+        np.empty(_ROOM, np.int32),
+        np.empty(_ROOM, np.int32),
+    )
     for cell in range(first_cell, last_cell):
-        gathered = gather(grid, cell, grid.points, nearby, indices)
+        gathered = gather(grid, cell, nearby, indices)
         for index in range(grid.starts[cell], grid.starts[cell + 1]):
             if rows[index] < 0:
                 continue
@@ -138,5 +172,9 @@ def _blend(
                 sums = fill(0.0)
                 for neighbour in range(size):
                     sums += load(histograms, indices[found[neighbour]] * SIZE + entry)
-                mean = sums * ((1.0 - OWN_WEIGHT) / size) + load(histograms, index * SIZE + entry) * OWN_WEIGHT
-                store(descriptors, rows[index] * SIZE + entry, root(mean * 0.25))  # Each histogram sums to one.
+                mean = (
+                    sums * ((1.0 - OWN_WEIGHT) / size) + load(histograms, index * SIZE + entry) * OWN_WEIGHT
+                )
+                store(
+                    descriptors, rows[index] * SIZE + entry, root(mean * 0.25)
+                )  # Each histogram sums to one.

@@ -13,7 +13,7 @@ from ..rotations.formulas import dot, subtract
 
 
 class Grid(NamedTuple):
-    """Cell c holds the columns starts[c] to starts[c + 1] of `points`, which is (3, N + padding)."""
+    """Cell c holds the columns starts[c] to starts[c + 1] of `points`: the input, transposed and padded."""
 
     points: Array
     order: Array
@@ -24,10 +24,15 @@ class Grid(NamedTuple):
 
 
 def build_grid(points: Array, cell: float) -> Grid:
+    """Rows of `points` begin with x, y and z; whatever follows is sorted along."""
     count = len(points)
-    ordered = np.empty((3, count + WIDTH), np.float32)
+    ordered = np.empty((points.shape[1], count + WIDTH), np.float32)
     ordered[:, count:] = FAR
-    order, starts, cell_of = np.empty(count, np.int32), np.empty(count + 2, np.int32), np.empty(count, np.int32)
+    order, starts, cell_of = (
+        np.empty(count, np.int32),
+        np.empty(count + 2, np.int32),
+        np.empty(count, np.int32),
+    )
     capacity = count // 8 + 1
     while True:
         table = new_table(capacity)
@@ -57,18 +62,19 @@ def _sort(points: Array, grid: Grid, cell_of: Array) -> int:
         place = starts[cell_of[index] + 1]
         starts[cell_of[index] + 1] += 1
         grid.order[place] = index
-        grid.points[0, place], grid.points[1, place], grid.points[2, place] = row(points, index, 0)
+        for line in range(points.shape[1]):
+            grid.points[line, place] = points[index, line]
     return cells
 
 
 @helper
-def gather(grid: Grid, cell: int, values: Array, nearby: Array, indices: Array) -> int:
-    """Copy the columns of `values` for the 27 cells round a cell into `nearby`; return their number.
+def gather(grid: Grid, cell: int, nearby: Array, indices: Array) -> int:
+    """Copy the columns of the 27 cells round a cell into `nearby`; return their number.
 
     `indices` receives where each came from. Points that `nearby` has no room for are left out.
     """
     key = cell_key(column(grid.points, grid.starts[cell], 0), grid.per_cell)
-    count, room = 0, nearby.shape[1]
+    count, room, values = 0, nearby.shape[1], grid.points
     for around in range(27):
         other = look_up(grid.table, key + key_step(around // 9 - 1, around // 3 % 3 - 1, around % 3 - 1))
         if other == EMPTY:
@@ -76,8 +82,12 @@ def gather(grid: Grid, cell: int, values: Array, nearby: Array, indices: Array) 
         start = grid.starts[other]
         size = min(grid.starts[other + 1] - start, room - WIDTH - count)
         for offset in range(0, size, WIDTH):
-            for line in range(len(values)):
-                store(nearby, line * room + count + offset, load(values, line * values.shape[1] + start + offset))
+            for line in range(len(nearby)):
+                store(
+                    nearby,
+                    line * room + count + offset,
+                    load(values, line * values.shape[1] + start + offset),
+                )
         for offset in range(size):
             indices[count + offset] = start + offset
         count += size

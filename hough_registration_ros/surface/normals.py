@@ -59,11 +59,17 @@ def _scatter_in_voxels(fine: Array, owners: Array, means: Array, scatters: Array
 
 
 @kernel
-def _fit_normals(first_cell: int, last_cell: int, grid: Grid, scatters: Array, voxel: float, points: Array) -> None:
+def _fit_normals(
+    first_cell: int, last_cell: int, grid: Grid, scatters: Array, voxel: float, points: Array
+) -> None:
     """Write each voxel's point and normal; the normal is NaN where no patch is found."""
-    nearby, indices, found = np.empty((3, _ROOM), np.float32), np.empty(_ROOM, np.int32), np.empty(_ROOM, np.int32)
+    nearby, indices, found = (
+        np.empty((3, _ROOM), np.float32),
+        np.empty(_ROOM, np.int32),
+        np.empty(_ROOM, np.int32),
+    )
     for cell in range(first_cell, last_cell):
-        gathered = gather(grid, cell, grid.points, nearby, indices)
+        gathered = gather(grid, cell, nearby, indices)
         for index in range(grid.starts[cell], grid.starts[cell + 1]):
             centre, normal = column(grid.points, index, 0), (np.nan, np.nan, np.nan)
             for radius in (NORMAL_RADIUS, WIDE_RADIUS):
@@ -93,7 +99,9 @@ def _mark_nearest(surface: Surface) -> bool:
     for index in range(len(surface.points)):
         point = scaled(row(surface.points, index, 0), 1.0 / voxel)
         key = cell_key(point, 1.0)
-        to_middle = subtract((np.floor(point[0]) + 0.5, np.floor(point[1]) + 0.5, np.floor(point[2]) + 0.5), point)
+        to_middle = subtract(
+            (np.floor(point[0]) + 0.5, np.floor(point[1]) + 0.5, np.floor(point[2]) + 0.5), point
+        )
         for x in range(-1, 2):
             for y in range(-1, 2):
                 for z in range(-1, 2):
@@ -104,7 +112,11 @@ def _mark_nearest(surface: Surface) -> bool:
                     slot = slot_of(table, key + key_step(x, y, z))
                     used += table[slot, 0] == EMPTY
                     if table[slot, 0] == EMPTY or distance < distances[slot]:
-                        table[slot, 0], table[slot, 1], distances[slot] = key + key_step(x, y, z), index, distance
+                        table[slot, 0], table[slot, 1], distances[slot] = (
+                            key + key_step(x, y, z),
+                            index,
+                            distance,
+                        )
         if used > 0.6 * len(table) or used + 28 > len(table):
             return False
     return True

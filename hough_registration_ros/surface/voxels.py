@@ -13,11 +13,11 @@ _FIRST_CAPACITY = 32_000
 
 
 def voxel_means(points: Array, size: float) -> tuple[Array, Array]:
-    """The mean of the points in each occupied voxel, and the voxel of each point."""
+    """Rows of the mean and the number of the points in each voxel; and the voxel of each point."""
     owners = np.empty(len(points), np.int32)
     capacity = min(len(points), _FIRST_CAPACITY)
     while True:
-        means = np.empty((capacity, 3), np.float32)
+        means = np.empty((capacity, 4), np.float32)
         count = _average(points, 1.0 / size, new_table(capacity), np.empty((capacity, 4)), means, owners)
         if count >= 0:
             return means[:count], owners
@@ -43,4 +43,5 @@ def _average(points: Array, per_voxel: float, table: Array, sums: Array, means: 
         owners[index] = voxel
     for voxel in range(count):
         set_row(means, voxel, scaled(row(sums, voxel, 0), 1.0 / sums[voxel, 3]), 0)
+        means[voxel, 3] = sums[voxel, 3]
     return count

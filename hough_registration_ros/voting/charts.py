@@ -55,7 +55,12 @@ def rotation_cell(turn: Parts, cells: Cells) -> tuple[int, int, int, int]:
         return _quaternion_cell(turn, cells.rotation)
     first, second, third = _AXES[cells.chart - XYZ]
     angles, width = euler_from_quaternion(turn, first, second, third), cells.rotation
-    return _wrapped_cell(angles[0], width), int(np.rint(angles[1] / width)), _wrapped_cell(angles[2], width), 0
+    return (
+        _wrapped_cell(angles[0], width),
+        int(np.rint(angles[1] / width)),
+        _wrapped_cell(angles[2], width),
+        0,
+    )
 
 
 @helper
@@ -68,12 +73,12 @@ def margin(turn: Parts, chart: int, reverse: bool) -> float:
 
 
 @helper
-def safe_chart(turn: Parts, current: int, cells: Cells) -> int:
+def safe_chart(turn: Parts, current: int, cell: float, reverse: bool) -> int:
     """Keep an Euler convention while the whole peak is safely far from lock; else take the farthest."""
-    if margin(turn, current, cells.reversed) >= SAFE_MARGIN + cells.rotation:
+    if margin(turn, current, reverse) >= SAFE_MARGIN + cell:
         return current
     best = XYZ
     for chart in range(XYZ + 1, ZYZ + 1):
-        if margin(turn, chart, cells.reversed) > margin(turn, best, cells.reversed):
+        if margin(turn, chart, reverse) > margin(turn, best, reverse):
             best = chart
     return best

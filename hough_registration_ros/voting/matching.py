@@ -6,39 +6,27 @@ from ..compute.arrays import Array
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, Lanes, fill, load, store, where
 from ..compute.workers import Workers
-from ..surface.features import SIZE, Features
+from ..surface.features import Features
+from .codebook import SIZE, Codebook, encode
 
 # Blocks of target descriptors that stay in the processor's cache while every source row passes by.
 _TILE = 64
 
 
-def pack(descriptors: Array) -> Array:
-    """Lay descriptors out as (block, entry, lane), with one stretch of the cloud in each lane.
-
-    The best of each lane is then the best of one region, so runners-up are other places and not just the
-    winner's neighbours.
-    """
-    blocks = 2 * -(-len(descriptors) // (2 * WIDTH))
-    padded = np.zeros((WIDTH * blocks, SIZE), np.float32)
-    padded[: len(descriptors)] = descriptors
-    return np.ascontiguousarray(padded.reshape(WIDTH, blocks, SIZE).transpose(1, 2, 0))
-
-
-def match(source: Features, target: Features, packed: Array, choices: int, most: int, workers: Workers) -> Array:
+def match(source: Features, target: Codebook, choices: int, most: int, workers: Workers) -> Array:
     """Return up to `most` rows (source keypoint, target keypoint), the most promising first.
 
     Each source keypoint offers its `choices` nearest targets, and each target its nearest source.
     """
     count, groups = len(source.descriptors), -(-len(source.descriptors) // 4)
-    rows = np.zeros((4 * groups, SIZE), np.float32)
-    rows[:count] = source.descriptors
+    rows = encode(source.descriptors, target.projection, 4 * groups, workers)
     best = np.zeros((2, len(rows), WIDTH), np.float32)
-    reverse, *others = workers.split(_compare, groups, rows, packed, best, grain=64)
+    reverse, *others = workers.split(_compare, groups, rows, target.packed, best, grain=64)
     for other in others:
         np.copyto(reverse, other, where=other[0] > reverse[0])
-    pairs = np.empty((count * choices + len(target.descriptors), 2), np.int32)
+    pairs = np.empty((count * choices + target.size, 2), np.int32)
     costs = np.empty(len(pairs), np.float32)
-    found = _list_pairs(best, reverse, count, len(target.descriptors), choices, pairs, costs)
+    found = _list_pairs(best, reverse, count, target.size, choices, pairs, costs)
     return pairs[np.argsort(costs[:found], kind="stable")[:most]]
 
 
@@ -112,7 +100,10 @@ def _list_pairs(
             found += 1
         best[1, source, 0] = typical
     for target in range(targets):
-        score, source = reverse[0, target % blocks, target // blocks], int(reverse[1, target % blocks, target // blocks])
+        score, source = (
+            reverse[0, target % blocks, target // blocks],
+            int(reverse[1, target % blocks, target // blocks]),
+        )
         if score > 0.0:
             pairs[found, 0], pairs[found, 1] = source, target
             costs[found] = (1.0001 - score) / best[1, source, 0] + 0.3

@@ -1,13 +1,14 @@
 """The later Hough levels: shrink the domain round a peak, and vote again in finer cells.
 
-A frame from one or two matches is too rough for a finer cell. So at each level the matches inside the
-domain vote in random groups, twice as large as before, and each group spans a frame that much steadier.
+A frame from one or two matches is too rough for a finer cell, so here the pairs of local frames inside
+the domain vote in random groups, and each group spans one steadier frame. At the second level those pairs
+are the descriptor matches. From the third on, the domain is narrow enough to pair frames by place alone.
 """
 
 import numpy as np
 
 from ..compute.arrays import Array
-from ..compute.hashing import scramble
+from ..compute.hashing import EMPTY, scramble
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH
 from ..compute.rows import Parts, column, row, set_row
@@ -23,7 +24,10 @@ from ..rotations.formulas import (
     scaled,
     subtract,
 )
-from ..rotations.poses import move, pose_at, set_pose, taking
+from ..rotations.poses import Pose, move, nudged, pose_at, set_pose, taking
+from ..surface.contact import FEWEST_CONTACTS, MOST_CONTACTS, pair_contacts
+from ..surface.least_squares import solve_step
+from ..surface.normals import Surface
 from ..surface.scatter import about_mean, outer, plus
 from .charts import XYZ, Cells, margin, safe_chart
 from .support import peak_pose, supporters
@@ -32,12 +36,13 @@ from .votes import SOURCE, TARGET, Matches, set_vote
 
 # Columns of a level's record, after the seven of its peak.
 VOTES, CHART, MARGIN, RECORD = 7, 8, 9, 10
-# Groups that vote at each level, and the matches in one at the second level.
-_GROUPS = 32
-_FIRST_GROUP_SIZE = 6
-# In voxels: a match is inside the domain if the peak brings it this near. The first part is the scatter
-# of right matches; the second is the peak's own error, and halves with the cells.
-_MATCH_SCATTER, _FIRST_SLACK = 1.3, 1.5
+# Groups that vote at each level, and the pairs in a group of matches and of contacts.
+_GROUPS = 24
+_MATCHES_IN_GROUP, _CONTACTS_IN_GROUP = 8, 48
+# In voxels: a match is inside the second level's domain if the peak brings it this near.
+_MATCH_REACH = 2.5
+# In voxels: the robust width for contacts at the third level, and the least at any.
+_FIRST_WIDTH, _LEAST_WIDTH = 0.8, 0.3
 # In cells of the level before: how far from its peak a vote may turn.
 _DOMAIN = 1.5
 
@@ -57,53 +62,95 @@ def _fit_group(moved: Array, count: int, size: int, seed: int, voxel: float) -> 
     xx, yy, zz, xy, xz, yz = about_mean(squares, sums, float(size))
     trace = xx + yy + zz + voxel * voxel  # The voxel keeps a group on one line from spinning about it.
     first, second, third = (trace - xx, -xy, -xz), (-xy, trace - yy, -yz), (-xz, -yz, trace - zz)
-    adjugate = (dot(cross(second, third), torque), dot(cross(third, first), torque), dot(cross(first, second), torque))
+    adjugate = (
+        dot(cross(second, third), torque),
+        dot(cross(third, first), torque),
+        dot(cross(first, second), torque),
+    )
     x, y, z = scaled(adjugate, 0.5 / dot(first, cross(second, third)))
     return canonical((x, y, z, 1.0)), centroid, add(centroid, shift)
 
 
+@helper
+def _vote_by_matches(
+    matches: Matches, pose: Pose, found: Array, moved: Array, votes: Array
+) -> tuple[int, Parts]:
+    """Return the number of votes, and the point of the target's frame whose image they are for."""
+    count, centre = supporters(matches, pose, _MATCH_REACH, found), (0.0, 0.0, 0.0)
+    if count < 3:
+        return 0, centre
+    for index in range(count):
+        point = move(pose, column(matches.frames, found[index], SOURCE))
+        set_row(moved, index, point, 0)
+        set_row(moved, index, subtract(column(matches.frames, found[index], TARGET), point), 3)
+        centre = add(centre, scaled(point, 1.0 / count))
+    for group in range(_GROUPS):
+        step, point, image = _fit_group(
+            moved, count, _MATCHES_IN_GROUP, group * _MATCHES_IN_GROUP, matches.voxel
+        )
+        set_vote(votes, group, step, point, image, centre, 1.0)
+    return _GROUPS, centre
+
+
 @kernel
-def sharpen(first: int, last: int, matches: Matches, coarsest: Cells, records: Array) -> None:
+def _vote_by_contacts(equations: Array, count: int, centre: Parts, votes: Array) -> int:
+    if count < FEWEST_CONTACTS:
+        return 0
+    members, system = np.empty((7, _CONTACTS_IN_GROUP + WIDTH), np.float32), np.empty((6, 7))
+    for group in range(_GROUPS):
+        for member in range(_CONTACTS_IN_GROUP):  # One from each stretch, so a group spans the overlap.
+            drawn = ((member << 31) + scramble(group * _CONTACTS_IN_GROUP + member)) * count
+            for line in range(7):
+                members[line, member] = equations[line, (drawn // _CONTACTS_IN_GROUP) >> 31]
+        shift, turn = solve_step(members, _CONTACTS_IN_GROUP, system)
+        set_pose(votes, group, nudged(((0.0, 0.0, 0.0, 1.0), centre), shift, turn, centre))
+        votes[group, VOTES] = 1.0
+    return _GROUPS
+
+
+@kernel
+def _move_to_peak(pose: Pose, votes: Array, centre: Parts, cells: Cells) -> tuple[Pose, float]:
+    """Votes are for a step that follows the pose. Return the peak inside the domain, and its height."""
+    inside = 0
+    for index in range(len(votes)):
+        step, image = pose_at(votes, index)
+        if angle_of(step) < 2.0 * _DOMAIN * cells.rotation:
+            set_pose(votes, inside, (product(step, pose[0]), image))
+            inside += 1
+    if inside == 0:
+        return pose, 0.0
+    table, occupied = np.empty((64, 2), np.int64), np.empty((8, _GROUPS + WIDTH), np.float32)
+    seeds, peaks = np.empty(_GROUPS, np.int64), np.empty((_GROUPS, 8))
+    table.fill(EMPTY)
+    occupied.fill(0.0)
+    filled, best = tabulate(votes[:inside], cells, table, occupied), 0
+    for cell in range(filled):
+        seeds[cell] = cell
+    sum_neighbourhoods(occupied, filled, seeds[:filled], cells, peaks)
+    for cell in range(filled):
+        best = cell if peaks[cell, VOTES] > peaks[best, VOTES] else best
+    turn, image = pose_at(peaks, best)
+    return taking(turn, rotate(conjugate(pose[0]), subtract(centre, pose[1])), image), peaks[best, VOTES]
+
+
+@kernel
+def sharpen(matches: Matches, source: Surface, target: Surface, coarsest: Cells, records: Array) -> None:
     """Fill records[peak, level] for every level after the first. A level with no votes keeps the peak."""
     found, moved = np.empty(matches.size, np.int32), np.empty((matches.size, 6))
-    votes, peaks, seeds = np.empty((_GROUPS, 8)), np.empty((_GROUPS, 8)), np.empty(_GROUPS, np.int64)
-    table, occupied = np.empty((4 * _GROUPS, 2), np.int64), np.empty((8, _GROUPS + WIDTH), np.float32)
-    for seed in range(_GROUPS):
-        seeds[seed] = seed
-    for peak in range(first, last):
-        record, chart = records[peak], XYZ
+    votes, equations = np.empty((_GROUPS, 8)), np.empty((7, MOST_CONTACTS + WIDTH), np.float32)
+    for record in records:
+        pose, chart, centre = peak_pose(record, 0, matches.pivot), XYZ, row(record, 0, 4)
         for level in range(1, len(record)):
-            pose, shrink = peak_pose(record, level - 1, matches.pivot), 0.5**level
+            shrink = 0.5**level
+            chart = safe_chart(pose[0], chart, shrink * coarsest.rotation, coarsest.reversed)
             cells = Cells(chart, shrink * coarsest.rotation, shrink * coarsest.translation, coarsest.reversed)
-            chart = safe_chart(pose[0], chart, cells)
-            cells = Cells(chart, cells.rotation, cells.translation, cells.reversed)
-            record[level, VOTES], record[level, CHART] = 0.0, chart
-            record[level, MARGIN] = margin(pose[0], chart, cells.reversed)
-
-            count = supporters(matches, pose, _MATCH_SCATTER + 2.0 * shrink * _FIRST_SLACK, found)
-            centre = (0.0, 0.0, 0.0)  # The levels vote for the image of the supporters' own centroid.
-            for index in range(count):
-                point = move(pose, column(matches.frames, found[index], SOURCE))
-                set_row(moved, index, point, 0)
-                set_row(moved, index, subtract(column(matches.frames, found[index], TARGET), point), 3)
-                centre = add(centre, scaled(point, 1.0 / count))
-            cast, size = 0, _FIRST_GROUP_SIZE << (level - 1)
-            for group in range(_GROUPS if count >= 3 else 0):
-                step, point, image = _fit_group(moved, count, size, group * size, matches.voxel)
-                if angle_of(step) < 2.0 * _DOMAIN * cells.rotation:
-                    set_vote(votes, cast, step, point, image, centre, 1.0)
-                    set_pose(votes, cast, (product(step, pose[0]), row(votes, cast, 4)))
-                    cast += 1
-
-            if cast > 0:
-                table.fill(-1)
-                occupied.fill(0.0)
-                filled = tabulate(votes[:cast], cells, table, occupied)
-                sum_neighbourhoods(occupied, filled, seeds[:filled], cells, peaks)
-                best = 0
-                for other in range(filled):
-                    best = other if peaks[other, VOTES] > peaks[best, VOTES] else best
-                turn, image = pose_at(peaks, best)
-                pose = taking(turn, rotate(conjugate(pose[0]), subtract(centre, pose[1])), image)
-                record[level, VOTES] = peaks[best, VOTES]
+            record[level, CHART], record[level, MARGIN] = chart, margin(pose[0], chart, cells.reversed)
+            if level == 1:
+                cast, middle = _vote_by_matches(matches, pose, found, moved, votes)
+                centre = middle if cast else centre
+            else:
+                width = max(4.0 * shrink * _FIRST_WIDTH, _LEAST_WIDTH)
+                count = pair_contacts(source, target, pose, centre, width, equations)
+                cast = _vote_by_contacts(equations, count, centre, votes)
+            pose, record[level, VOTES] = _move_to_peak(pose, votes[:cast], centre, cells)
             set_pose(record, level, (pose[0], move(pose, matches.pivot)))

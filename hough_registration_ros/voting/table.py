@@ -49,7 +49,10 @@ def _suppress(poses: Array, least_cosine: float, distance: float, kept: Array) -
             if kept[earlier]:
                 other_turn, other_place = pose_at(poses, earlier)
                 gap = subtract(place, other_place)
-                if dot(gap, gap) < distance * distance and abs(quaternion_dot(turn, other_turn)) > least_cosine:
+                if (
+                    dot(gap, gap) < distance * distance
+                    and abs(quaternion_dot(turn, other_turn)) > least_cosine
+                ):
                     kept[later] = False
                     break
 
@@ -110,7 +113,9 @@ def sum_neighbourhoods(occupied: Array, count: int, seeds: Array, cells: Cells, 
             near = bits(dot(gap, gap) < reach * reach) & first_lanes(count - start)
             if near:
                 scalar = load(occupied, 3 * occupied.shape[1] + start) * turn[3]
-                near &= bits(abs(dot(column_lanes(occupied, start, 0), vector) + scalar) > 0.999999 - 0.5 * chord**2)
+                near &= bits(
+                    abs(dot(column_lanes(occupied, start, 0), vector) + scalar) > 0.999999 - 0.5 * chord**2
+                )
             while near:
                 cell = start + lowest_bit(near)
                 near &= near - 1

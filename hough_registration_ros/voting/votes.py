@@ -43,7 +43,7 @@ PAIRS_PER_ANCHOR = 4
 _VOTES_PER_ANCHOR = PAIRS_PER_ANCHOR + 2
 # Partners that one anchor looks at. With more than this, the pair of clouds is an easy one.
 _MOST_PARTNERS = 160
-CURVATURE_WEIGHT = 1.0
+# A pair in one plane fits any plane, so it counts for less.
 FLAT_WEIGHT = 0.3
 
 
@@ -57,8 +57,9 @@ class Matches(NamedTuple):
 
 
 def pair_frames(source: Features, target: Features, pairs: Array, voxel: float) -> Matches:
-    pivot = tuple(source.frames[:, :3].mean(axis=0).tolist())
-    return Matches(columns(source.frames[pairs[:, 0]], target.frames[pairs[:, 1]]), len(pairs), pivot, voxel)
+    return Matches(
+        columns(source.frames[pairs[:, 0]], target.frames[pairs[:, 1]]), len(pairs), source.centroid, voxel
+    )
 
 
 def cast_votes(matches: Matches, anchors: int, workers: Workers) -> Array:
@@ -82,7 +83,9 @@ def turn_between(first: Parts, second: Parts, first_image: Parts, second_image: 
 
 
 @helper
-def set_vote(votes: Array, index: int, turn: Parts, point: Parts, image: Parts, pivot: Parts, weight: float) -> None:
+def set_vote(
+    votes: Array, index: int, turn: Parts, point: Parts, image: Parts, pivot: Parts, weight: float
+) -> None:
     set_pose(votes, index, (turn, add(image, rotate(turn, subtract(pivot, point)))))
     votes[index, 7] = weight
 
@@ -100,7 +103,10 @@ def _compatible(matches: Matches, anchor: int, partners: Array) -> int:
         length = root(dot(line, line))
         tolerance = LENGTH_TOLERANCE * matches.voxel
         fits = abs(dot(line_image, line_image) - length * length) < length * (2.0 * tolerance)
-        other, other_image = column_lanes(frames, start, SOURCE_NORMAL), column_lanes(frames, start, TARGET_NORMAL)
+        other, other_image = (
+            column_lanes(frames, start, SOURCE_NORMAL),
+            column_lanes(frames, start, TARGET_NORMAL),
+        )
         slack = length * COSINE_TOLERANCE
         agree = bits(
             fits
@@ -136,7 +142,10 @@ def _axes(normal: Parts) -> Parts:
 def _sort_into_sectors(matches: Matches, anchor: int, partners: Array, sectors: Array, tally: Array) -> None:
     """Once the anchor's normals are aligned, with either sign, each partner asks for one turn about them."""
     frames = matches.frames
-    axes, axes_image = _axes(column(frames, anchor, SOURCE_NORMAL)), _axes(column(frames, anchor, TARGET_NORMAL))
+    axes, axes_image = (
+        _axes(column(frames, anchor, SOURCE_NORMAL)),
+        _axes(column(frames, anchor, TARGET_NORMAL)),
+    )
     for index in range(len(partners)):
         partner = partners[index]
         line = apply(axes, subtract(column(frames, partner, SOURCE), column(frames, anchor, SOURCE)))
@@ -163,7 +172,9 @@ def _across(vector: Parts, line: Parts) -> Parts:
 
 
 @helper
-def _span(matches: Matches, anchor: int, partner: int, sign: float, votes: Array, index: int, weight: float) -> None:
+def _span(
+    matches: Matches, anchor: int, partner: int, sign: float, votes: Array, index: int, weight: float
+) -> None:
     """Vote with the frames that two matches span: their joining line, and their normals across it."""
     frames = matches.frames
     point, image = column(frames, anchor, SOURCE), column(frames, anchor, TARGET)
@@ -180,7 +191,15 @@ def _span(matches: Matches, anchor: int, partner: int, sign: float, votes: Array
         side = unit(add(side, scaled(other, dot(side, other))))
         side_image = unit(add(side_image, scaled(other_image, dot(side_image, other_image))))
     turn = turn_between(line, side, line_image, side_image)
-    set_vote(votes, index, turn, scaled(add(point, end), 0.5), scaled(add(image, end_image), 0.5), matches.pivot, weight)
+    set_vote(
+        votes,
+        index,
+        turn,
+        scaled(add(point, end), 0.5),
+        scaled(add(image, end_image), 0.5),
+        matches.pivot,
+        weight,
+    )
 
 
 @helper
@@ -193,12 +212,15 @@ def _vote_by_curvature(matches: Matches, anchor: int, votes: Array, index: int) 
         point, image = column(frames, anchor, SOURCE), column(frames, anchor, TARGET)
         for flip in range(2):
             turn = turn_between(normal, bend, normal_image, scaled(bend_image, 1.0 - 2.0 * flip))
-            set_vote(votes, index + flip, turn, point, image, matches.pivot, CURVATURE_WEIGHT)
+            set_vote(votes, index + flip, turn, point, image, matches.pivot, 1.0)
 
 
 @kernel
 def _vote(first: int, last: int, matches: Matches, votes: Array) -> None:
-    partners, sectors = np.empty(_MOST_PARTNERS + WIDTH, np.int32), np.empty((2, _MOST_PARTNERS + WIDTH), np.int32)
+    partners, sectors = (
+        np.empty(_MOST_PARTNERS + WIDTH, np.int32),
+        np.empty((2, _MOST_PARTNERS + WIDTH), np.int32),
+    )
     tally = np.empty((2, SECTORS))
     for anchor in range(first, last):
         start = anchor * _VOTES_PER_ANCHOR
@@ -210,7 +232,11 @@ def _vote(first: int, last: int, matches: Matches, votes: Array) -> None:
         for flip in range(2):
             for sector in range(SECTORS):
                 if tally[flip, sector] + tally[flip, (sector + 1) % SECTORS] > height:
-                    height, best_flip, best = tally[flip, sector] + tally[flip, (sector + 1) % SECTORS], flip, sector
+                    height, best_flip, best = (
+                        tally[flip, sector] + tally[flip, (sector + 1) % SECTORS],
+                        flip,
+                        sector,
+                    )
         agreeing = 0
         for index in range(found):
             if sectors[best_flip, index] == best or sectors[best_flip, index] == (best + 1) % SECTORS:

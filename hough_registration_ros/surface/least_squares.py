@@ -17,7 +17,9 @@ _DAMPING = 1e-4
 
 
 @helper
-def set_equation(equations: Array, index: int, arm: Parts, normal: Parts, residual: float, scale: float) -> None:
+def set_equation(
+    equations: Array, index: int, arm: Parts, normal: Parts, residual: float, scale: float
+) -> None:
     """`arm` leads from the pivot to the point; `scale` is the root of the weight."""
     force = scaled(normal, scale)
     equations[0, index], equations[1, index], equations[2, index] = force

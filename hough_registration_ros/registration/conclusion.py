@@ -1,0 +1,92 @@
+"""From the winning candidate to the result: polish it, judge it, and put it in the caller's frames."""
+
+from functools import partial
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..compute.workers import Workers
+from ..voting.charts import NAMES
+from ..voting.level import Level
+from ..voting.sharpening import CHART, MARGIN, VOTES
+from ..voting.support import peak_pose
+from .causes import explained
+from .freedom import find_freedom, name_motions
+from .pairing import Pairing
+from .refinement import BALL, Fit, refine
+from .result import UNKNOWN_VARIANCE, Result, Status
+from .settings import Settings
+from .uncertainty import cell_covariance, fit_covariance, free_covariance, moved_pivot
+from .verdict import Pick, Ranking, judge, tied_rivals
+
+
+def conclude(pairing: Pairing, ranking: Ranking, base: float, settings: Settings, workers: Workers) -> Result:
+    winner, search = ranking.winner, ranking.winner.search
+    levels = _levels(pairing, winner.first_alike())
+    fit = _polish(pairing, winner, base, workers) if settings.refine else None
+    if fit:
+        transform, pivot, covariance = (
+            pairing.transform(fit.pose),
+            fit.pivot,
+            fit_covariance(fit, BALL * base),
+        )
+    else:
+        transform = pairing.transform(winner.pose) if settings.refine else levels[-1].transform
+        pivot = search.peaks[winner.row, 4:7]
+        covariance = cell_covariance(levels[-1].rotation_cell, levels[-1].translation_cell)
+
+    # So far, motions are those of the small cloud in the large one's frame.
+    freedom = find_freedom(*search.surfaces, search.peaks[winner.row], search.pivot)
+    axes = np.kron(np.eye(2), -transform[:3, :3]) if pairing.reversed else np.eye(6)
+    origin = (0.0 if pairing.reversed else transform[:3, 3]) - pairing.large.cloud.centre
+    free_directions = name_motions(freedom.motions @ axes.T)
+    status, reason = explained(pairing, *judge(ranking, free_directions, settings.min_overlap))
+
+    def at_origin(covariance: Array, pivot: Array) -> Array:
+        change = axes @ moved_pivot(origin - pivot)
+        moved: Array = change @ covariance @ change.T
+        return 0.5 * (moved + moved.T)
+
+    covariance = at_origin(covariance, pivot)
+    covariance += at_origin(free_covariance(freedom.motions, pairing.large.cloud.radius), freedom.pivot)
+    if status not in (Status.ACCEPTED, Status.DEGENERATE):
+        covariance = UNKNOWN_VARIANCE * np.eye(
+            6
+        )  # How well it fits says nothing while it may be the wrong place.
+    rivals = (
+        [ranking.outsider] if ranking.outsider else tied_rivals(ranking) if status is Status.AMBIGUOUS else []
+    )
+    return Result(
+        status,
+        reason,
+        transform,
+        covariance,
+        overlap=winner.overlap,
+        levels=levels,
+        voxel_size=search.surfaces[0].voxel,
+        confidence=ranking.confidence,
+        rivals=tuple(pairing.transform(rival.pose) for rival in rivals),
+        free_directions=free_directions,
+    )
+
+
+def _polish(pairing: Pairing, winner: Pick, base: float, workers: Workers) -> Fit | None:
+    grids = workers.run(
+        [partial(cloud.grid, base, 2.0 * BALL * base) for cloud in (pairing.small, pairing.large)]
+    )
+    return refine(grids[0], grids[1], winner.pose, winner.overlap, workers)
+
+
+def _levels(pairing: Pairing, pick: Pick) -> tuple[Level, ...]:
+    record, cells = pick.search.records[pick.row], pick.search.cells
+    return tuple(
+        Level(
+            parameterization=NAMES[int(line[CHART])],
+            rotation_cell=cells.rotation / 2**level,
+            translation_cell=cells.translation / 2**level,
+            votes=round(line[VOTES]),
+            margin=None if np.isnan(line[MARGIN]) else float(line[MARGIN]),
+            transform=pairing.transform(np.concatenate(peak_pose(record, level, pick.search.pivot))),
+        )
+        for level, line in enumerate(record)
+    )

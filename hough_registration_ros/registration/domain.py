@@ -1,0 +1,77 @@
+"""The part of the space of poses that a prior and known up directions leave open."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..compute.rows import Parts
+from ..rotations import formulas
+from ..rotations.poses import move
+from ..rotations.transforms import transform_points
+from .pairing import Pairing
+from .prior import Prior
+from .settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """A prior between the centred clouds: a pose that should take `anchor` to near `image`."""
+
+    pose: Array
+    anchor: Parts
+    image: Parts
+    rotation_bound: float
+    translation_bound: float
+
+    def peak(self, pivot: Parts) -> Array:
+        """The guess as a peak without votes."""
+        values = self.pose.tolist()
+        return np.array([[*values[:4], *move((tuple(values[:4]), tuple(values[4:])), pivot), 0.0]])
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    guess: Guess | None
+    ups: tuple[Parts, Parts] | None
+    """Unit vectors in the small and in the large cloud."""
+    up_tolerance: float
+
+    @property
+    def restricted(self) -> bool:
+        return self.guess is not None or self.ups is not None
+
+    def contains(self, peaks: Array, pivot: Parts, angle: float = 0.0, distance: float = 0.0) -> Array:
+        """Mark the votes or peaks inside, give or take an angle and, at the pivot, a distance."""
+        turn, image = tuple(peaks.T[:4]), tuple(peaks.T[4:7])
+        inside = np.ones(len(peaks), np.bool_)
+        if guess := self.guess:
+            arm = formulas.subtract(guess.anchor, pivot)
+            gap = formulas.subtract(move((turn, image), arm), guess.image)
+            reach = guess.translation_bound + distance + angle * math.hypot(*arm)
+            least_cosine = math.cos(min(0.5 * (guess.rotation_bound + angle), 2.0))
+            inside &= np.abs(formulas.quaternion_dot(turn, tuple(guess.pose[:4]))) >= least_cosine
+            inside &= formulas.dot(gap, gap) <= reach * reach
+        if self.ups:
+            cosine = formulas.dot(formulas.rotate(turn, self.ups[0]), self.ups[1])
+            inside &= cosine >= math.cos(min(self.up_tolerance + angle, math.pi))
+        return inside
+
+
+def domain_of(pairing: Pairing, prior: Prior | None, settings: Settings) -> Domain:
+    order = -1 if pairing.reversed else 1
+    guess, ups = None, None
+    if prior is not None:
+        source, target = pairing.source.cloud, pairing.target.cloud
+        # Far from the cloud, a bound on the origin would only be a very tight one on the rotation.
+        anchor = np.zeros(3) if source.near_origin else source.centre
+        ends = [anchor - source.centre, transform_points(prior.transform, anchor) - target.centre][::order]
+        bound = pairing.small.cloud.radius if prior.translation_bound is None else prior.translation_bound
+        guess = Guess(
+            pairing.pose(prior.transform), tuple(ends[0]), tuple(ends[1]), prior.rotation_bound, bound
+        )
+    if any(settings.source_up) and any(settings.target_up):
+        first, second = (formulas.unit(up) for up in (settings.source_up, settings.target_up)[::order])
+        ups = first, second
+    return Domain(guess, ups, math.radians(settings.up_tolerance_deg))

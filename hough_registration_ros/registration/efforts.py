@@ -1,0 +1,38 @@
+"""The searches to try on a pair of clouds, from the quickest to the most thorough."""
+
+import math
+from collections.abc import Iterator
+
+from .pairing import Pairing
+from .scale import BASE_VOXELS, Effort, base_voxel
+
+# Voxel size in base voxels, then the limits in the order of Effort's fields.
+_LADDER = (
+    (1.41, 1.0, 1, 1000, 300, 8),
+    (1.0, 1.0, 1, 1800, 500, 12),
+    (0.63, 0.8, 2, 4000, 1500, 24),
+    (0.4, 0.6, 2, 7000, 2500, 32),
+)
+# A sparse large cloud may raise the base size by this many steps of a root of two.
+_MOST_COARSENINGS = 4
+# Keypoints of the smaller cloud at a voxel size that the caller chose.
+_CHOSEN_KEYPOINTS = 5000
+
+
+def plan_efforts(pairing: Pairing, voxel_size: float) -> Iterator[Effort]:
+    """A voxel size of 0 is taken from the data; any other is the only one tried."""
+    small, large = pairing.small, pairing.large
+    if voxel_size:
+        voxels = BASE_VOXELS * (small.natural_voxel / voxel_size) ** 1.7  # Between rings and surfaces.
+        halvings = max(round(math.log2(voxels / _CHOSEN_KEYPOINTS)), 0)
+        yield Effort(voxel_size, voxel_size, True, 0.5**halvings, *_LADDER[-1][2:])
+        return
+    base = base_voxel(small.natural_voxel, large.natural_voxel)
+    for _ in range(_MOST_COARSENINGS):
+        if not pairing.has_map or large.resolves(base, base):
+            break
+        base = base_voxel(base * math.sqrt(2.0), base * math.sqrt(2.0))
+    for rung, (size, keypoints, *limits) in enumerate(_LADDER):
+        if size < 1.0 and not (small.resolves(base, size * base) and large.resolves(base, size * base)):
+            return
+        yield Effort(base, size * base, rung == 0, keypoints, *limits)

@@ -1,0 +1,48 @@
+"""Two prepared clouds, the smaller first, and the way back to the caller's frames."""
+
+from dataclasses import dataclass
+
+from ..compute.arrays import Array
+from ..rotations.poses import row_from_transform, transform_from_row
+from ..rotations.transforms import invert
+from .prepared import Prepared
+
+# The source is the one that moves, unless its natural voxel is this many times the target's.
+_SWAP_RATIO = 1.5
+# A cloud whose natural voxel is this many times the other's is a map: its origin is no viewpoint.
+MAP_RATIO = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """A pose is a row of seven that takes the centred small cloud to the centred large one."""
+
+    source: Prepared
+    target: Prepared
+
+    @property
+    def reversed(self) -> bool:
+        return self.source.natural_voxel > _SWAP_RATIO * self.target.natural_voxel
+
+    @property
+    def small(self) -> Prepared:
+        return self.target if self.reversed else self.source
+
+    @property
+    def large(self) -> Prepared:
+        return self.source if self.reversed else self.target
+
+    @property
+    def has_map(self) -> bool:
+        return self.large.natural_voxel > MAP_RATIO * self.small.natural_voxel
+
+    def transform(self, pose: Array) -> Array:
+        """A pose as target_from_source."""
+        matrix = transform_from_row(pose)
+        matrix[:3, 3] += self.large.cloud.centre - matrix[:3, :3] @ self.small.cloud.centre
+        return invert(matrix) if self.reversed else matrix
+
+    def pose(self, target_from_source: Array) -> Array:
+        matrix = invert(target_from_source) if self.reversed else target_from_source.copy()
+        matrix[:3, 3] -= self.large.cloud.centre - matrix[:3, :3] @ self.small.cloud.centre
+        return row_from_transform(matrix)

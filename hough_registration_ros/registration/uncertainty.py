@@ -1,0 +1,51 @@
+"""The covariance of a pose. Motions are a shift and a turn about a pivot, in the target's axes."""
+
+import numpy as np
+
+from ..compute.arrays import Array
+from .refinement import Fit
+from .result import UNKNOWN_VARIANCE
+
+# Overlapping balls share their noise, so their pulls are summed by region before they are squared.
+# Regions are dealt into this many groups, which is harmless: variances of independent pulls add up.
+_GROUPS = 127
+# In radii of a ball: the width of a region.
+REGION = 4.0
+# Scan patterns and voxels add errors that no scatter of residuals shows. This factor on the variance makes
+# up for them: it is set so that the 95% region holds in simulation.
+INFLATION = 3.5
+
+
+def fit_covariance(fit: Fit, radius: float) -> Array:
+    """The sandwich estimate: the scatter of the residuals' pulls, seen through the inverse stiffness."""
+    slopes, residuals = fit.equations[:6].astype(np.float64), fit.equations[6]
+    regions = np.floor(fit.places / (REGION * radius)).astype(np.int64)
+    groups = (regions[:, 0] + 23 * regions[:, 1] + 67 * regions[:, 2]) % _GROUPS
+    pulls = np.array([np.bincount(groups, slope * residuals, _GROUPS) for slope in slopes])
+    stiffness = slopes @ slopes.T
+    stiffness += 1e-9 * np.diag(np.diag(stiffness)) + 1e-12 * np.eye(6)
+    compliance = np.linalg.inv(stiffness)
+    moves = compliance @ pulls
+    # The second term is all there is for noiseless clouds, and keeps the matrix positive definite.
+    covariance: Array = INFLATION * moves @ moves.T + (float(np.mean(residuals**2)) + 1e-8) * compliance
+    return covariance
+
+
+def cell_covariance(rotation_cell: float, translation_cell: float) -> Array:
+    """For a pose that is only known to about half a Hough cell."""
+    return np.diag(np.repeat([translation_cell, rotation_cell], 3) ** 2 / 4.0)
+
+
+def free_covariance(motions: Array, extent: float) -> Array:
+    """Anywhere along each free shift, and any angle about each free turn."""
+    variances = np.where(motions[:, 3:].any(axis=1), np.pi**2, max(extent**2, UNKNOWN_VARIANCE**0.5))
+    covariance: Array = (motions.T * variances) @ motions
+    return covariance
+
+
+def moved_pivot(arm: Array) -> Array:
+    """The matrix that rewrites a motion about one pivot as one about the point `arm` away from it."""
+    x, y, z = arm
+    change = np.eye(6)
+    change[:3, 3:] = [[0.0, z, -y], [-z, 0.0, x], [y, -x, 0.0]]
+    return change

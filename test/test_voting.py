@@ -1,0 +1,85 @@
+"""Matching, votes and the Hough table."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from hough_registration_ros.compute.workers import Workers
+from hough_registration_ros.surface.features import SIZE, Features
+from hough_registration_ros.voting.charts import NAMES, Cells
+from hough_registration_ros.voting.codebook import build_codebook, encode
+from hough_registration_ros.voting.matching import match
+from hough_registration_ros.voting.table import find_peaks
+from hough_registration_ros.voting.votes import cast_votes, pair_frames
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def cells(name):
+    return Cells(NAMES.index(name), 0.2, 1.0, False)
+
+
+def votes_round(rotation, count, spread=0.02):
+    noise = Rotation.from_rotvec(np.random.default_rng(0).normal(0, spread, (count, 3)))
+    quaternions = (noise * rotation).as_quat()
+    return np.hstack(
+        [quaternions * np.where(quaternions[:, 3:] < 0, -1, 1), np.tile([0.5, 0.5, 0.5, 1], (count, 1))]
+    )
+
+
+def error(peak, rotation):
+    return (Rotation.from_quat(peak[:4]) * rotation.inv()).magnitude()
+
+
+@given(seeds, st.integers(1, 200), st.integers(40, 200), st.integers(1, 3))
+@settings(max_examples=20)
+def test_matches_are_the_nearest_neighbours_both_ways(seed, sources, targets, threads):
+    random, workers = np.random.default_rng(seed), Workers(threads)
+    source, target = (random.random((count, SIZE), np.float32) for count in (sources, targets))
+    codebook = build_codebook(target, workers)
+    pairs = match(Features(np.zeros((sources, 9)), source), codebook, 1, 10**6, workers)
+    scores = (
+        encode(source, codebook.projection, sources, workers)
+        @ encode(target, codebook.projection, targets, workers).T
+    )
+    forward = set(enumerate(scores.argmax(axis=1)))
+    backward = {(row, column) for column, row in enumerate(scores.argmax(axis=0)) if scores[row, column] > 0}
+    assert sorted(map(tuple, pairs)) == sorted(forward | backward)
+
+
+@given(seeds)
+@settings(max_examples=20)
+def test_a_half_turn_is_one_peak(seed):
+    half_turn = Rotation.from_rotvec(Rotation.random(None, seed).apply([np.pi, 0, 0]))
+    votes = votes_round(half_turn, 100)
+    assert 25 < (votes[:, :3] @ votes[0, :3] > 0).sum() < 75, "the votes lie on opposite sides of the ball"
+    peaks = find_peaks(np.vstack([votes, votes_round(Rotation.identity(), 80)]), cells("quaternion"), 5)
+    assert peaks[:, 7].tolist() == [100, 80]
+    assert error(peaks[0], half_turn) < 0.01
+
+
+@pytest.mark.parametrize(("name", "sequence"), [("xyz", "xyz"), ("zyx", "zyx"), ("zyz", "ZYZ")])
+def test_euler_angles_wrap(name, sequence):
+    rotation = Rotation.from_euler(sequence, [np.pi, 0.8, -np.pi])
+    peaks = find_peaks(votes_round(rotation, 100), cells(name), 5)
+    assert peaks[:, 7].tolist() == [100]
+    assert error(peaks[0], rotation) < 0.01
+
+
+@given(seeds, st.booleans())
+@settings(max_examples=15)
+def test_either_kind_of_frame_finds_the_pose_among_wrong_matches(seed, curved):
+    """Curvature frames vote alone when all lines are too short, and spanned ones when nothing is curved."""
+    random, rotation = np.random.default_rng(seed), Rotation.random(None, seed)
+    axes = Rotation.random(600, seed).as_matrix()
+    source = np.stack([random.uniform(-15, 15, (600, 3)), axes[:, 0], axes[:, 1] * curved], axis=1)
+    target = source @ rotation.as_matrix().T
+    target[:, 2 if curved else 1] *= random.choice([-1.0, 1.0], (600, 1))
+    pairs = np.column_stack([np.arange(600), np.r_[np.arange(30), random.integers(600, size=570)]])
+    features = [Features(frames.reshape(-1, 9).astype(np.float32), None) for frames in (source, target)]
+    matches = pair_frames(*features, pairs, 100.0 if curved else 1.0)
+    peak = find_peaks(cast_votes(matches, 600, Workers(1)), cells("quaternion"), 1)[0]
+    assert error(peak, rotation) < 0.02
+    np.testing.assert_allclose(peak[4:7], rotation.apply(matches.pivot), atol=0.2)
