@@ -104,14 +104,13 @@ def test_up_directions_restrict_the_pose():
     assert not register(source, target, source_up=-up, target_up=(0, 0, 1)).accepted
 
 
-def test_range_limits_act_like_cropping():
-    source, target, _ = scans("street", 0)
-    ranges = [np.linalg.norm(cloud, axis=1) for cloud in (source, target)]
-    cropped = register(source[(ranges[0] > 4) & (ranges[0] < 40)], target[ranges[1] < 50])
-    limited = register(source, target, source_min_range=4, source_max_range=40, target_max_range=50)
-    assert is_near(limited.transform, cropped.transform, 0.02, 0.01)
-    assert limited.voxel_size == cropped.voxel_size
-    assert register(source, target, source_max_range=0.01).status is Status.TOO_FEW_POINTS
+def test_range_limits_hide_a_decoy():
+    """Both clouds carry the same dense copy of another room, as they might a mast that moves with them."""
+    source, target, truth = scans("furnished_room", 0)
+    decoy = sim.hall(0).sample(0.15, 0) + np.array([90.0, 0.0, 0.0])
+    source, target = np.vstack([source, decoy]), np.vstack([target, decoy])
+    assert_registered(register(source, target, source_max_range=30, target_max_range=30), truth)
+    assert_registered(register(source, target, source_min_range=30, target_min_range=30), np.eye(4))
 
 
 @pytest.mark.parametrize("unit", [1.0, 1000.0])

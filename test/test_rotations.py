@@ -74,6 +74,14 @@ def test_the_angle_between_keeps_its_digits(matrix, axis, angle):
     assert_close(r.angle_between(matrix, other), min(abs(angle), 2 * np.pi - abs(angle)))
 
 
+@given(matrices, axes, st.floats(0.0, 1.5), st.floats(0.0, 1.0))
+def test_the_mean_of_two_lies_between_them_by_weight(matrix, axis, angle, share):
+    def turned(amount):
+        return matrix @ Rotation.from_rotvec(axis * angle * amount).as_matrix()
+
+    assert_close(r.mean_rotation([turned(-1), turned(1)], [1 - share, share]), turned(2 * share - 1))
+
+
 @given(matrices, vectors, vectors)
 def test_transforms_move_points_and_invert(matrix, shift, point):
     transform = r.rigid(matrix, shift)

@@ -13,7 +13,7 @@ from .euler import (
     safe_convention,
 )
 from .forms import matrix_from_quaternion, matrix_from_rotvec, quaternion_from_matrix, rotvec_from_matrix
-from .operations import angle_between
+from .operations import angle_between, mean_rotation
 from .transforms import invert, rigid, transform_points
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "matrix_from_euler",
     "matrix_from_quaternion",
     "matrix_from_rotvec",
+    "mean_rotation",
     "quaternion_from_matrix",
     "rigid",
     "rotvec_from_matrix",
