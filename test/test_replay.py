@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from hough_registration_ros.formats.bags import BagError, write_clouds
+from hough_registration_ros.formats.bags import BagError, transform_message, write_bag, write_clouds
 
 pytestmark = pytest.mark.ros
 
@@ -58,3 +58,26 @@ def test_what_prevents_a_replay_is_named(node, replay, bag):
         replay(node, bag, topics=["other"])
     with pytest.raises(ValueError, match="rate must be positive"):
         replay(node, bag, 0.0)
+
+
+def test_a_latched_topic_reaches_a_late_subscriber(node, replay, tmp_path):
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.qos import DurabilityPolicy, QoSProfile
+    from tf2_msgs.msg import TFMessage
+
+    edge = transform_message("mounts", 5, "base", "lidar", (1, 2, 3), (0, 0.6, 0, 0.8))
+    write_bag(tmp_path / "bag", [edge], latched=["mounts"])
+    played, heard = [], []
+    node.create_subscription(TFMessage, "mounts", lambda _: None, 1)
+    replay(node, tmp_path / "bag", after_each=played.append)
+    assert played == [edge]
+    late = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    node.create_subscription(TFMessage, "mounts", lambda tf: heard.extend(tf.transforms), late)
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+    deadline = time.monotonic() + 30.0
+    while not heard and time.monotonic() < deadline:
+        executor.spin_once(timeout_sec=0.1)
+    executor.shutdown()
+    assert [(each.header.frame_id, each.child_frame_id) for each in heard] == [("base", "lidar")]
+    assert (heard[0].transform.translation.z, heard[0].transform.rotation.y) == (3.0, 0.6)

@@ -12,15 +12,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from rosbags.highlevel import AnyReader
+from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
 POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
+TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 _NANOSECONDS = 10**9
 _STAMP_LIMIT_NS = 2**31 * _NANOSECONDS  # A header holds its seconds in an int32.
 _DATATYPES = {4: 7, 8: 8}  # PointField's FLOAT32 and FLOAT64, by size in bytes.
+_UNLIMITED = QosTime(0, 0)
+_LATCHED = Qos(
+    history=QosHistory.KEEP_LAST,
+    depth=10,
+    reliability=QosReliability.RELIABLE,
+    durability=QosDurability.TRANSIENT_LOCAL,
+    deadline=_UNLIMITED,
+    lifespan=_UNLIMITED,
+    liveliness=QosLiveliness.AUTOMATIC,
+    liveliness_lease_duration=_UNLIMITED,
+    avoid_ros_namespace_conventions=False,
+)
 
 
 class BagError(ValueError):
@@ -40,11 +54,17 @@ class RawMessage:
 
 
 def write_clouds(path: str | PathLike[str], messages: Iterable[tuple[str, int, str, ArrayLike]]) -> None:
-    """Record `(topic, stamp_ns, frame_id, points)` tuples as a new rosbag2 folder.
+    """Record `(topic, stamp_ns, frame_id, points)` tuples: see `cloud_message` and `write_bag`."""
+    write_bag(path, (cloud_message(*message) for message in messages))
 
-    Points are (N, 3); float32 stays float32 and anything else is stored as float64. Messages play in the
-    order given: each is recorded at its stamp, or just after its predecessor if that is later. The bag
-    appears only once it is complete, and never replaces anything.
+
+def write_bag(
+    path: str | PathLike[str], messages: Iterable[RawMessage], latched: Collection[str] = ("/tf_static",)
+) -> None:
+    """Record messages of standard types as a new rosbag2 folder, with the `latched` topics transient local.
+
+    Messages play in the order given: each is recorded at its time, or just after its predecessor if that is
+    later. The bag appears only once it is complete, and never replaces anything.
     """
     bag = Path(path)
     if bag.exists():
@@ -58,15 +78,47 @@ def write_clouds(path: str | PathLike[str], messages: Iterable[tuple[str, int, s
         with Writer(draft, version=8) as writer:
             connections = {}
             time_ns = -1
-            for topic, stamp_ns, frame_id, points in messages:
-                data = _serialize_cloud(int(stamp_ns), frame_id, points)
-                if topic not in connections:
+            for message in messages:
+                if (topic := message.topic) not in connections:
                     connections[topic] = writer.add_connection(
-                        topic, POINT_CLOUD, typestore=_standard_types()
+                        topic,
+                        message.message_type,
+                        typestore=_standard_types(),
+                        offered_qos_profiles=[_LATCHED] if topic in latched else [],
                     )
-                time_ns = max(int(stamp_ns), time_ns + 1)
-                writer.write(connections[topic], time_ns, data)
+                time_ns = max(message.time_ns, time_ns + 1)
+                writer.write(connections[topic], time_ns, message.data)
         draft.rename(bag)
+
+
+def cloud_message(topic: str, stamp_ns: int, frame_id: str, points: ArrayLike) -> RawMessage:
+    """A PointCloud2 of (N, 3) points. float32 stays float32, and anything else is stored as float64."""
+    return RawMessage(topic, POINT_CLOUD, int(stamp_ns), bytes(_serialize_cloud(stamp_ns, frame_id, points)))
+
+
+def transform_message(
+    topic: str, stamp_ns: int, parent: str, child: str, translation: ArrayLike, quaternion: ArrayLike
+) -> RawMessage:
+    """A TFMessage of one edge. The quaternion is x, y, z, w."""
+    types: Any = _standard_types().types
+    pose = types["geometry_msgs/msg/Transform"](
+        types["geometry_msgs/msg/Vector3"](*np.asarray(translation, dtype=float).tolist()),
+        types["geometry_msgs/msg/Quaternion"](*np.asarray(quaternion, dtype=float).tolist()),
+    )
+    edge = types["geometry_msgs/msg/TransformStamped"](_header(stamp_ns, parent), child, pose)
+    data = _standard_types().serialize_cdr(types[TRANSFORMS]([edge]), TRANSFORMS)
+    return RawMessage(topic, TRANSFORMS, int(stamp_ns), bytes(data))
+
+
+def read_latched_topics(path: str | PathLike[str]) -> set[str]:
+    """The topics of a bag that had a transient local publisher."""
+    with _opened(path) as reader:
+        return {
+            connection.topic
+            for connection in reader.connections
+            for profile in getattr(connection.ext, "offered_qos_profiles", ())
+            if profile.durability == QosDurability.TRANSIENT_LOCAL
+        }
 
 
 def read_topics(path: str | PathLike[str]) -> dict[str, str]:
@@ -112,18 +164,23 @@ def _opened(path: str | PathLike[str]) -> Iterator[AnyReader]:
         raise BagError(f"cannot read {bag} as a bag: {error}") from error
 
 
+def _header(stamp_ns: int, frame_id: str) -> Any:
+    if not 0 <= stamp_ns < _STAMP_LIMIT_NS:
+        raise ValueError(f"a stamp must lie between 0 and 2**31 seconds, not at {stamp_ns} ns")
+    types: Any = _standard_types().types
+    stamp = types["builtin_interfaces/msg/Time"](*divmod(int(stamp_ns), _NANOSECONDS))
+    return types["std_msgs/msg/Header"](stamp=stamp, frame_id=frame_id)
+
+
 def _serialize_cloud(stamp_ns: int, frame_id: str, points: ArrayLike) -> memoryview:
     cloud = np.asarray(points)
     if cloud.ndim != 2 or cloud.shape[1] != 3 or cloud.dtype.kind not in "fiu":
         raise ValueError(f"points must be real numbers of shape (N, 3), not {cloud.dtype} {cloud.shape}")
-    if not 0 <= stamp_ns < _STAMP_LIMIT_NS:
-        raise ValueError(f"a stamp must lie between 0 and 2**31 seconds, not at {stamp_ns} ns")
     size = 4 if cloud.dtype.kind == "f" and cloud.itemsize == 4 else 8
     cloud = np.ascontiguousarray(cloud, dtype=f"<f{size}")
     types: Any = _standard_types().types
-    stamp = types["builtin_interfaces/msg/Time"](*divmod(stamp_ns, _NANOSECONDS))
     message = types[POINT_CLOUD](
-        header=types["std_msgs/msg/Header"](stamp=stamp, frame_id=frame_id),
+        header=_header(stamp_ns, frame_id),
         height=1,
         width=len(cloud),
         fields=[
