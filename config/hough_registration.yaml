@@ -37,6 +37,10 @@
     # How far the two up directions may disagree. Allowed: 0.1 to 180.
     up_tolerance_deg: 10.0
 
+    # Pair clouds by their stamps, or by when they arrive if the sensors' clocks disagree. Allowed: stamp,
+    # arrival.
+    pair_by: stamp
+
     # Largest difference between the stamps of a pair, in seconds. Allowed: 0 to 1e+10.
     max_stamp_difference: 0.05
 
@@ -48,3 +52,92 @@
 
     # Warn when roll-pitch-yaw is closer than this to gimbal lock, in degrees. 0 never does. Allowed: 0 to 90.
     gimbal_lock_warning_deg: 10.0
+
+    # Replaces the frame_id of source clouds. Empty keeps it.
+    source_frame: ''
+
+    # Replaces the frame_id of target clouds. Empty keeps it.
+    target_frame: ''
+
+    # Make the source's side the parent, and the target's the child.
+    invert_tf: false
+
+    # Publish from this frame, which TF must link to the usual parent. Empty keeps that one.
+    parent_frame: ''
+
+    # Publish to this frame, which TF must link to the usual child. Empty keeps that one.
+    child_frame: ''
+
+    # If the child has a parent, publish to the root of its tree. False uses the spare child.
+    attach_at_root: true
+
+    # The child to publish when the real one is taken. Empty adds _registered to its name.
+    spare_child_frame: ''
+
+    # Localize: the odometry's frame, which becomes the map's child. Empty if there is none.
+    odom_frame: odom
+
+    # Localize: the frame that ~/pose and initialpose are about. Empty means the source's.
+    base_frame: base_link
+
+    # Localize: seconds that a scan waits for its odometry before it is registered without. Allowed: 0 to
+    # 1e+06.
+    odometry_timeout: 0.5
+
+    # What to do: publish each accepted pair, calibrate two fixed sensors, localize the source in a map, or
+    # follow two moving sensors. Allowed: pairs, calibrate, localize, follow.
+    mode: pairs
+
+    # How far the source may have turned from where it is expected. Allowed: 0.1 to 180.
+    prior_rotation_deg: 30.0
+
+    # How far the source may have moved from where it is expected. Allowed: 1e-06 to 1e+12.
+    prior_translation: 2.0
+
+    # Calibrate: the YAML file to save to, and to start from if it exists. Empty uses none.
+    calibration_file: ''
+
+    # Calibrate: frames to merge for each registration. The robot must stand still. Allowed: 1 to 100.
+    accumulate_frames: 1
+
+    # Calibrate: accepted results that it takes to converge. Allowed: 3 to 500.
+    min_samples: 20
+
+    # Calibrate: largest standard error of a converged rotation. Allowed: 1e-06 to 180.
+    converged_rotation_deg: 0.02
+
+    # Calibrate: largest standard error of a converged translation. Allowed: 1e-09 to 1e+12.
+    converged_translation: 0.003
+
+    # Calibrate: latch on /tf_static and rest, latch and watch for a knock, or go on refining on /tf. Allowed:
+    # latch, watch, refine.
+    when_converged: latch
+
+    # Calibrate: while watching, warn of a larger turn than this. Allowed: 1e-06 to 180.
+    knock_rotation_deg: 0.5
+
+    # Calibrate: while watching, warn of a larger shift than this. Allowed: 1e-09 to 1e+12.
+    knock_translation: 0.02
+
+    # Configure and activate at start-up. False leaves that to a manager.
+    autostart: true
+
+    # Register pairs as they come. False waits for ~/register_now.
+    continuous: true
+
+    # Seconds from start-up in which to hear of existing frames before publishing. Allowed: 0 to 1e+06.
+    tf_discovery_time: 2.0
+
+    # Reliability of the source subscription. auto follows the publishers. Allowed: auto, reliable,
+    # best_effort.
+    source_reliability: auto
+
+    # Durability of the source subscription. auto follows the publishers. Allowed: auto, volatile,
+    # transient_local.
+    source_durability: auto
+
+    # The same for the target. Allowed: auto, reliable, best_effort.
+    target_reliability: auto
+
+    # The same for the target. Allowed: auto, volatile, transient_local.
+    target_durability: auto

@@ -11,13 +11,20 @@ from pathlib import Path
 
 from cloud_messages import cloud, serialized
 from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2
+from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
+from hough_registration_ros.ros.messages import tf_message
+from hough_registration_ros.ros.outputs import latching
 from hough_registration_ros.rotations import rigid
+from hough_registration_ros.streams.frames import Edge
 
 # Seconds after which a wait counts as a hang. Compiling on a busy machine has to fit.
 PATIENCE = 60.0
@@ -51,10 +58,14 @@ class RunningNode:
         self.edges, self.diagnostics = [], []
         self.peer = Node("peer", namespace=self.namespace, context=context)
         self.peer.create_subscription(TFMessage, "/tf", lambda tf: self.edges.extend(tf.transforms), 100)
+        self.static_edges = []
+        self.peer.create_subscription(
+            TFMessage, "/tf_static", lambda tf: self.static_edges.extend(tf.transforms), latching(100)
+        )
         self.peer.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self.peer)
-        self._publishers = {}
+        self._publishers, self._clients = {}, {}
         self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
         own = [executable(), "--ros-args", "-r", f"__ns:={self.namespace}", *ros_args]
         self.process = subprocess.Popen(
@@ -106,7 +117,7 @@ class RunningNode:
 
     def entry(self, name):
         """The latest diagnostics entry of that name: its values, `level` and `message`."""
-        return self.diagnostics[-1][name] if self.diagnostics else {}
+        return self.diagnostics[-1].get(name, {}) if self.diagnostics else {}
 
     def publisher(self, topic, qos=10):
         """A publisher that the node has matched."""
@@ -127,6 +138,42 @@ class RunningNode:
 
     def edge(self, stamp):
         return self.wait(lambda: [edge for edge in self.edges if edge.header.stamp.sec == stamp])[0]
+
+    def listen(self, message_type, topic, qos=100):
+        """A list that fills with the topic's messages, from a publisher that has been discovered."""
+        messages = []
+        self.peer.create_subscription(message_type, topic, messages.append, qos)
+        self.wait(lambda: self.peer.count_publishers(topic))
+        return messages
+
+    def call(self, name, service=Trigger, **request):
+        """Call one of the node's services, and return the response."""
+        if name not in self._clients:
+            self._clients[name] = self.peer.create_client(service, f"hough_registration/{name}")
+        self.wait(self._clients[name].service_is_ready)
+        answer = self._clients[name].call_async(service.Request(**request))
+        self.wait(answer.done)
+        return answer.result()
+
+    def set(self, **values):
+        """Change parameters together, and return the result."""
+        parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
+        return self.call("set_parameters_atomically", SetParametersAtomically, parameters=parameters).result
+
+    def broadcast(self, parent, child, parent_from_child, stamp=None):
+        """Publish a transform on /tf at a stamp in seconds, or without one on /tf_static."""
+        topic, qos = ("/tf_static", latching(100)) if stamp is None else ("/tf", 100)
+        if topic not in self._publishers:
+            self._publishers[topic] = self.peer.create_publisher(TFMessage, topic, qos)
+        # The peer is one of the listeners.
+        self.wait(lambda: self._publishers[topic].get_subscription_count() >= 2)
+        edge = Edge(parent, child, round((stamp or 0) * 1000) * 10**6, parent_from_child)
+        self._publishers[topic].publish(tf_message(edge))
+        assert self._publishers[topic].wait_for_all_acked(Duration(seconds=PATIENCE))
+
+    def unpublish(self, topic):
+        """Destroy a publisher, as when a driver stops."""
+        self.peer.destroy_publisher(self._publishers.pop(topic))
 
     def _on_diagnostics(self, message):
         prefix = f"{self.namespace[1:]}/hough_registration: "

@@ -157,7 +157,7 @@ def test_parameters_are_described_with_their_ranges(node):
 def test_the_manual_lists_every_diagnostics_key(node):
     node.verdict(send_pair(node, pose(0, 0, 0)))
     keys = {key for entry in node.diagnostics[-1].values() for key in entry} - {"level", "message"}
-    assert keys <= set(re.findall(r"`(\w+)`", (ROOT / "docs" / "node.md").read_text("utf-8")))
+    assert keys <= set(re.findall(r"`(\w+)`", (ROOT / "docs" / "diagnostics.md").read_text("utf-8")))
 
 
 def test_parameters_remapping_best_effort_and_a_stopped_clock(ros_context):

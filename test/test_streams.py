@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from hough_registration_ros import Level, Result, Settings, Status
 from hough_registration_ros.rotations import rigid
 from hough_registration_ros.streams.attempts import Attempt, attempt
-from hough_registration_ros.streams.clouds import Cloud, Pair, Role
+from hough_registration_ros.streams.clouds import Cloud, Role
 from hough_registration_ros.streams.gimbal_lock import gimbal_lock_report
 from hough_registration_ros.streams.health import Severity
 from hough_registration_ros.streams.pairing import Pairer
@@ -25,7 +25,7 @@ ROLES = {"s": Role.SOURCE, "t": Role.TARGET}
 def paired(arrivals, **settings):
     """The pairs of stamps, in milliseconds, that arrivals such as "s0 t10" give."""
     pairer = Pairer(StreamSettings(**settings))
-    pairs = [pairer.add(ROLES[a[0]], Cloud(POINTS, "", int(a[1:]) * MILLISECOND)) for a in arrivals.split()]
+    pairs = [pairer.add(ROLES[a[0]], Cloud(None, "", int(a[1:]) * MILLISECOND)) for a in arrivals.split()]
     return [(p.source.stamp_ns // MILLISECOND, p.target.stamp_ns // MILLISECOND) for p in pairs if p]
 
 
@@ -95,7 +95,7 @@ def result_at(pitch_deg, *parameterizations, status=Status.ACCEPTED):
 def test_only_the_newest_pair_waits(tracker):
     for second in range(3):
         feed(tracker, second * 10**9)
-    assert tracker.take_pair().source.stamp_ns == 2 * 10**9
+    assert tracker.take_pair().pair.source.stamp_ns == 2 * 10**9
     assert tracker.take_pair() is None
     assert health(tracker, "pairing").values["skipped_pairs"] == "2"
 
@@ -132,14 +132,16 @@ def test_a_rejected_result_without_levels_gives_no_edge_but_every_key(tracker):
 def test_frames_that_name_no_edge_are_reported(tracker, frames, cause):
     feed(tracker, 0, *frames)
     assert tracker.conclude(Attempt(tracker.take_pair(), 0.1, result_at(0))) is None
-    report = health(tracker, "registration")
-    assert (report.severity, report.values["published"]) == (Severity.ERROR, "false")
-    assert cause in report.message
+    report = health(tracker, "frames")
+    assert (report.severity, health(tracker, "registration").values["published"]) == (Severity.ERROR, "false")
+    assert cause in report.message and "source_frame and target_frame" in report.message
 
 
 def test_an_exception_costs_one_pair(tracker):
-    flat = Cloud(np.ones((5, 2)), "left", 0)
-    assert tracker.conclude(attempt(Pair(flat, flat), Settings())) is None
+    feed(tracker)
+    task = tracker.take_pair()
+    task.job.source.shape = (1, 9)
+    assert tracker.conclude(attempt(task, Settings())) is None
     report = health(tracker, "registration")
     assert (report.severity, report.values["accepted"]) == (Severity.ERROR, "false")
     assert "ValueError" in report.message
@@ -175,9 +177,9 @@ def test_clocks_that_disagree_are_reported_with_their_offset(tracker):
 
 def test_compiling_is_reported_until_it_ends(tracker):
     assert health(tracker, "registration").values == {"state": "compiling"}
-    tracker.compiled("MemoryError: none left")
+    tracker.verdicts.compiled("MemoryError: none left")
     assert "none left" in health(tracker, "registration").message
-    tracker.compiled()
+    tracker.verdicts.compiled()
     assert health(tracker, "registration").values == {"state": "ready"}
 
 

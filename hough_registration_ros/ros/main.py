@@ -3,13 +3,16 @@
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Callable
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-# Seconds between looks at whether to stop.
-_SPIN_TIMEOUT = 0.1
+# Seconds between looks at whether to stop. The diagnostics wake the executor this often anyway.
+_SPIN_TIMEOUT = 0.5
 # Seconds to wait for a registration that is under way.
 _WORKER_GRACE = 1.0
+# Seconds between two logged exceptions.
+_ERROR_PERIOD = 5.0
 _USAGE_ERROR = 2
 
 
@@ -51,7 +54,12 @@ def _run(args: list[str] | None, should_stop: Callable[[], bool]) -> int:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     while not should_stop():
-        executor.spin_once(timeout_sec=_SPIN_TIMEOUT)
+        try:
+            executor.spin_once(timeout_sec=_SPIN_TIMEOUT)
+        except Exception:  # Before Kilted, rclpy raises even for a lifecycle request that does not apply.
+            if not rclpy.ok():
+                raise
+            node.get_logger().error(traceback.format_exc(), throttle_duration_sec=_ERROR_PERIOD)
 
     worker_ended = node.worker.stop(_WORKER_GRACE)
     executor.shutdown()

@@ -1,16 +1,17 @@
-"""Turn edges and reports into ROS messages."""
+"""Turn edges, poses and reports into ROS messages."""
 
 from collections.abc import Iterable
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import Quaternion, Transform, TransformStamped, Vector3
+from geometry_msgs.msg import PoseWithCovarianceStamped, Quaternion, Transform, TransformStamped, Vector3
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from ..streams.clouds import NANOSECONDS
 from ..streams.frames import Edge
 from ..streams.health import Report
+from ..streams.poses import Pose
 from .ecosystem import quaternion_of
 
 
@@ -21,12 +22,22 @@ def header_message(frame: str, stamp_ns: int) -> Header:
 
 def tf_message(edge: Edge) -> TFMessage:
     x, y, z = edge.parent_from_child[:3, 3].tolist()
-    qx, qy, qz, qw = quaternion_of(edge.parent_from_child).tolist()
+    quaternion = quaternion_of(edge.parent_from_child)
+    qx, qy, qz, qw = (-quaternion if quaternion @ edge.quaternion < 0.0 else quaternion).tolist()
     transform = Transform(translation=Vector3(x=x, y=y, z=z), rotation=Quaternion(x=qx, y=qy, z=qz, w=qw))
     header = header_message(edge.parent, edge.stamp_ns)
     return TFMessage(
         transforms=[TransformStamped(header=header, child_frame_id=edge.child, transform=transform)]
     )
+
+
+def pose_message(pose: Pose) -> PoseWithCovarianceStamped:
+    message = PoseWithCovarianceStamped(header=header_message(pose.frame, pose.stamp_ns))
+    shift, turn = message.pose.pose.position, message.pose.pose.orientation
+    shift.x, shift.y, shift.z = pose.transform[:3, 3].tolist()
+    turn.x, turn.y, turn.z, turn.w = quaternion_of(pose.transform).tolist()
+    message.pose.covariance = pose.covariance.ravel().tolist()
+    return message
 
 
 def diagnostics_message(reports: Iterable[Report], node_name: str, stamp_ns: int) -> DiagnosticArray:

@@ -4,99 +4,234 @@ import time
 from functools import partial
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.node import Node
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
+from ..formats.calibration_file import CalibrationError
 from ..registration.settings import Settings
 from ..streams.attempts import Attempt, attempt, compile_kernels
 from ..streams.clouds import Role
-from ..streams.settings import StreamSettings
+from ..streams.frames import Edge
+from ..streams.health import Report, Severity
+from ..streams.modes.settings import ModeSettings
+from ..streams.settings import SETTINGS_GROUPS, FrameSettings, NodeSettings, StreamSettings
 from ..streams.tracker import Tracker
-from .log import ConsoleLog
-from .messages import diagnostics_message, tf_message
-from .parameters import declare
-from .subscriptions import CloudSubscription
+from .outputs import TF_DEPTH, Outputs, latching
+from .parameters import ParameterError, changed, declare
+from .services import DeferredTrigger, RefusalError, offer
+from .subscriptions import CloudSubscription, reader
 from .worker import Worker
 
 # Seconds. Half the promised second, so that a late tick still keeps the promise.
 _TICK_PERIOD = 0.5
-# The depth of tf2's own broadcaster.
-_TF_DEPTH = 100
 
 
-class HoughRegistrationNode(Node):
-    """Registers `source/points` to `target/points`, and publishes /tf and /diagnostics.
+class HoughRegistrationNode(LifecycleNode):
+    """Registers `source/points` to `target/points` while it is active, and publishes TF and diagnostics.
 
-    Keyword arguments go to `rclpy.node.Node`. Raises ParameterError for a bad parameter.
+    Keyword arguments go to `rclpy.node.Node`. Raises ParameterError for a bad parameter. Spin it on a
+    single-threaded executor: it brings its own thread for the slow work.
     """
 
     def __init__(self, **node_options: Any) -> None:
         super().__init__("hough_registration", **node_options)
-        self._settings = declare(self, Settings)
-        streams = declare(self, StreamSettings)
+        self._settings: dict[type, Any] = {group: declare(self, group) for group in SETTINGS_GROUPS}
+        self._stage, self._fault = "unconfigured", ""
+        self._started_at = time.monotonic()
+        self._outputs = Outputs(self)
+        self._inputs = {role: CloudSubscription(self, role, partial(self._on_cloud, role)) for role in Role}
+        topics = {role: stream.topic for role, stream in self._inputs.items()}
+        streams, frames, mode = self._tracker_settings()
+        self._tracker = Tracker(streams, topics, frames, mode)
+        self._listen()
 
-        self._console = ConsoleLog(self.get_logger())
-        self._tf = self.create_publisher(TFMessage, "/tf", _TF_DEPTH)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._inputs = {
-            role: CloudSubscription(
-                self,
-                f"{role.value}/points",
-                streams.queue_size,
-                partial(self._on_cloud, role),
-                partial(self._on_unreadable, role),
-            )
-            for role in Role
-        }
-        self._tracker = Tracker(streams, {role: stream.topic for role, stream in self._inputs.items()})
+        self.add_on_set_parameters_callback(self._on_parameters)
+        offer(self, "~/reset", self._reset)
+        offer(self, "~/save", self._save)
+        self._register_now = DeferredTrigger(self, "~/register_now", self._request_registration)
         # A steady clock keeps the diagnostics coming while simulated time stands still.
         self.create_timer(_TICK_PERIOD, self._on_tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
+        autostart = self._settings[NodeSettings].autostart
+        if autostart and self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
+            raise ParameterError(self._fault)
         self.worker = Worker(self)
         self.get_logger().info("compiling kernels, or loading them from the cache")
         self.worker.start(compile_kernels, self._on_compiled)
+        if autostart:
+            self.trigger_activate()
 
     def destroy_node(self) -> None:
         if hasattr(self, "worker"):  # rclpy also destroys a node whose constructor raised.
             self.worker.stop()
         super().destroy_node()
 
-    def _on_cloud(self, role: Role, message: PointCloud2) -> None:
-        self._tracker.receive(role, message, time.monotonic())
-        self._register_newest_pair()
+    def on_configure(self, state: Any) -> TransitionCallbackReturn:
+        try:
+            calibration = self._tracker.restore(self.get_clock().now().nanoseconds)
+        except CalibrationError as error:
+            self._fault = f"calibration_file: {error}"
+            return TransitionCallbackReturn.FAILURE
+        if calibration:
+            self.get_logger().info(f"starting from {self._settings[ModeSettings].calibration_file}")
+        return self._enter("inactive")
 
-    def _on_unreadable(self, role: Role, cause: str) -> None:
-        self._tracker.refuse(role, cause, time.monotonic())
+    def on_activate(self, state: Any) -> TransitionCallbackReturn:
+        return self._enter("active")
+
+    def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
+        return self._enter("inactive")
+
+    def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
+        self._reset()
+        return self._enter("unconfigured")
+
+    def on_shutdown(self, state: Any) -> TransitionCallbackReturn:
+        return self._enter("finalized")
+
+    def _enter(self, stage: str) -> TransitionCallbackReturn:
+        self._stage, self._fault = stage, ""
+        if stage == "active":
+            self._follow_publishers()
+        else:
+            for stream in self._inputs.values():
+                stream.close()
+            self._tracker.abandon()
+            self._tracker.backlog.clear()
+            self._register_now.refuse_all(f"the node became {stage}")
+        return TransitionCallbackReturn.SUCCESS
+
+    def _listen(self) -> None:
+        """Hear TF from the start, so that the tree is known by the time of the first result."""
+        for topic, qos, static in (("/tf", TF_DEPTH, False), ("/tf_static", latching(TF_DEPTH), True)):
+            read = reader(TFMessage, partial(self._on_tf, static), lambda _cause: None)
+            self.create_subscription(TFMessage, topic, read, qos, raw=True)
+        read = reader(
+            PoseWithCovarianceStamped, self._tracker.hint, lambda why: self._tracker.hints.refuse(why)
+        )
+        self.create_subscription(PoseWithCovarianceStamped, "initialpose", read, 1, raw=True)
+
+    def _tracker_settings(self) -> tuple[StreamSettings, FrameSettings, ModeSettings]:
+        return self._settings[StreamSettings], self._settings[FrameSettings], self._settings[ModeSettings]
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        try:
+            self._settings = {group: changed(old, parameters) for group, old in self._settings.items()}
+        except ParameterError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._tracker.reconfigure(*self._tracker_settings())
+        self._follow_publishers()
+        return SetParametersResult(successful=True)
+
+    def _on_cloud(self, role: Role, serialized: bytes) -> None:
+        now, tracker = time.monotonic(), self._tracker
+        if not tracker.mode.busy:
+            tracker.inputs[role].hear(now)
+            return
+        reader(PointCloud2, partial(tracker.receive, role, now=now), partial(tracker.refuse, role, now=now))(
+            serialized
+        )
+        self._start_work()
+
+    def _on_tf(self, static: bool, message: TFMessage) -> None:
+        self._tracker.tree.receive(message, static)
+        self._advance()
+
+    def _on_tick(self) -> None:
+        self._follow_publishers()
+        self._advance()
+        self._publish_diagnostics()
 
     def _on_compiled(self, error: str) -> None:
-        self._tracker.compiled(error)
+        self._tracker.verdicts.compiled(error)
         if not error:
             self.get_logger().info("ready")
         self._publish_diagnostics()
-        self._register_newest_pair()
+        self._start_work()
 
     def _on_attempt(self, outcome: Attempt) -> None:
-        if edge := self._tracker.conclude(outcome):
-            self._tf.publish(tf_message(edge))
-            self._console.edge(edge, time.monotonic())
-        self._publish_diagnostics()
-        self._register_newest_pair()
+        if self._tracker.awaits(outcome.task):
+            self._publish(self._tracker.conclude(outcome))
+            verdict = self._tracker.verdicts.report
+            self._register_now.answer(verdict.values["accepted"] == "true", verdict.message)
+            self._publish_diagnostics()
+            self._start_work()
+            self._outputs.aligned(outcome)
+        else:
+            self._register_now.answer(False, "the state was reset while the pair was being registered")
+            self._start_work()
 
-    def _on_tick(self) -> None:
-        for stream in self._inputs.values():
-            stream.follow_publishers()
-        self._publish_diagnostics()
+    @property
+    def _may_publish(self) -> bool:
+        listened = time.monotonic() - self._started_at >= self._settings[NodeSettings].tf_discovery_time
+        return self._stage == "active" and listened
 
-    def _register_newest_pair(self) -> None:
-        if not self.worker.busy and (pair := self._tracker.take_pair()):
-            self.worker.start(partial(attempt, pair, self._settings), self._on_attempt)
+    def _advance(self) -> None:
+        """Go on with whatever was waiting for TF or for time."""
+        if self._may_publish:
+            self._publish(self._tracker.take_edge())
+            self._start_work()
+
+    def _start_work(self) -> None:
+        requests = self._register_now
+        wanted = self._settings[NodeSettings].continuous or requests.waiting
+        if not (wanted and self._may_publish) or self.worker.busy:
+            return
+        if requests.waiting:
+            self._tracker.backlog.repeat()
+        if task := self._tracker.take_pair(time.monotonic()):
+            requests.started()
+            self.worker.start(partial(attempt, task, self._settings[Settings]), self._on_attempt)
+        elif not self._tracker.backlog:
+            requests.refuse_all("the newest pair gave nothing to register; the diagnostics say why")
+
+    def _publish(self, edge: Edge | None) -> None:
+        if self._tracker.outlet.latched is None:
+            self._outputs.unlatch()
+        if edge:
+            self._outputs.edge(edge)
+        if pose := self._tracker.outlet.take_pose():
+            self._outputs.pose(pose)
+
+    def _follow_publishers(self) -> None:
+        if self._stage == "active":
+            settings, depth = self._settings[NodeSettings], self._settings[StreamSettings].queue_size
+            for role, stream in self._inputs.items():
+                self._tracker.inputs[role].delivery = stream.follow_publishers(settings, depth)
+
+    def _reset(self) -> str:
+        self._tracker.reset()
+        self._outputs.unlatch()
+        return "forgot every result"
+
+    def _save(self) -> str:
+        try:
+            return f"saved {self._tracker.save()}"
+        except CalibrationError as error:
+            raise RefusalError(str(error)) from error
+
+    def _request_registration(self) -> None:
+        if self._stage != "active":
+            raise RefusalError(f"the node is {self._stage}")
+        if not self._tracker.mode.busy:
+            raise RefusalError("the calibration is latched; call ~/reset to start again")
+        if self._tracker.backlog.newest is None:
+            raise RefusalError("there is no pair of clouds yet")
+        self._start_work()
 
     def _publish_diagnostics(self) -> None:
-        now = time.monotonic()
-        reports = self._tracker.reports(now)
-        stamp_ns = self.get_clock().now().nanoseconds
-        self._diagnostics.publish(diagnostics_message(reports, self.get_fully_qualified_name(), stamp_ns))
-        self._console.reports(reports, now)
+        values = {"lifecycle": self._stage, "mode": self._settings[ModeSettings].mode}
+        reports = self._tracker.reports(time.monotonic())
+        if self._stage == "active":
+            own = Report("node", Severity.OK, self._stage, values)
+        else:  # It is not listening, so it has nothing to say of its inputs.
+            own = Report(
+                "node", Severity.ERROR if self._fault else Severity.WARN, self._fault or self._stage, values
+            )
+            reports = [self._tracker.verdicts.report]
+        self._outputs.diagnostics([own, *reports])

@@ -1,11 +1,14 @@
-"""Declare a settings dataclass as ROS parameters."""
+"""Declare a settings dataclass as ROS parameters, and check changes to them."""
 
 import sys
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar, cast
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.exceptions import ParameterException
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from ..registration.settings import Spec, describe
 
@@ -26,6 +29,16 @@ def declare(node: Node, group: type[T]) -> T:
         raise ParameterError(error.args[0]) from error
 
 
+def changed(settings: T, parameters: Sequence[Parameter]) -> T:
+    """`settings` with those of the parameters that belong to it. Raises ParameterError for a bad value."""
+    names = {spec.name for spec in describe(type(settings))}
+    values = {parameter.name: parameter.value for parameter in parameters if parameter.name in names}
+    try:
+        return replace(cast(Any, settings), **values)
+    except (TypeError, ValueError) as error:
+        raise ParameterError(error.args[0]) from error
+
+
 def _declare(node: Node, spec: Spec) -> Any:
     default = list(spec.default) if spec.kind is tuple else spec.default
     value = node.declare_parameter(spec.name, default, _descriptor(spec)).value
@@ -34,7 +47,7 @@ def _declare(node: Node, spec: Spec) -> Any:
 
 def _descriptor(spec: Spec) -> ParameterDescriptor:
     # Dynamic typing lets a user write 1 for 1.0; the dataclass checks the kind instead.
-    descriptor = ParameterDescriptor(description=spec.description, read_only=True, dynamic_typing=True)
+    descriptor = ParameterDescriptor(description=spec.description, dynamic_typing=True)
     if spec.choices:
         descriptor.additional_constraints = f"One of: {', '.join(spec.choices)}"
     if spec.low is None and spec.high is None:

@@ -1,55 +1,84 @@
-"""A cloud subscription whose reliability follows the publishers."""
+"""Subscriptions that survive a malformed message, and one whose quality of service follows the publishers."""
 
 from collections.abc import Callable
+from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
+from ..streams.clouds import Role
+from ..streams.inputs import Delivery
+from ..streams.settings import NodeSettings
+
+
+def reader(
+    message_type: type, on_message: Callable[[Any], None], on_unreadable: Callable[[str], None]
+) -> Callable[[bytes], None]:
+    """A callback for a raw subscription. rclpy's own conversion would raise its errors in the executor."""
+
+    def read(serialized: bytes) -> None:
+        try:
+            message = deserialize_message(serialized, message_type)
+        except Exception as error:  # Its type depends on the fault, the middleware and the distribution.
+            on_unreadable(f"it cannot be deserialized: {error}")
+        else:
+            on_message(message)
+
+    return read
+
 
 class CloudSubscription:
-    """Reliable until a best-effort publisher appears.
+    """Asks for the most that every publisher offers, unless the settings say otherwise.
 
-    No fixed choice serves: a reliable subscription hears nothing from a best-effort driver, and a
-    best-effort one loses most clouds of a megabyte or more.
+    No fixed choice serves: a reliable subscription hears nothing from a best-effort driver, a best-effort
+    one loses most clouds of a megabyte or more, and a volatile one misses a latched map.
     """
 
-    def __init__(
-        self,
-        node: Node,
-        topic: str,
-        depth: int,
-        on_cloud: Callable[[PointCloud2], None],
-        on_unreadable: Callable[[str], None],
-    ) -> None:
-        self._node, self._unresolved_topic, self._depth = node, topic, depth
-        self._on_cloud, self._on_unreadable = on_cloud, on_unreadable
-        self._subscribe(ReliabilityPolicy.RELIABLE)
-        self.topic: str = self._subscription.topic_name
+    def __init__(self, node: Node, role: Role, on_serialized: Callable[[bytes], None]) -> None:
+        self._node, self._role, self._on_serialized = node, role, on_serialized
+        self._unresolved_topic = f"{role.value}/points"
+        self.topic: str = node.resolve_topic_name(self._unresolved_topic)
+        self._subscription: Any = None
+        self._qos = ("reliable", "volatile", 0)
 
-    def follow_publishers(self) -> None:
-        """Subscribe anew if the publishers now call for another reliability."""
+    def follow_publishers(self, settings: NodeSettings, depth: int) -> Delivery:
+        """Subscribe, or subscribe anew if the publishers or the settings call for it."""
         publishers = self._node.get_publishers_info_by_topic(self._unresolved_topic)  # It remaps the name.
-        offered = {publisher.qos_profile.reliability for publisher in publishers}
-        best_effort = ReliabilityPolicy.BEST_EFFORT
-        wanted = best_effort if best_effort in offered else ReliabilityPolicy.RELIABLE
-        if offered and wanted != self._reliability:
-            self._node.destroy_subscription(self._subscription)
-            self._subscribe(wanted)
-
-    def _subscribe(self, reliability: ReliabilityPolicy) -> None:
-        self._reliability = reliability
-        qos = QoSProfile(depth=self._depth, reliability=reliability)
-        # Raw, because an error in rclpy's own conversion would be raised in the executor and end the node.
-        self._subscription = self._node.create_subscription(
-            PointCloud2, self._unresolved_topic, self._receive, qos, raw=True
+        offers = [publisher.qos_profile for publisher in publishers]
+        reliable = all(offer.reliability != ReliabilityPolicy.BEST_EFFORT for offer in offers)
+        durable = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+        offered = ("reliable" if reliable else "best_effort", "transient_local" if durable else "volatile")
+        if not offers:  # One that restarts will most likely offer the same again.
+            offered = self._qos[:2]
+        names = f"{self._role.value}_reliability", f"{self._role.value}_durability"
+        reliability, durability = (
+            offer if getattr(settings, name) == "auto" else getattr(settings, name)
+            for name, offer in zip(names, offered, strict=True)
         )
+        if self._subscription is None or self._qos != (reliability, durability, depth):
+            self._subscribe(reliability, durability, depth)
+        conflict = ""
+        if reliability == "reliable" and not reliable:
+            conflict = f"it is best effort, but {names[0]} is reliable"
+        elif durability == "transient_local" and not durable:
+            conflict = f"it is volatile, but {names[1]} is transient_local"
+        return Delivery(len(offers), reliability, durability, conflict)
 
-    def _receive(self, serialized: bytes) -> None:
-        try:
-            message = deserialize_message(serialized, PointCloud2)
-        except Exception as error:  # Its type depends on the fault, the middleware and the distribution.
-            self._on_unreadable(f"it cannot be deserialized: {error}")
-        else:
-            self._on_cloud(message)
+    def close(self) -> None:
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+
+    def _subscribe(self, reliability: str, durability: str, depth: int) -> None:
+        self.close()
+        self._qos = reliability, durability, depth
+        qos = QoSProfile(
+            depth=depth,
+            reliability=ReliabilityPolicy[reliability.upper()],
+            durability=DurabilityPolicy[durability.upper()],
+        )
+        self._subscription = self._node.create_subscription(
+            PointCloud2, self._unresolved_topic, self._on_serialized, qos, raw=True
+        )

@@ -10,15 +10,32 @@ from .health import Report, Severity, numbers
 
 NAME = "gimbal lock"
 ROLL_PITCH_YAW = "xyz"
+# A convention is kept down to the first margin, and roll-pitch-yaw is taken back from the second.
+_LEAVING_MARGIN = SAFE_MARGIN - math.radians(3.0)
+_RETURNING_MARGIN = SAFE_MARGIN + math.radians(10.0)
 
 
-def gimbal_lock_report(result: Result | None, warning_deg: float) -> Report:
+def steady_convention(result: Result, previous: str | None) -> str:
+    """The convention of the last Euler level, unless that would flicker from one result to the next."""
+    rotation = result.transform[:3, :3]
+    margins = convention_margins(rotation)
+    if previous and margins[ROLL_PITCH_YAW] >= _RETURNING_MARGIN:
+        return ROLL_PITCH_YAW
+    if previous and margins[previous] >= _LEAVING_MARGIN:
+        return previous
+    voted_in = _euler_levels(result)
+    if voted_in and (previous is None or margins[voted_in[-1]] >= SAFE_MARGIN):
+        return voted_in[-1]
+    return safe_convention(rotation)
+
+
+def gimbal_lock_report(result: Result | None, warning_deg: float, convention: str | None = None) -> Report:
     if result is None:
         return Report(NAME, Severity.OK, "no result yet")
     rotation = result.transform[:3, :3]
     margins = {name: math.degrees(margin) for name, margin in convention_margins(rotation).items()}
-    voted_in = [level.parameterization for level in result.levels if level.parameterization in CONVENTIONS]
-    convention = voted_in[-1] if voted_in else safe_convention(rotation)
+    voted_in = _euler_levels(result)
+    convention = convention or steady_convention(result, None)
     rpy_margin = margins[ROLL_PITCH_YAW]
     switch_reason = _switch_reason(convention, margins)
     values = {
@@ -39,6 +56,10 @@ def gimbal_lock_report(result: Result | None, warning_deg: float) -> Report:
     return Report(
         NAME, Severity.OK, f"{convention} is {margins[convention]:.1f} deg from gimbal lock", values
     )
+
+
+def _euler_levels(result: Result) -> list[str]:
+    return [level.parameterization for level in result.levels if level.parameterization in CONVENTIONS]
 
 
 def _switch_reason(convention: str, margins: dict[str, float]) -> str:

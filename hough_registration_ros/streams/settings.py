@@ -3,12 +3,21 @@
 from dataclasses import dataclass
 
 from ..registration.settings import Settings, check, setting
+from .modes.settings import ModeSettings
+
+_RELIABILITIES = ("auto", "reliable", "best_effort")
+_DURABILITIES = ("auto", "volatile", "transient_local")
 
 
 @dataclass(frozen=True)
 class StreamSettings:
     """How clouds are paired and when the diagnostics warn. Times are in seconds."""
 
+    pair_by: str = setting(
+        "stamp",
+        "Pair clouds by their stamps, or by when they arrive if the sensors' clocks disagree.",
+        choices=("stamp", "arrival"),
+    )
     max_stamp_difference: float = setting(
         0.05, "Largest difference between the stamps of a pair, in seconds.", low=0.0, high=1e10
     )
@@ -29,5 +38,69 @@ class StreamSettings:
         check(self)
 
 
-SETTINGS_GROUPS: tuple[type, ...] = (Settings, StreamSettings)
+@dataclass(frozen=True)
+class FrameSettings:
+    """Which edge of the TF tree a result becomes."""
+
+    source_frame: str = setting("", "Replaces the frame_id of source clouds. Empty keeps it.")
+    target_frame: str = setting("", "Replaces the frame_id of target clouds. Empty keeps it.")
+    invert_tf: bool = setting(False, "Make the source's side the parent, and the target's the child.")
+    parent_frame: str = setting(
+        "", "Publish from this frame, which TF must link to the usual parent. Empty keeps that one."
+    )
+    child_frame: str = setting(
+        "", "Publish to this frame, which TF must link to the usual child. Empty keeps that one."
+    )
+    attach_at_root: bool = setting(
+        True, "If the child has a parent, publish to the root of its tree. False uses the spare child."
+    )
+    spare_child_frame: str = setting(
+        "", "The child to publish when the real one is taken. Empty adds _registered to its name."
+    )
+    odom_frame: str = setting(
+        "odom", "Localize: the odometry's frame, which becomes the map's child. Empty if there is none."
+    )
+    base_frame: str = setting(
+        "base_link", "Localize: the frame that ~/pose and initialpose are about. Empty means the source's."
+    )
+    odometry_timeout: float = setting(
+        0.5,
+        "Localize: seconds that a scan waits for its odometry before it is registered without.",
+        low=0.0,
+        high=1e6,
+    )
+
+    def __post_init__(self) -> None:
+        check(self)
+        for name, value in vars(self).copy().items():
+            if isinstance(value, str):
+                object.__setattr__(self, name, value.lstrip("/"))
+        for first, second in (("source_frame", "target_frame"), ("parent_frame", "child_frame")):
+            if getattr(self, first) and getattr(self, first) == getattr(self, second):
+                raise ValueError(f"{first} and {second} must differ, but both are {getattr(self, first)!r}")
+
+
+@dataclass(frozen=True)
+class NodeSettings:
+    """What matters only on a live ROS graph."""
+
+    autostart: bool = setting(True, "Configure and activate at start-up. False leaves that to a manager.")
+    continuous: bool = setting(True, "Register pairs as they come. False waits for ~/register_now.")
+    tf_discovery_time: float = setting(
+        2.0, "Seconds from start-up in which to hear of existing frames before publishing.", low=0.0, high=1e6
+    )
+    source_reliability: str = setting(
+        "auto", "Reliability of the source subscription. auto follows the publishers.", choices=_RELIABILITIES
+    )
+    source_durability: str = setting(
+        "auto", "Durability of the source subscription. auto follows the publishers.", choices=_DURABILITIES
+    )
+    target_reliability: str = setting("auto", "The same for the target.", choices=_RELIABILITIES)
+    target_durability: str = setting("auto", "The same for the target.", choices=_DURABILITIES)
+
+    def __post_init__(self) -> None:
+        check(self)
+
+
+SETTINGS_GROUPS: tuple[type, ...] = (Settings, StreamSettings, FrameSettings, ModeSettings, NodeSettings)
 """Every dataclass whose fields are parameters of the node. They share one flat namespace."""

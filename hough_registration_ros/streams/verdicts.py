@@ -1,8 +1,10 @@
 """The health of registration: the verdict on the latest pair."""
 
+from dataclasses import replace
+
 from ..rotations import quaternion_from_matrix
 from .attempts import Attempt
-from .clouds import NANOSECONDS
+from .clouds import stamp_text
 from .health import Report, Severity, flag, numbers
 
 NAME = "registration"
@@ -17,26 +19,24 @@ class VerdictMonitor:
             "compiling", Severity.WARN, "compiling kernels; the first start takes a minute or so"
         )
 
-    def compiled(self, error: str) -> None:
+    def compiled(self, error: str = "") -> None:
         if error:
             self.report = _without_verdict("failed", Severity.ERROR, f"the kernels did not compile: {error}")
         else:
             self.report = _without_verdict("ready", Severity.OK, "ready for the first pair")
 
-    def record(self, attempt: Attempt, frame_fault: str) -> None:
-        """Take a verdict. `frame_fault` says why an accepted result could not be published."""
+    def record(self, attempt: Attempt) -> None:
         result = attempt.result
         accepted = result is not None and result.accepted
         self._attempts += 1
         self._rejections_in_a_row = 0 if accepted else self._rejections_in_a_row + 1
-        seconds, nanoseconds = divmod(abs(attempt.pair.source.stamp_ns), NANOSECONDS)
         values = {
             "state": "ready",
             "accepted": flag(accepted),
             "status": result.status.value if result else "error",
             "reason": result.reason if result else attempt.error,
-            "published": flag(accepted and not frame_fault),
-            "stamp": f"{'-' * (attempt.pair.source.stamp_ns < 0)}{seconds}.{nanoseconds:09d}",
+            "published": flag(False),
+            "stamp": stamp_text(attempt.task.pair.source.stamp_ns),
             "time_s": f"{attempt.seconds:.3f}",
             "registrations": str(self._attempts),
             "rejections_in_a_row": str(self._rejections_in_a_row),
@@ -50,12 +50,16 @@ class VerdictMonitor:
             "translation": numbers(result.transform[:3, 3], 6),
             "quaternion": numbers(quaternion_from_matrix(result.transform[:3, :3]), 9),
         }
-        if frame_fault:
-            self.report = Report(NAME, Severity.ERROR, f"accepted, but not published: {frame_fault}", values)
-        elif accepted:
+        if accepted:
             self.report = Report(NAME, Severity.OK, "accepted", values)
         else:
             self.report = Report(NAME, Severity.WARN, f"rejected: {result.reason}", values)
+
+    def published(self, stamp_ns: int) -> None:
+        """Note that the result with this stamp has gone to TF, which may be a while after its verdict."""
+        values = self.report.values
+        if values.get("stamp") == stamp_text(stamp_ns):
+            self.report = replace(self.report, values=values | {"published": flag(True)})
 
 
 def _without_verdict(state: str, severity: Severity, message: str) -> Report:

@@ -1,0 +1,52 @@
+"""Turn `initialpose`, the base's pose in the map, into a guess of the source's."""
+
+from dataclasses import replace
+from typing import Any
+
+from .clouds import Pair
+from .frame_tree import FrameTree, MissingLinkError
+from .health import Report, Severity
+from .modes.base import Mode
+from .poses import Pose
+
+NAME = "initial pose"
+
+
+class Hints:
+    """Keeps the latest hint until a pair names the frames, and TF links them."""
+
+    def __init__(self) -> None:
+        self.report: Report | None = None
+        self._pose: Pose | None = None
+
+    def receive(self, message: Any) -> bool:
+        """Take a PoseWithCovarianceStamped, and return whether it is sound."""
+        try:
+            self._pose = Pose.from_message(message)
+        except ValueError as error:
+            self.refuse(str(error))
+            return False
+        self.report = Report(NAME, Severity.OK, "waiting for the next scan")
+        return True
+
+    def refuse(self, cause: str) -> None:
+        self.report = Report(NAME, Severity.WARN, f"refused: {cause}")
+
+    def pass_on(self, mode: Mode, pair: Pair, tree: FrameTree, base_frame: str) -> None:
+        if self._pose is None:
+            return
+        map_frame, source_frame = pair.target.frame, pair.source.frame
+        pose = replace(self._pose, frame=self._pose.frame or map_frame)
+        try:
+            pose = pose.seen_from(map_frame, tree.lookup(map_frame, pose.frame))
+            pose = pose.of(tree.lookup(base_frame or source_frame, source_frame))
+        except MissingLinkError as error:
+            self.report = Report(NAME, Severity.WARN, f"waiting: {error}")
+            return
+        self._pose = None
+        try:
+            mode.hint(pose.transform, pose.covariance)
+        except ValueError as error:
+            self.refuse(str(error))
+        else:
+            self.report = Report(NAME, Severity.OK, "taken as the prior")
