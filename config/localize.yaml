@@ -1,0 +1,9 @@
+# Localize a sensor in a map: see docs/localize.md. Other parameters keep their defaults.
+/**:
+  ros__parameters:
+    mode: localize
+    odom_frame: odom
+    base_frame: base_link
+    # How wrong odometry may be from one registered scan to the next, and a hint at the least.
+    prior_rotation_deg: 30.0
+    prior_translation: 2.0
