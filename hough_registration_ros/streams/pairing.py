@@ -59,6 +59,11 @@ class Pairer:
             self._method = self._method if apart <= self._tolerance_ns else ""
         return None
 
+    def start_over(self) -> None:
+        """Forget every cloud but the newest target, which may be a map that is never sent again."""
+        self._newest.pop(Role.SOURCE, None)
+        self._forget()
+
     def report(self, skipped: int) -> Report:
         """The state of pairing. `skipped` counts pairs that were dropped without a verdict."""
         values = {"pairs": str(self._pairs), "skipped_pairs": str(skipped)}

@@ -249,6 +249,7 @@ class Tracker:
     def _start_over(self) -> None:
         self.abandon()
         self.backlog.clear()
+        self._pairer.start_over()
         self.outlet.clear()
         self.hints = Hints()
         self._result = self._convention = None

@@ -1,0 +1,60 @@
+"""The node with the genuine `ros2 launch` and tf2, wherever those are installed."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from cloud_messages import boxes
+from node_harness import RunningNode, matrix_of
+from rclpy.time import Time
+
+from hough_registration_ros.rotations import invert, matrix_from_euler, rigid, transform_points
+
+pytestmark = [pytest.mark.ros, pytest.mark.ecosystem]
+
+LAUNCH_FILES = sorted(path.name for path in (Path(__file__).resolve().parent.parent / "launch").glob("*.py"))
+TRUTH = rigid(matrix_from_euler([0.2, -0.3, 2.0]), [1.0, -2.0, 0.5])
+TARGET = boxes(seed=0)
+
+
+def send_pair(node, stamp, source_frame):
+    node.send("source", transform_points(invert(TRUTH), TARGET), stamp, source_frame)
+    node.send("target", TARGET, stamp)
+
+
+@pytest.mark.parametrize("name", LAUNCH_FILES)
+def test_every_launch_file_starts_a_node_that_registers_in_its_mode(ros_context, name):
+    pytest.importorskip("ros2launch")
+    launch = ["ros2", "launch", "hough_registration_ros", name]
+    launch += ["source_topic:=source/points", "target_topic:=target/points"]
+    with RunningNode(ros_context, command=lambda namespace: [*launch, f"namespace:={namespace}"]) as node:
+        node.wait_until_ready()
+        send_pair(node, 1, "source")
+        assert node.verdict(1)["accepted"] == "true"
+        assert node.entry("node")["mode"] == name.split(".")[0].replace("hough_registration", "pairs")
+
+
+def test_tf2_resolves_the_result_through_a_root_and_after_a_latch(ros_context):
+    tf2_ros = pytest.importorskip("tf2_ros")
+    with RunningNode(ros_context) as node:
+        buffer = tf2_ros.Buffer()
+        listener = tf2_ros.TransformListener(buffer, node.peer)
+        node.wait_until_ready()
+        node.broadcast("cart", "lidar", rigid(matrix_from_euler([0.0, 0.1, 0.4]), [0.3, 0.1, 0.8]))
+
+        def assert_resolved(frame, stamp):
+            node.wait(lambda: buffer.can_transform("target", frame, Time(seconds=stamp)))
+            found = matrix_of(buffer.lookup_transform("target", frame, Time(seconds=stamp)))
+            np.testing.assert_allclose(found, TRUTH, atol=0.02)
+
+        send_pair(node, 1, "lidar")
+        assert_resolved("lidar", 1)
+        node.set(mode="calibrate", min_samples=3, converged_rotation_deg=1.0, converged_translation=0.1)
+        for stamp in (2, 3, 4):
+            send_pair(node, stamp, "fixed")
+            node.verdict(stamp)
+        assert_resolved("fixed", 9999)
+        listener.unregister()
