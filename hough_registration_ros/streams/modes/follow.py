@@ -79,7 +79,7 @@ class Follow(Mode):
         if not self._found:
             state, message = "searching", "no pose yet"
         elif self._misses:
-            state, message = "lost", f"lost: the latest {self._misses} rejected, also by the global search"
+            state, message = "lost", f"lost: no pose found anywhere, {self._misses} time(s) in a row"
         else:
             state = message = "tracking"
         values = {
