@@ -1,6 +1,7 @@
 """The real node among awkward neighbours: drivers, clocks, TF trees and managers. Most share one process."""
 
 import itertools
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -247,3 +248,29 @@ def test_a_managed_node_with_the_large_message_profile_hears_a_map_latched_befor
         assert change(Transition.TRANSITION_CLEANUP)
         assert node.stop() == 0
         assert "XMLPARSER" not in node.output() and "Traceback" not in node.output()
+
+
+FIRST_REGISTRATION_RAISES = """
+import sys
+import hough_registration_ros as core
+from hough_registration_ros.ros.main import main
+
+def fail_once(*_, **__):
+    del core.register
+    raise MemoryError("none left")
+
+core.register = fail_once
+sys.exit(main())
+"""
+
+
+def test_an_exception_costs_one_pair_with_a_map_latched_before_the_start(ros_context):
+    command = [sys.executable, "-c", FIRST_REGISTRATION_RAISES, "--ros-args", "-r"]
+    with RunningNode(ros_context, command=lambda namespace: [*command, f"__ns:={namespace}"]) as node:
+        maps = node.peer.create_publisher(PointCloud2, "target/points", latching(1))
+        maps.publish(serialized(cloud(TARGET, "map")))
+        node.wait_until_ready()
+        node.send("source", SOURCE, 70)
+        assert (node.verdict(70)["level"], node.verdict(70)["reason"]) == (ERROR, "MemoryError: none left")
+        node.send("source", SOURCE, 80)
+        assert_edge(node.edge(80), "map", "source", TRUTH)

@@ -104,7 +104,8 @@ def test_the_profile_is_advised_when_large_best_effort_clouds_go_missing(tenths,
     for tenth in tenths:
         give(tracker, Role.SOURCE, tenth, np.ones((count, 3)))
     report = entry(tracker, "source", now=1.2)
-    assert (PROFILE in report.message, report.severity is Severity.WARN) == (warns, warns)
+    assert (report.severity is Severity.WARN) == warns
+    assert (PROFILE in report.message) == (reliability == "best_effort" and count != 100)
 
 
 @given(st.floats(-180, 180), st.floats(-90, 90) | st.sampled_from([45.0, 55.0, 42.0]), st.floats(-180, 180))

@@ -96,6 +96,8 @@ class InputMonitor:
             return Severity.WARN, f"no cloud on {self._topic} for over {timeout:g} s{advice}"
         if lossy and self._missing_share() > _TOLERATED_LOSS:
             return Severity.WARN, f"the stamps on {self._topic} have gaps; {_LOSS_ADVICE}"
+        if lossy:  # When nearly every cloud is lost, the few stamps that come show no period.
+            return Severity.OK, f"receiving {self._topic}; if rate_hz is too low, {_LOSS_ADVICE}"
         return Severity.OK, f"receiving {self._topic}"
 
     def _missing_share(self) -> float:
