@@ -2,12 +2,12 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hough_registration_ros import register
+from hough_registration_ros import Registrar, register
 
 from .pairs import Case
 
@@ -24,13 +24,22 @@ class Answer:
     accepted: bool | None
     """None for a method that gives no verdict."""
     seconds: float
+    prepared_seconds: float = np.nan
+    """For a map, the time once it is prepared."""
 
 
 def hough(case: Case) -> Answer:
     """Default settings, and no voxel size."""
     start = time.perf_counter()
     result = register(case.source, case.target, threads=THREADS)
-    return Answer(result.transform, result.accepted, time.perf_counter() - start)
+    answer = Answer(result.transform, result.accepted, time.perf_counter() - start)
+    if case.pair.domain != "map":
+        return answer
+    registrar = Registrar(case.target, threads=THREADS)
+    registrar.register(case.source)  # Builds the parts of the map that this scan asks for.
+    start = time.perf_counter()
+    registrar.register(case.source)
+    return replace(answer, prepared_seconds=time.perf_counter() - start)
 
 
 def polished(case: Case, transform: NDArray, accepted: bool | None, seconds: float) -> Answer:

@@ -36,8 +36,9 @@ def main() -> None:
             )
             if arguments.slow_peers or not slow:
                 answer = METHODS[method](case)
+                errors = case.errors(answer.transform)
                 outcomes.append(
-                    Outcome(method, pair, case.errors(answer.transform), answer.accepted, answer.seconds)
+                    Outcome(method, pair, errors, answer.accepted, answer.seconds, answer.prepared_seconds)
                 )
     if arguments.json:
         rows = [{**vars(outcome), "pair": outcome.pair.id} for outcome in outcomes]

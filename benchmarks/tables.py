@@ -1,7 +1,7 @@
 """Outcomes of the recall benchmark as Markdown tables and a plot."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -18,6 +18,7 @@ class Outcome:
     errors: tuple[float, float]
     accepted: bool | None
     seconds: float
+    prepared_seconds: float
 
     @property
     def found(self) -> bool:
@@ -59,6 +60,10 @@ def report(outcomes: Sequence[Outcome]) -> str:
         ),
     ]
     parts = [table(["Measure", *(TITLES[method] for method in methods)], rows)]
+    if "map" in groups:
+        groups["map, prepared"] = [
+            replace(o, seconds=o.prepared_seconds) if o.method == "hough" else o for o in groups["map"]
+        ]
     if "hough" in methods:
         parts += [_against(peer, groups) for peer in methods if peer != "hough"] or [
             _against("hough", groups)

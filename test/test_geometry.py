@@ -147,8 +147,8 @@ def test_stray_points_change_nothing():
         register(source, target),
         register(np.vstack([strays[0], source]), np.vstack([target, strays[1]])),
     )
-    assert_registered(result, plain.transform, degrees=0.03, distance=0.003)
-    assert result.voxel_size == plain.voxel_size
+    assert result.accepted
+    np.testing.assert_array_equal(result.transform, plain.transform)
 
 
 def test_points_with_no_return_never_pull_towards_the_identity():

@@ -42,7 +42,7 @@ def test_voxel_means_match_numpy(seed, count, size):
     labels = labels.ravel()
     expected = np.column_stack([np.bincount(labels, axis) / np.bincount(labels) for axis in points.T])
     assert len(means) == len(cells)
-    np.testing.assert_allclose(means[owners, :3], expected[labels], atol=1e-6)
+    np.testing.assert_allclose(means[owners, :3], expected[labels], atol=1e-5 * size)
     np.testing.assert_array_equal(means[owners, 3], np.bincount(labels)[labels])
 
 

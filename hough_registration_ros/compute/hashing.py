@@ -47,10 +47,15 @@ def cell_key(point: tuple[Any, ...], per_cell: float) -> int:
 
 
 @helper
+def first_slot(key: int, slots: int) -> int:
+    """Where to start looking for a key; `slots` is a power of two."""
+    return (((key ^ (key >> 31)) * _GOLDEN) >> 36) & (slots - 1)
+
+
+@helper
 def slot_of(table: Array, key: int) -> int:
     """The row that holds a key, or else the empty row where it belongs."""
-    last = len(table) - 1
-    slot = (((key ^ (key >> 31)) * _GOLDEN) >> 36) & last
+    last, slot = len(table) - 1, first_slot(key, len(table))
     while table[slot, 0] != key and table[slot, 0] != EMPTY:
         slot = (slot + 1) & last
     return slot
@@ -59,7 +64,7 @@ def slot_of(table: Array, key: int) -> int:
 @helper
 def look_up(table: Array, key: int) -> int:
     """The value of a key, or EMPTY."""
-    return table[slot_of(table, key), 1]  # type: ignore[no-any-return]
+    return table[slot_of(table, key), 1]
 
 
 @helper
@@ -68,4 +73,4 @@ def number_of(table: Array, key: int, unused: int) -> int:
     slot = slot_of(table, key)
     if table[slot, 0] == EMPTY:
         table[slot, 0], table[slot, 1] = key, unused
-    return table[slot, 1]  # type: ignore[no-any-return]
+    return table[slot, 1]

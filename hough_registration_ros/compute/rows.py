@@ -24,7 +24,7 @@ def columns(*blocks: Array) -> Array:
 
 
 @helper
-def row(array: Array, index: int, first: int = 0) -> Parts:
+def row(array: Array, index: Any, first: int = 0) -> Parts:
     """Three numbers of one row, from column `first` on."""
     return (
         np.float64(array[index, first]),
@@ -34,7 +34,7 @@ def row(array: Array, index: int, first: int = 0) -> Parts:
 
 
 @helper
-def set_row(array: Array, index: int, vector: Parts, first: int = 0) -> None:
+def set_row(array: Array, index: Any, vector: Parts, first: int = 0) -> None:
     array[index, first], array[index, first + 1], array[index, first + 2] = vector[0], vector[1], vector[2]
 
 

@@ -4,10 +4,16 @@ Unlike numba's own pool it may be used from several threads at once, and it slee
 """
 
 import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from ctypes import PyDLL
 from functools import cache, partial
+from threading import get_native_id
 from typing import Any, TypeVar
+
+import numpy as np
 
 T = TypeVar("T")
 
@@ -15,13 +21,36 @@ T = TypeVar("T")
 _MOST_AUTOMATIC_THREADS = 8
 
 
-@cache
-def _pool(size: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(size, thread_name_prefix="hough")
+class _Pool:
+    """Threads that keep off the core of whoever gives them work.
+
+    Linux often wakes a thread on its waker's core, above all in a virtual machine, and a stage is over
+    before the load balancer moves it. Only the pool's own threads are steered.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._threads: list[int] = []
+        self.executor = ThreadPoolExecutor(size, "hough", lambda: self._threads.append(get_native_id()))
+
+    def steer(self) -> None:
+        if _current_core is None or get_native_id() in self._threads:
+            return
+        allowed = os.sched_getaffinity(0)
+        cores = allowed - {_current_core()} or allowed
+        with suppress(OSError):
+            for thread in self._threads:
+                os.sched_setaffinity(thread, cores)
 
 
+_pool = cache(_Pool)
+_current_core = getattr(PyDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # Threads don't survive a fork.
+
+
+# Once glibc has seen a block this large freed, it keeps smaller ones for reuse. Until then it returns them
+# to the system after every stage, and each has to be faulted in again. No page of this one is touched.
+np.empty(24 << 20, np.uint8)
 
 
 def _available_cores() -> int:
@@ -47,7 +76,11 @@ class Workers:
                     return
                 results[index] = tasks[index]()
 
-        others = [_pool(self.threads - 1).submit(work) for _ in range(min(self.threads, len(tasks)) - 1)]
+        others = []
+        if (extra := min(self.threads, len(tasks)) - 1) > 0:
+            pool = _pool(self.threads - 1)
+            pool.steer()
+            others = [pool.executor.submit(work) for _ in range(extra)]
         try:
             work()
         finally:
@@ -59,6 +92,8 @@ class Workers:
 
     def split(self, function: Callable[..., T], count: int, *arguments: Any, grain: int) -> list[T]:
         """Call `function(start, stop, *arguments)` over 0..count, in pieces of at least `grain` items."""
-        pieces = max(1, min(count // grain, 1 if self.threads == 1 else 2 * self.threads))
+        # Spare pieces even out uneven work, but each call holds the GIL for a while: only long jobs get them.
+        rounds = min(max(count // (8 * grain * self.threads), 1), 4) if self.threads > 1 else 1
+        pieces = max(1, min(count // grain, rounds * self.threads))
         edges = [count * piece // pieces for piece in range(pieces + 1)]
         return self.run([partial(function, edges[i], edges[i + 1], *arguments) for i in range(pieces)])

@@ -1,6 +1,9 @@
 """From the winning candidate to the result: polish it, judge it, and put it in the caller's frames."""
 
+import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from ..compute.workers import Workers
 from ..voting.charts import NAMES
 from ..voting.level import Level
 from ..voting.sharpening import CHART, MARGIN, VOTES
-from ..voting.support import peak_pose
+from ..voting.support import pose_of
 from .causes import explained
 from .freedom import find_freedom, name_motions
 from .pairing import Pairing
@@ -20,23 +23,24 @@ from .uncertainty import cell_covariance, fit_covariance, free_covariance, moved
 from .verdict import Pick, Ranking, judge, tied_rivals
 
 
-def conclude(pairing: Pairing, ranking: Ranking, base: float, settings: Settings, workers: Workers) -> Result:
+def conclude(pairing: Pairing, ranking: Ranking, fine: float, settings: Settings, workers: Workers) -> Result:
+    """`fine` is the voxel size of the points that the polish works on."""
     winner, search = ranking.winner, ranking.winner.search
-    levels = _levels(pairing, winner.first_alike())
-    fit = _polish(pairing, winner, base, workers) if settings.refine else None
+    tasks: list[Callable[[], Any]] = [
+        partial(_polish, pairing, winner, fine, workers) if settings.refine else lambda: None,
+        partial(find_freedom, *search.surfaces, search.peaks[winner.row], search.pivot),
+        partial(_levels, pairing, winner.first_alike()),
+    ]
+    fit, freedom, levels = workers.run(tasks)
     if fit:
-        transform, pivot, covariance = (
-            pairing.transform(fit.pose),
-            fit.pivot,
-            fit_covariance(fit, BALL * base),
-        )
+        transform, pivot = pairing.transform(fit.pose), fit.pivot
+        covariance = fit_covariance(fit, BALL * fine)
     else:
         transform = pairing.transform(winner.pose) if settings.refine else levels[-1].transform
         pivot = search.peaks[winner.row, 4:7]
         covariance = cell_covariance(levels[-1].rotation_cell, levels[-1].translation_cell)
 
     # So far, motions are those of the small cloud in the large one's frame.
-    freedom = find_freedom(*search.surfaces, search.peaks[winner.row], search.pivot)
     axes = np.kron(np.eye(2), -transform[:3, :3]) if pairing.reversed else np.eye(6)
     origin = (0.0 if pairing.reversed else transform[:3, 3]) - pairing.large.cloud.centre
     free_directions = name_motions(freedom.motions @ axes.T)
@@ -48,14 +52,14 @@ def conclude(pairing: Pairing, ranking: Ranking, base: float, settings: Settings
         return 0.5 * (moved + moved.T)
 
     covariance = at_origin(covariance, pivot)
-    covariance += at_origin(free_covariance(freedom.motions, pairing.large.cloud.radius), freedom.pivot)
+    if free_directions:
+        covariance += at_origin(free_covariance(freedom.motions, pairing.large.cloud.radius), freedom.pivot)
     if status not in (Status.ACCEPTED, Status.DEGENERATE):
-        covariance = UNKNOWN_VARIANCE * np.eye(
-            6
-        )  # How well it fits says nothing while it may be the wrong place.
-    rivals = (
-        [ranking.outsider] if ranking.outsider else tied_rivals(ranking) if status is Status.AMBIGUOUS else []
-    )
+        # How well it fits says nothing while it may be the wrong place.
+        covariance = UNKNOWN_VARIANCE * np.eye(6)
+    rivals = tied_rivals(ranking) if status is Status.AMBIGUOUS else []
+    if ranking.outsider:
+        rivals = [ranking.outsider]
     return Result(
         status,
         reason,
@@ -70,11 +74,8 @@ def conclude(pairing: Pairing, ranking: Ranking, base: float, settings: Settings
     )
 
 
-def _polish(pairing: Pairing, winner: Pick, base: float, workers: Workers) -> Fit | None:
-    grids = workers.run(
-        [partial(cloud.grid, base, 2.0 * BALL * base) for cloud in (pairing.small, pairing.large)]
-    )
-    return refine(grids[0], grids[1], winner.pose, winner.overlap, workers)
+def _polish(pairing: Pairing, winner: Pick, fine: float, workers: Workers) -> Fit | None:
+    return refine(pairing.small.grid(fine), pairing.large.grid(fine), winner.pose, winner.overlap, workers)
 
 
 def _levels(pairing: Pairing, pick: Pick) -> tuple[Level, ...]:
@@ -85,8 +86,8 @@ def _levels(pairing: Pairing, pick: Pick) -> tuple[Level, ...]:
             rotation_cell=cells.rotation / 2**level,
             translation_cell=cells.translation / 2**level,
             votes=round(line[VOTES]),
-            margin=None if np.isnan(line[MARGIN]) else float(line[MARGIN]),
-            transform=pairing.transform(np.concatenate(peak_pose(record, level, pick.search.pivot))),
+            margin=None if math.isnan(line[MARGIN]) else line[MARGIN],
+            transform=pairing.transform(pose_of(record[level], pick.search.pivot)),
         )
-        for level, line in enumerate(record)
+        for level, line in enumerate(record.tolist())
     )

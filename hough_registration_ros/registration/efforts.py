@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from .pairing import Pairing
 from .scale import BASE_VOXELS, Effort, base_voxel
 
-# Voxel size in base voxels, then the limits in the order of Effort's fields.
+# Voxel and fine size in base voxels, the share of keypoints, and then the other limits of an Effort.
 _LADDER = (
-    (1.41, 1.0, 1, 1000, 300, 8),
-    (1.0, 1.0, 1, 1800, 500, 12),
-    (0.63, 0.8, 2, 4000, 1500, 24),
-    (0.4, 0.6, 2, 7000, 2500, 32),
+    (1.41, 1 / 3, 1.0, (1, 1000, 300, 8)),
+    (1.0, 1 / 3, 1.0, (1, 1800, 500, 12)),
+    (0.63, 1 / 5, 0.8, (2, 4000, 1500, 24)),
+    (0.4, 1 / 5, 0.6, (2, 7000, 2500, 32)),
 )
 # A sparse large cloud may raise the base size by this many steps of a root of two.
 _MOST_COARSENINGS = 4
@@ -25,14 +25,16 @@ def plan_efforts(pairing: Pairing, voxel_size: float) -> Iterator[Effort]:
     if voxel_size:
         voxels = BASE_VOXELS * (small.natural_voxel / voxel_size) ** 1.7  # Between rings and surfaces.
         halvings = max(round(math.log2(voxels / _CHOSEN_KEYPOINTS)), 0)
-        yield Effort(voxel_size, voxel_size, True, 0.5**halvings, *_LADDER[-1][2:])
+        yield Effort(voxel_size, voxel_size / 2.0, True, 0.5**halvings, *_LADDER[-1][-1])
         return
     base = base_voxel(small.natural_voxel, large.natural_voxel)
     for _ in range(_MOST_COARSENINGS):
-        if not pairing.has_map or large.resolves(base, base):
+        if not pairing.has_map or large.resolves(_LADDER[0][1] * base, base):
             break
         base = base_voxel(base * math.sqrt(2.0), base * math.sqrt(2.0))
-    for rung, (size, keypoints, *limits) in enumerate(_LADDER):
-        if size < 1.0 and not (small.resolves(base, size * base) and large.resolves(base, size * base)):
+    for rung, (size, fine, keypoints, limits) in enumerate(_LADDER):
+        if size < 1.0 and not all(
+            cloud.resolves(_LADDER[0][1] * base, size * base) for cloud in (small, large)
+        ):
             return
-        yield Effort(base, size * base, rung == 0, keypoints, *limits)
+        yield Effort(size * base, fine * base, rung == 0, keypoints, *limits)

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..compute.jit import kernel
-from ..compute.rows import Parts, row, set_row
-from ..rotations.formulas import dot, rotate, scaled
+from ..compute.rows import Parts, column, row, set_row
+from ..rotations.formulas import add, cross, dot, rotate, scaled, subtract
 from ..rotations.poses import move
 from ..surface.normals import Surface
+from ..surface.scatter import about_mean, outer, plus
 from ..voting.support import peak_pose
 from .verification import touch
 
@@ -38,26 +39,21 @@ def find_freedom(source: Surface, target: Surface, peak: Array, pivot: Parts) ->
     One factor of each product comes from either cloud, so that noise in the normals cancels; squared, it
     would pass for constraint.
     """
-    contacts = np.empty((min(len(source.points), _POINTS), 9))
-    contacts = contacts[: _list_contacts(source, target, peak[None], pivot, contacts)]
-    if len(contacts) < 6:
-        return Freedom(np.eye(6), np.zeros(3), 0.0)
-    centre = contacts[:, :3].mean(axis=0)
-    arms = contacts[:, :3] - centre
-    first, second = (
-        np.hstack([normals, np.cross(arms, normals)]) for normals in (contacts[:, 3:6], contacts[:, 6:])
-    )
-    spread = arms.T @ arms / len(arms)
+    slopes, centre = np.empty((12, min(len(source.points), _POINTS))), np.zeros((1, 3))
+    count, (xx, yy, zz, xy, xz, yz) = _list_slopes(source, target, peak[None], pivot, slopes, centre)
+    if count < 6:
+        return Freedom(np.eye(6), centre[0], 0.0)
+    spread = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
     inertia = (np.trace(spread) + source.voxel**2) * np.eye(3) - spread
     unit_motions = np.eye(6)
     unit_motions[3:, 3:] = np.linalg.inv(np.linalg.cholesky(inertia)).T
-    stiffness = unit_motions.T @ (first.T @ second) @ unit_motions / len(arms)
+    stiffness = unit_motions.T @ (slopes[:6, :count] @ slopes[6:, :count].T) @ unit_motions / count
     stiffness = 0.5 * (stiffness + stiffness.T)
     shares, motions = np.linalg.eigh(stiffness)
     free = (unit_motions @ motions[:, shares < FREE_SHARE]).T
     if len(free):
         free = _plain_basis(free, stiffness[:3, :3])
-    return Freedom(free, centre, float(shares[0]))
+    return Freedom(free, centre[0], float(shares[0]))
 
 
 def _plain_basis(free: Array, shift_stiffness: Array) -> Array:
@@ -72,6 +68,8 @@ def _plain_basis(free: Array, shift_stiffness: Array) -> Array:
 
 def name_motions(motions: Array) -> tuple[str, ...]:
     """Such as "translation along x" or "rotation about (0.71, 0.71, 0.00)"."""
+    if len(motions) == 0:
+        return ()
     turning = motions[:, 3:].any(axis=1)
     return (
         *(f"translation along {name}" for name in _name_span(motions[~turning, :3])),
@@ -92,16 +90,28 @@ def _name_span(basis: Array) -> list[str]:
 
 
 @kernel
-def _list_contacts(source: Surface, target: Surface, peaks: Array, pivot: Parts, contacts: Array) -> int:
-    """Write the place and both normals of each point that lies on the target; return their number."""
-    pose, count = peak_pose(peaks, 0, pivot), 0
-    for draw in range(len(contacts)):
-        index = draw * len(source.points) // len(contacts)
+def _list_slopes(
+    source: Surface, target: Surface, peaks: Array, pivot: Parts, slopes: Array, centre: Array
+) -> tuple[int, Parts]:
+    """For each point on the target, write how fast the six motions lift it, by the one normal and the other.
+
+    Turns are about the points' centroid, which `centre` receives. Return their number and covariance.
+    """
+    pose, count, drawn = peak_pose(peaks, 0, pivot), 0, slopes.shape[1]
+    sums, squares = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    for draw in range(drawn):
+        index = draw * len(source.points) // drawn
         point, own = move(pose, row(source.points, index, 0)), rotate(pose[0], row(source.points, index, 3))
         contact, normal = touch(target, point, own)
         if contact == 2:
-            set_row(contacts, count, point, 0)
-            set_row(contacts, count, normal, 3)
-            set_row(contacts, count, scaled(own, np.sign(dot(own, normal))), 6)
-            count += 1
-    return count
+            for line, value in enumerate(normal + point + scaled(own, np.sign(dot(own, normal)))):
+                slopes[line, count] = value
+            count, sums, squares = count + 1, add(sums, point), plus(squares, outer(point))
+    middle = scaled(sums, 1.0 / max(count, 1))
+    set_row(centre, 0, middle, 0)
+    for index in range(count):
+        arm = subtract(column(slopes, index, 3), middle)
+        for first in (0, 6):
+            lever = cross(arm, column(slopes, index, first))
+            slopes[first + 3, index], slopes[first + 4, index], slopes[first + 5, index] = lever
+    return count, about_mean(squares, sums, max(count, 1.0))

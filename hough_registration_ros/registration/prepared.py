@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from threading import RLock
 from typing import Any, TypeVar
 
@@ -11,11 +12,12 @@ from ..compute.workers import Workers
 from ..surface.cloud import Cloud
 from ..surface.features import Features, describe_surface
 from ..surface.grid import Grid, build_grid
-from ..surface.normals import Surface, build_surface
+from ..surface.normals import Surface, build_surface, searchable
 from ..surface.view import View, build_view
 from ..surface.voxels import voxel_means
 from ..voting.codebook import Codebook, build_codebook
-from .scale import FINE, Effort, natural_voxel
+from .refinement import BALL
+from .scale import Effort, natural_voxel
 
 T = TypeVar("T")
 
@@ -46,29 +48,34 @@ class Prepared:
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
         self._lock = RLock()
 
-    def fine(self, base: float) -> Array:
-        """The points, thinned to a fraction of the base voxel."""
-        return self._keep(("fine", base), lambda: voxel_means(self.cloud.points, base / FINE)[0])
+    def fine(self, size: float) -> Array:
+        """The points, thinned to voxels of a size."""
+        return self._keep(("fine", size), lambda: voxel_means(self.cloud.points, size)[0])
 
-    def grid(self, base: float, cell: float) -> Grid:
-        """The fine points, sorted into cells."""
-        return self._keep(("grid", base, cell), lambda: build_grid(self.fine(base), cell))
+    def grid(self, size: float) -> Grid:
+        """The fine points, sorted into cells for the polish."""
+        return self._keep(("grid", size), lambda: build_grid(self.fine(size), 2.0 * BALL * size))
 
-    def resolves(self, base: float, voxel: float) -> bool:
-        """Whether the points lie densely enough to share voxels of a size."""
-        fine, most = self.fine(base), _RESOLVED * len(self.cloud.points)
+    def resolves(self, size: float, voxel: float) -> bool:
+        """Whether the points lie densely enough to share voxels, judged by the fine points of a size."""
+        fine, most = self.fine(size), _RESOLVED * len(self.cloud.points)
         return (
             len(fine) < most
-            or self._keep(("count", base, voxel), lambda: len(voxel_means(fine, voxel)[0])) < most
+            or self._keep(("count", size, voxel), lambda: len(voxel_means(fine, voxel)[0])) < most
         )
 
     def layer(self, effort: Effort, as_target: bool) -> Layer:
         def build() -> Layer:
-            fine = self.fine(effort.base)
+            fine = self.fine(effort.fine)
             surface = build_surface(fine, effort.voxel, self._workers)
             features = describe_surface(surface, effort.keypoints, self._workers)
-            codebook = build_codebook(features.descriptors, self._workers) if as_target else None
-            return Layer(surface, build_view(self.cloud, fine, effort.voxel), features, codebook)
+            tasks: list[Callable[[], Any]] = [
+                partial(build_codebook, features.descriptors, self._workers) if as_target else lambda: None,
+                partial(searchable, surface) if as_target else lambda: surface,
+                partial(build_view, self.cloud, fine, effort.voxel),
+            ]
+            codebook, surface, view = self._workers.run(tasks)
+            return Layer(surface, view, features, codebook)
 
         return self._keep(("layer", effort, as_target), build)
 

@@ -21,10 +21,10 @@ from ..surface.grid import Grid
 from ..surface.least_squares import robust_scale, set_equation, solve_step
 from ..surface.scatter import about_mean, eigenvalues, eigenvector, outer, plus, rotated, times
 
-# In base voxels: the radius of a ball.
-BALL = 0.6
+# In fine voxels: the radius of a ball.
+BALL = 2.3
 # Balls wanted in the overlap.
-BALLS = 1500
+BALLS = 900
 # A pair of patches narrower than this share of its length (in variance) is a line, with no normal.
 _LINE_LIKE = 0.1
 # In typical residuals: the width of the robust kernel.
@@ -32,7 +32,7 @@ ROBUST_WIDTH = 5.0
 # In median thicknesses: added to every pair's, so that a few very thin ones don't decide alone.
 FLOOR = 0.5
 # In radii: the rounds end once the overlap moves less than this.
-SETTLED = 0.01
+SETTLED = 0.02
 _MOST_ROUNDS = 8
 # In radii: farther than this, it is no longer the pose that was verified.
 _MOST_TRAVEL = 3.0
@@ -49,7 +49,7 @@ class Fit:
     equations: Array
     pivot: Array
     places: Array
-    """Where each equation holds."""
+    """Where each equation holds. Any further columns of `equations` are unused."""
 
 
 def refine(source: Grid, target: Grid, pose: Array, overlap: float, workers: Workers) -> Fit | None:
@@ -64,7 +64,7 @@ def refine(source: Grid, target: Grid, pose: Array, overlap: float, workers: Wor
     equations = np.empty((7, balls + WIDTH), np.float32)
     used, travel = pairs[:0], 0.0
     for _ in range(_MOST_ROUNDS):
-        workers.split(_pair_patches, balls, source, target, poses, _LANE_NUMBERS, patches, pairs, grain=500)
+        workers.split(_pair_patches, balls, source, target, poses, _LANE_NUMBERS, patches, pairs, grain=250)
         used = pairs[pairs[:, _THICKNESS] > 0.0]
         if len(used) < 12:
             return None
@@ -75,7 +75,7 @@ def refine(source: Grid, target: Grid, pose: Array, overlap: float, workers: Wor
             return None
         if step < SETTLED * radius:
             break
-    return Fit(poses[0], equations[:, : len(used)], pivot[0], used[:, _TARGET : _TARGET + 3])
+    return Fit(poses[0], equations, pivot[0], used[:, _TARGET : _TARGET + 3].copy())
 
 
 @helper

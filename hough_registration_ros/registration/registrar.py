@@ -66,15 +66,15 @@ def _find_pose(pairing: Pairing, prior: Prior | None, settings: Settings) -> Res
         return _unsolved(refusal.status, refusal.reason, prior)
     workers, domain = Workers(settings.threads), domain_of(pairing, prior, settings)
     searches: list[Candidates] = []
-    ranking, base = None, 0.0
+    ranking, fine = None, 0.0
     for effort in plan_efforts(pairing, settings.voxel_size):
         if candidates := search(pairing, domain, effort, settings, workers):
             searches.append(candidates)
-            ranking, base = rank(searches), effort.base
+            ranking, fine = rank(searches, domain.restricted), fine or effort.fine
             if ranking and ranking.decisive:
                 break
     if ranking:
-        return conclude(pairing, ranking, base, settings, workers)
+        return conclude(pairing, ranking, fine, settings, workers)
     if searches:
         where = " inside the prior and the up direction" if domain.restricted else ""
         return _unsolved(

@@ -46,7 +46,7 @@ class Result:
     voxel_size: float = 0.0
     """Voxel size at which the pose was found."""
     confidence: float = -np.inf
-    """The evidence for the pose, less that for its rivals. Accepting takes at least 1.75; 5 is decisive."""
+    """The evidence for the pose, less that for its rivals. Accepting takes at least 1.75."""
     rivals: tuple[Array, ...] = ()
     """If ambiguous, the other transforms that fit as well; if the prior is contradicted, the better one."""
     free_directions: tuple[str, ...] = ()

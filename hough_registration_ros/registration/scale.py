@@ -11,8 +11,6 @@ BASE_VOXELS = 1200
 # Sizes come from a ladder with this many rungs to a doubling, so that a prepared target can serve a
 # stream of sources, and a few more or fewer points change nothing.
 _RUNGS = 4
-# Base voxels are this many fine ones wide. Normals, free space and refinement use the fine points.
-FINE = 4.0
 # A much larger cloud, such as a map, may raise the size this far above the smaller cloud's own.
 _MOST_COMPROMISE = 1.25
 
@@ -21,9 +19,9 @@ _MOST_COMPROMISE = 1.25
 class Effort:
     """The limits of one search."""
 
-    base: float
-    """The pair's base voxel size."""
     voxel: float
+    fine: float
+    """The size of the finer voxels that normals and free space are taken from."""
     first: bool
     """Whether no search comes before this one."""
     keypoints: float

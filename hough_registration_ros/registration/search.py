@@ -1,7 +1,9 @@
 """One search at one voxel size: matches, votes, Hough levels and verified candidates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from ..voting.support import count_support
 from ..voting.table import distinct, find_peaks
 from ..voting.votes import Matches, cast_votes, pair_frames
 from .domain import Domain, Guess
-from .lookalikes import half_turns
+from .lookalikes import bounding_axes, half_turns
 from .pairing import Pairing
 from .scale import Effort
 from .scoring import PLAUSIBLE, score, share_support, terms
@@ -36,8 +38,12 @@ _PEAKS_PER_CANDIDATE = 5
 _ROUGH_REACH, _SETTLED_REACH = 2.5, 1.5
 # In cells of the first level: peaks nearer each other than this would settle on the same pose.
 _SAME_PEAK = 1.5
+# A peak with less than this share of the best one's support is verified only to make up the number.
+_CONTENDING, _FEWEST_CANDIDATES = 0.2, 4
 # Fewer keypoints than this cannot tell one pose from another.
 _FEWEST_KEYPOINTS = 24
+# How far a settled pose may still be from its polished self.
+_UNPOLISHED_ANGLE, _UNPOLISHED_VOXELS = 0.02, 0.3
 # A search is made only if it compares fewer pairs of descriptors than this: a few seconds' work.
 _MOST_COMPARISONS = 2e9
 
@@ -64,8 +70,9 @@ def search(
     pairing: Pairing, domain: Domain, effort: Effort, settings: Settings, workers: Workers
 ) -> Candidates | None:
     """Return None if the clouds have too little surface at this voxel size, or too much."""
-    small, large = workers.run(
-        [lambda: pairing.small.layer(effort, False), lambda: pairing.large.layer(effort, True)]
+    # The large cloud has more steps, so it stays on this thread, where it can hand some to the others.
+    large, small = workers.run(
+        [lambda: pairing.large.layer(effort, True), lambda: pairing.small.layer(effort, False)]
     )
     assert large.codebook is not None
     features, codebook = large.features, large.codebook
@@ -80,7 +87,13 @@ def search(
     votes = cast_votes(matches, effort.anchors, workers)
     translation_cell = max(_CELL_IN_VOXELS * effort.voxel, _CELL_IN_RADII * small.features.radius)
     cells = Cells(QUATERNION, ROTATION_CELL, translation_cell, pairing.reversed)
-    peaks = _leading_peaks(matches, votes, cells, domain, effort)
+    tasks: list[Callable[[], Any]] = [
+        partial(_leading_peaks, matches, votes, cells, domain, effort),
+        partial(bounding_axes, small.surface),
+    ]
+    if effort.first and settings.refine:  # Finding peaks takes one thread, so another gets the polish ready.
+        tasks[1:1] = [partial(cloud.grid, effort.fine) for cloud in (pairing.small, pairing.large)]
+    peaks, *_, box = workers.run(tasks)
 
     surfaces = small.surface, large.surface
     views = small.view, large.view._replace(reach=0.0) if pairing.has_map else large.view
@@ -88,14 +101,14 @@ def search(
     records, peaks, evidence, table = verify(peaks)
     if len(peaks) and (scores := score(table)).max() > PLAUSIBLE:
         best = int(np.argmax(scores))
-        turned = verify(half_turns(small.surface, peaks[best], matches.pivot))
-        share_support(turned[-1], table[best])
-        records, peaks, evidence, table = map(
-            np.concatenate, zip((records, peaks, evidence, table), turned, strict=True)
-        )
-    inside = domain.contains(
-        peaks, matches.pivot, 0.1 * cells.rotation, 0.3 * effort.voxel
-    )  # Not yet polished.
+        turned = half_turns(*surfaces, box, peaks[best], matches.pivot)
+        if len(turned):
+            found = verify(turned)
+            share_support(found[-1], table[best])
+            records, peaks, evidence, table = map(
+                np.concatenate, zip((records, peaks, evidence, table), found, strict=True)
+            )
+    inside = domain.contains(peaks, matches.pivot, _UNPOLISHED_ANGLE, _UNPOLISHED_VOXELS * effort.voxel)
     return Candidates(peaks, records, evidence, table, score(table), inside, matches.pivot, cells, surfaces)
 
 
@@ -119,7 +132,7 @@ def _verify(
         settle(*surfaces, matches.pivot, peaks[first:last])
         weigh(*surfaces, views, matches.pivot, peaks[first:last], evidence[first:last])
 
-    workers.split(verify, len(peaks), grain=3)
+    workers.split(verify, len(peaks), grain=2)
     support = count_support(matches, peaks, _SETTLED_REACH)
     return records, peaks, evidence, terms(evidence, support, views[0].reach > 0.0, views[1].reach > 0.0)
 
@@ -137,9 +150,12 @@ def _leading_peaks(matches: Matches, votes: Array, cells: Cells, domain: Domain,
     leading = []
     for group in groups:
         peaks = find_peaks(group, cells, _PEAKS_PER_CANDIDATE * effort.candidates)
-        peaks = peaks[np.argsort(-count_support(matches, peaks, _ROUGH_REACH), kind="stable")]
+        support = count_support(matches, peaks, _ROUGH_REACH)
+        order = np.argsort(-support, kind="stable")
+        peaks, support = peaks[order], support[order]
         apart = distinct(peaks, _SAME_PEAK * cells.rotation, _SAME_PEAK * cells.translation)
-        leading.append(peaks[apart][: effort.candidates])
+        contenders = np.count_nonzero(support[apart] > _CONTENDING * support[:1])
+        leading.append(peaks[apart][: min(max(contenders, _FEWEST_CANDIDATES), effort.candidates)])
     if domain.guess:
         leading.append(domain.guess.peak(matches.pivot))
     return np.concatenate(leading)

@@ -3,6 +3,9 @@
 import numpy as np
 
 from ..compute.arrays import Array
+from ..compute.hashing import cell_key, scramble
+from ..compute.jit import kernel
+from ..compute.rows import row
 from .refinement import Fit
 from .result import UNKNOWN_VARIANCE
 
@@ -18,17 +21,29 @@ INFLATION = 2.5
 
 def fit_covariance(fit: Fit, radius: float) -> Array:
     """The sandwich estimate: the scatter of the residuals' pulls, seen through the inverse stiffness."""
-    slopes, residuals = fit.equations[:6].astype(np.float64), fit.equations[6]
-    regions = np.floor(fit.places / (REGION * radius)).astype(np.int64)
-    groups = (regions[:, 0] + 23 * regions[:, 1] + 67 * regions[:, 2]) % _GROUPS
-    pulls = np.array([np.bincount(groups, slope * residuals, _GROUPS) for slope in slopes])
-    stiffness = slopes @ slopes.T
+    pulls, stiffness = np.zeros((6, _GROUPS)), np.zeros((6, 6))
+    scatter = _sum_pulls(fit.equations, fit.places, 1.0 / (REGION * radius), pulls, stiffness)
     stiffness += 1e-9 * np.diag(np.diag(stiffness)) + 1e-12 * np.eye(6)
     compliance = np.linalg.inv(stiffness)
     moves = compliance @ pulls
     # The second term is all there is for noiseless clouds, and keeps the matrix positive definite.
-    covariance: Array = INFLATION * moves @ moves.T + (float(np.mean(residuals**2)) + 1e-8) * compliance
+    covariance: Array = INFLATION * moves @ moves.T + (scatter + 1e-8) * compliance
     return covariance
+
+
+@kernel
+def _sum_pulls(equations: Array, places: Array, per_region: float, pulls: Array, stiffness: Array) -> float:
+    """Add up the pulls of each group and the stiffness; return the mean squared residual."""
+    squares = 0.0
+    for index in range(len(places)):
+        group = scramble(cell_key(row(places, index, 0), per_region)) % _GROUPS
+        squares += equations[6, index] ** 2
+        for line in range(6):
+            slope = np.float64(equations[line, index])
+            pulls[line, group] += slope * equations[6, index]
+            for other in range(6):
+                stiffness[line, other] += slope * equations[other, index]
+    return squares / len(places)
 
 
 def cell_covariance(rotation_cell: float, translation_cell: float) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..rotations.formulas import add, rotate, subtract
-from ..voting.support import peak_pose
+from ..surface.normals import searchable
+from ..voting.support import pose_of
 from ..voting.table import distinct
 from .freedom import find_freedom
 from .result import Status
@@ -20,10 +21,12 @@ from .verification import ON
 RIVAL_WEIGHT = 0.4
 # The score of a rival where there is none, or only a hopeless one.
 NO_RIVAL = -8.0
+# A prior hides the rivals, so a usual one is assumed.
+_HIDDEN_RIVAL = -2.0
 # Confidence that accepts a pose, and that makes a finer search needless.
-ACCEPTING, DECISIVE = 1.75, 5.0
+ACCEPTING, DECISIVE = 1.75, 2.75
 # A rival that scores within this of the winner calls for a finer search.
-DECISIVE_LEAD = 2.0
+DECISIVE_LEAD = 3.0
 # A pose outside the domain that scores this much more shows that the prior is wrong.
 _OUTSIDE_LEAD = 2.0
 # Settled poses are rivals if they differ by more than this angle, or by so many voxels.
@@ -46,7 +49,7 @@ class Pick:
 
     @property
     def pose(self) -> Array:
-        return np.concatenate(peak_pose(self.search.peaks, self.row, self.search.pivot))
+        return pose_of(self.search.peaks[self.row], self.search.pivot)
 
     @property
     def overlap(self) -> float:
@@ -66,10 +69,11 @@ class Ranking:
     """Other poses inside the domain, best first."""
     outsider: Pick | None
     """A pose outside the domain that is clearly better."""
+    least_rival: float
 
     @property
     def rival_score(self) -> float:
-        return max(self.rivals[0].score, NO_RIVAL) if self.rivals else NO_RIVAL
+        return max(self.rivals[0].score, self.least_rival) if self.rivals else self.least_rival
 
     @property
     def confidence(self) -> float:
@@ -84,7 +88,7 @@ class Ranking:
         )
 
 
-def rank(searches: Sequence[Candidates]) -> Ranking | None:
+def rank(searches: Sequence[Candidates], restricted: bool = False) -> Ranking | None:
     """Return None if no candidate is inside the domain."""
     picks = [Pick(search, row) for search in searches for row in range(len(search.peaks))]
     scores = np.concatenate([search.scores for search in searches])
@@ -98,7 +102,8 @@ def rank(searches: Sequence[Candidates]) -> Ranking | None:
         picks[index] for index in order[distinct(poses, RIVAL_ANGLE, reach)][: 1 + _MOST_RIVALS]
     )
     best = picks[int(np.argmax(scores))]
-    return Ranking(winner, tuple(rivals), best if best.score > winner.score + _OUTSIDE_LEAD else None)
+    outsider = best if best.score > winner.score + _OUTSIDE_LEAD else None
+    return Ranking(winner, tuple(rivals), outsider, _HIDDEN_RIVAL if restricted else NO_RIVAL)
 
 
 def _about(search: Candidates, other: Candidates) -> Array:
@@ -139,7 +144,7 @@ def judge(ranking: Ranking, free_directions: Sequence[str], min_overlap: float) 
 
 def _is_featureless(pick: Pick) -> bool:
     """Whether the smaller cloud could slide even over itself."""
-    surface, identity = pick.search.surfaces[0], np.eye(8)[3]
+    surface, identity = searchable(pick.search.surfaces[0]), np.eye(8)[3]
     return len(find_freedom(surface, surface, identity, (0.0, 0.0, 0.0)).motions) > 0
 
 

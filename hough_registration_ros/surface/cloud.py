@@ -17,6 +17,8 @@ MAX_POINTS = 50_000_000
 _SAMPLE = 4096
 # No sensor measures this far in any unit, and squares of it still fit a float32.
 _LARGEST_RANGE = 1e14
+# Points this many radii away are strays, unless they are more than this share of the cloud.
+_STRAY, _MOST_STRAYS = 100.0, 0.01
 # In radii of the cloud.
 _FARTHEST_SENSOR = 20.0
 
@@ -64,7 +66,7 @@ def as_points(points: ArrayLike, name: str) -> Array:
 
 
 def clean(points: Array, min_range: float = 0.0, max_range: float = 0.0) -> Cloud:
-    """Drop points that are not finite, at (0, 0, 0) or out of range. A `max_range` of 0 is no limit."""
+    """Drop points that are not finite, at (0, 0, 0), out of range or stray. A `max_range` of 0 is no limit."""
     raw = np.require(points, np.float32 if points.dtype == np.float32 else np.float64, ["C", "A", "E"]).view()
     raw.flags.writeable = False  # One compiled version then serves read-only and writable input.
     limits = (min_range**2, (max_range or _LARGEST_RANGE) ** 2)
@@ -72,11 +74,14 @@ def clean(points: Array, min_range: float = 0.0, max_range: float = 0.0) -> Clou
     found = _probe(raw, limits, probe)
     centre = np.partition(probe[:, :found], found // 2)[:, found // 2] if found else np.zeros(3)
     kept, sample = np.empty(raw.shape, np.float32), np.empty((min(len(raw), _SAMPLE), 3), np.float32)
-    count = _centre_points(raw, limits, tuple(centre.tolist()), kept, sample)
     spots = probe[:, :found]
-    return Cloud(
-        kept[:count], sample[:count], centre, _median_length(spots - centre[:, None]), _median_length(spots)
-    )
+    radius = _median_length(spots - centre[:, None])
+    count, strays = _centre_points(raw, limits, tuple(centre.tolist()), _STRAY * radius, kept, sample)
+    if 0 < strays <= _MOST_STRAYS * count:  # Start again without them, so that they sway no sample.
+        distances = np.linalg.norm(np.clip(raw - centre, -_LARGEST_RANGE, _LARGEST_RANGE), axis=1)
+        stray = (distances > 0.999 * _STRAY * radius) & np.isfinite(raw).all(axis=1) & raw.any(axis=1)
+        return clean(raw[~stray], min_range, max_range)
+    return Cloud(kept[:count], sample[:count], centre, radius, _median_length(spots))
 
 
 def _median_length(vectors: Array) -> float:
@@ -86,7 +91,7 @@ def _median_length(vectors: Array) -> float:
 
 @helper
 def _is_return(point: Parts, limits: Parts) -> bool:
-    return bool(limits[0] < dot(point, point) <= limits[1])
+    return bool((limits[0] < dot(point, point)) & (dot(point, point) <= limits[1]))
 
 
 @kernel
@@ -105,14 +110,18 @@ def _probe(raw: Array, limits: Parts, probe: Array) -> int:
 
 
 @kernel
-def _centre_points(raw: Array, limits: Parts, centre: Parts, kept: Array, sample: Array) -> int:
-    count = 0
+def _centre_points(
+    raw: Array, limits: Parts, centre: Parts, far: float, kept: Array, sample: Array
+) -> tuple[int, int]:
+    """Return the number of points kept, and how many of them are farther than `far` from the centre."""
+    count = strays = 0
     for index in range(len(raw)):
-        point = row(raw, index, 0)
-        set_row(kept, count, subtract(point, centre), 0)
-        count += _is_return(point, limits)
+        point = row(raw, np.uint64(index), 0)
+        offset, good = subtract(point, centre), _is_return(point, limits)
+        set_row(kept, np.uint64(count), offset, 0)
+        count, strays = count + good, strays + (good & (dot(offset, offset) > far * far))
     size = min(count, len(sample))
     for index in range(size):  # A random point of each stretch: a fixed stride could lock onto one ring.
         start, stop = count * index // size, count * (index + 1) // size
         set_row(sample, index, row(kept, start + scramble(index) % (stop - start), 0), 0)
-    return count
+    return count, strays

@@ -8,11 +8,11 @@ import numpy as np
 from ..compute.arrays import Array
 from ..compute.hashing import scramble
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, fill, larger, load, root, store, total, where
-from ..compute.rows import FAR, Parts, column, column_lanes, in_lanes, set_row
+from ..compute.lanes import WIDTH, Lanes, bits, count_bits, fill, load, lowest_bit, root, store, total, where
+from ..compute.rows import Parts, column, column_lanes, in_lanes, set_row
 from ..compute.workers import Workers
 from ..rotations.formulas import add, cross, dot, perpendicular, scaled, subtract, unit
-from .grid import Grid, build_grid, gather, within
+from .grid import Grid, build_grid, gather
 from .normals import Surface
 
 # In voxels: the patch that a histogram describes.
@@ -23,11 +23,17 @@ BLEND_RADIUS = 2.0
 OWN_WEIGHT = 0.3
 # In radii: where the second and the third shell begin.
 _MIDDLE_SHELL, _OUTER_SHELL = 0.4, 0.7
-_BINS = 5
+# A bin ends where the root of a cosine or sine reaches a fifth more: flat surroundings get the narrow bins.
+# The edges are for squares, so that no neighbour costs a root.
+_EDGES = tuple((step / 5.0) ** 4 for step in range(1, 5))
 SIZE = 64
 """Numbers in a descriptor: three shells of four histograms, padded to whole lanes."""
 # Gathered voxels: 27 cells of RADIUS hold at most 19^3.
-_ROOM = 6900
+_ROOM = 6912
+# Neighbours within BLEND_RADIUS that are remembered; a surface has about 13.
+_BLENDED = 31
+# Fewer neighbours than this make no keypoint.
+_FEWEST = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +64,14 @@ def describe_surface(surface: Surface, share: float, workers: Workers) -> Featur
     grid = build_grid(surface.points, RADIUS * surface.voxel)
     count, cells = len(surface.points), len(grid.starts) - 1
     histograms, frames = np.empty((count, SIZE), np.float32), np.empty((count, 9), np.float32)
-    merit = np.empty(count, np.float32)
-    workers.split(_histograms, cells, grid, surface.voxel, histograms, frames, merit, grain=100)
+    merit, close = np.empty(count, np.float32), np.empty((count, 1 + _BLENDED), np.int32)
+    workers.split(_histograms, cells, grid, surface.voxel, histograms, frames, merit, close, grain=100)
     skipped = int(count * (1.0 - share))
     chosen = merit > (max(np.partition(merit, skipped)[skipped], 0.0) if 0 < skipped < count else 0.0)
-    rows = np.where(chosen, np.cumsum(chosen) - 1, -1)
-    descriptors = np.empty((np.count_nonzero(chosen), SIZE), np.float32)
-    workers.split(_blend, cells, grid, histograms, surface.voxel, rows, descriptors, grain=400)
-    return Features(frames[chosen], descriptors)
+    rows = np.flatnonzero(chosen)
+    descriptors = np.empty((len(rows), SIZE), np.float32)
+    workers.split(_blend, len(rows), rows, histograms, close, descriptors, grain=4000)
+    return Features(frames[rows], descriptors)
 
 
 @helper
@@ -79,6 +85,40 @@ def _curvature_direction(normal: Parts, first: Parts, bends: Parts) -> Parts:
     return unit(add(scaled(first, along), scaled(cross(normal, first), across)))
 
 
+@helper
+def _note_bins(flags: Array, quantity: int, block: int, square: Lanes) -> None:
+    for edge in range(len(_EDGES)):
+        flags[3 + len(_EDGES) * quantity + edge, block] = bits(square < _EDGES[edge])
+
+
+@helper
+def _count_bins(words: Array, length: int, histograms: Array, index: int) -> int:
+    """Turn the flags, 64 at a time, into a histogram that sums to four; return the neighbours' number."""
+    size = 0
+    for word in range(length):
+        size += count_bits(words[2, word])
+    share, entry = 1.0 / size, 0
+    for shell in range(3):
+        for quantity in range(4):
+            first, below = 3 + len(_EDGES) * quantity, (0, 0, 0, 0, 0)
+            for word in range(length):
+                inside = words[shell, word] & ~words[shell - 1, word] if shell else words[0, word]
+                below = (
+                    below[0] + count_bits(inside & words[first, word]),
+                    below[1] + count_bits(inside & words[first + 1, word]),
+                    below[2] + count_bits(inside & words[first + 2, word]),
+                    below[3] + count_bits(inside & words[first + 3, word]),
+                    below[4] + count_bits(inside),
+                )
+            histograms[index, entry] = below[0] * share
+            for edge in range(1, 5):
+                histograms[index, entry + edge] = (below[edge] - below[edge - 1]) * share
+            entry += 5
+    for unused in range(entry, SIZE):
+        histograms[index, unused] = 0.0
+    return size
+
+
 @kernel
 def _histograms(
     first_cell: int,
@@ -88,93 +128,81 @@ def _histograms(
     histograms: Array,
     frames: Array,
     merit: Array,
+    close: Array,
 ) -> None:
-    nearby, patch = np.empty((6, _ROOM), np.float32), np.zeros((6, _ROOM), np.float32)
-    indices, found = np.empty(_ROOM, np.int32), np.empty(_ROOM, np.int32)
-    bins = np.empty((4, WIDTH), np.float32)
-    radius = RADIUS * voxel
+    """Test sixteen neighbours at once against each shell and bin edge, keep the bits, and count them after.
+
+    The quantities are each normal against the joining line, the normals against each other, and their triple
+    product with the line. A row of `close` receives a count, and then so many neighbours to blend with.
+    """
+    nearby, indices = np.zeros((6, _ROOM), np.float32), np.empty(_ROOM, np.int32)
+    flags, hits = (
+        np.zeros((3 + 4 * len(_EDGES), _ROOM // WIDTH), np.uint16),
+        np.empty(_ROOM // WIDTH, np.int32),
+    )
+    words, reach = flags.view(np.int64), (RADIUS * voxel) ** 2
     for cell in range(first_cell, last_cell):
         gathered = gather(grid, cell, nearby, indices)
         for index in range(grid.starts[cell], grid.starts[cell + 1]):
             centre, normal = column(grid.points, index, 0), column(grid.points, index, 3)
-            size = within(nearby, gathered, centre, radius, found)
-            for neighbour in range(size):
-                for entry in range(6):
-                    patch[entry, neighbour] = nearby[entry, found[neighbour]]
-            store(patch, size, fill(FAR))
-            for entry in range(SIZE):
-                histograms[index, entry] = 0.0
-            first = perpendicular(normal)
+            middle, blocks = in_lanes(centre), 0
+            for start in range(0, gathered, WIDTH):
+                offset = subtract(column_lanes(nearby, start, 0), middle)
+                hits[blocks] = start
+                blocks += bits(dot(offset, offset) < reach) != 0
+            first, blended = perpendicular(normal), 0
             axis, tangent, cotangent = in_lanes(normal), in_lanes(first), in_lanes(cross(normal, first))
             height = lean_first = lean_second = lean_mixed = fill(0.0)
-            for start in range(0, size, WIDTH):
-                offset, other = (
-                    subtract(column_lanes(patch, start, 0), in_lanes(centre)),
-                    column_lanes(patch, start, 3),
+            for block in range(blocks):
+                offset = subtract(column_lanes(nearby, hits[block], 0), middle)
+                other, square = column_lanes(nearby, hits[block], 3), dot(offset, offset)
+                inside, per_square = square < reach, 1.0 / (square + 1e-8 * reach)
+                flags[0, block] = bits(square < _MIDDLE_SHELL**2 * reach)
+                flags[1, block] = bits(square < _OUTER_SHELL**2 * reach)
+                flags[2, block] = bits(inside)
+                along, across = (
+                    where(inside, dot(other, tangent), 0.0),
+                    where(inside, dot(other, cotangent), 0.0),
                 )
-                length = root(dot(offset, offset))
-                real = length < 2.0 * radius
-                line = scaled(offset, 1.0 / larger(length, 1e-3 * voxel))
-                shell = where(length > _MIDDLE_SHELL * radius, 4.0 * _BINS, 0.0)
-                shell = where(length > _OUTER_SHELL * radius, 8.0 * _BINS, shell)
-                rise = dot(line, axis)
-                scale = _BINS - 0.01
-                store(bins, 0, shell + scale * root(abs(rise)))
-                store(bins, WIDTH, shell + _BINS + scale * root(abs(dot(line, other))))
-                store(
-                    bins,
-                    2 * WIDTH,
-                    shell
-                    + 2 * _BINS
-                    + scale * root(root(larger(1.0 - dot(axis, other) * dot(axis, other), 0.0))),
-                )
-                store(bins, 3 * WIDTH, shell + 3 * _BINS + scale * root(abs(dot(line, cross(axis, other)))))
-                for lane in range(min(WIDTH, size - start)):
-                    for quantity in range(4):
-                        histograms[index, np.uint32(bins[quantity, lane])] += 1.0
-                along, across = where(real, dot(other, tangent), 0.0), where(real, dot(other, cotangent), 0.0)
-                height += where(real, rise, 0.0)
+                rise, other_rise = dot(offset, axis), dot(offset, other)
+                twist = along * dot(offset, cotangent) - across * dot(offset, tangent)
+                _note_bins(flags, 0, block, rise * rise * per_square)
+                _note_bins(flags, 1, block, other_rise * other_rise * per_square)
+                _note_bins(flags, 2, block, along * along + across * across)
+                _note_bins(flags, 3, block, twist * twist * per_square)
+                height += where(inside, rise, 0.0)
                 lean_first += along * along
                 lean_second += across * across
                 lean_mixed += along * across
-            for entry in range(0, SIZE, WIDTH):
-                store(histograms, index * SIZE + entry, load(histograms, index * SIZE + entry) * (1.0 / size))
+                near = bits(square < (BLEND_RADIUS * voxel) ** 2)
+                while near and blended < _BLENDED:
+                    blended += 1
+                    close[index, blended] = indices[hits[block] + lowest_bit(near)]
+                    near &= near - 1
+            length = (blocks + 3) // 4
+            for block in range(blocks, 4 * length):
+                flags[0, block] = flags[1, block] = flags[2, block] = 0
+            size = _count_bins(words, length, histograms, index) if blocks else 0
             bends = (total(lean_first) / size, total(lean_second) / size, total(lean_mixed) / size)
             set_row(frames, index, centre, 0)
             set_row(frames, index, scaled(normal, -1.0 if total(height) > 0.0 else 1.0), 3)
             set_row(frames, index, _curvature_direction(normal, first, bends), 6)
             luck = (scramble(index) + 1.0) / 2.0**31
-            merit[index] = (bends[0] + bends[1] + 0.02) / luck if size >= 8 else 0.0
+            merit[index] = (bends[0] + bends[1] + 0.02) / luck if size >= _FEWEST and blended else 0.0
+            close[index, 0] = blended
 
 
 @kernel
-def _blend(
-    first_cell: int,
-    last_cell: int,
-    grid: Grid,
-    histograms: Array,
-    voxel: float,
-    rows: Array,
-    descriptors: Array,
-) -> None:
-    nearby, indices, found = (
-        np.empty((3, _ROOM), np.float32),
-        np.empty(_ROOM, np.int32),
-        np.empty(_ROOM, np.int32),
-    )
-    for cell in range(first_cell, last_cell):
-        gathered = gather(grid, cell, nearby, indices)
-        for index in range(grid.starts[cell], grid.starts[cell + 1]):
-            if rows[index] < 0:
-                continue
-            size = within(nearby, gathered, column(grid.points, index, 0), BLEND_RADIUS * voxel, found)
-            for entry in range(0, SIZE, WIDTH):
-                sums = fill(0.0)
-                for neighbour in range(size):
-                    sums += load(histograms, indices[found[neighbour]] * SIZE + entry)
-                mean = (
-                    sums * ((1.0 - OWN_WEIGHT) / size) + load(histograms, index * SIZE + entry) * OWN_WEIGHT
-                )
-                store(
-                    descriptors, rows[index] * SIZE + entry, root(mean * 0.25)
-                )  # Each histogram sums to one.
+def _blend(first: int, last: int, rows: Array, histograms: Array, close: Array, descriptors: Array) -> None:
+    for keypoint in range(first, last):
+        index = rows[keypoint]
+        size = close[index, 0]
+        for entry in range(0, SIZE, 2 * WIDTH):
+            left = right = fill(0.0)
+            for neighbour in range(1, size + 1):
+                left += load(histograms, close[index, neighbour] * SIZE + entry)
+                right += load(histograms, close[index, neighbour] * SIZE + entry + WIDTH)
+            for start, sums in ((entry, left), (entry + WIDTH, right)):
+                own = load(histograms, index * SIZE + start)
+                mean = sums * ((1.0 - OWN_WEIGHT) / size) + own * OWN_WEIGHT
+                store(descriptors, keypoint * SIZE + start, root(mean * 0.25))

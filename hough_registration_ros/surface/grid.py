@@ -7,7 +7,7 @@ import numpy as np
 from ..compute.arrays import Array
 from ..compute.hashing import EMPTY, cell_key, key_step, look_up, new_table, number_of
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, bits, load, lowest_bit, store
+from ..compute.lanes import WIDTH, bits, fill, load, lowest_bit, store
 from ..compute.rows import FAR, Parts, column, column_lanes, in_lanes, row
 from ..rotations.formulas import dot, subtract
 
@@ -91,8 +91,7 @@ def gather(grid: Grid, cell: int, nearby: Array, indices: Array) -> int:
         for offset in range(size):
             indices[count + offset] = start + offset
         count += size
-    for offset in range(WIDTH):
-        nearby[0, count + offset] = FAR
+    store(nearby, count, fill(FAR))
     return count
 
 

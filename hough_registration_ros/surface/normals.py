@@ -29,7 +29,7 @@ class Surface(NamedTuple):
 
     points: Array
     nearest: Array
-    """A table from each voxel on or beside the surface to the row of the point nearest its middle."""
+    """From each voxel on or beside the surface to the row nearest its middle; see `searchable`."""
     voxel: float
 
 
@@ -41,9 +41,13 @@ def build_surface(fine: Array, voxel: float, workers: Workers) -> Surface:
     _scatter_in_voxels(fine, owners, means, scatters)
     points = np.zeros((len(means), 6), np.float32)
     workers.split(_fit_normals, len(grid.starts) - 1, grid, scatters, voxel, points, grain=1000)
-    points = points[~np.isnan(points[:, 3])]
-    capacity = 6 * len(points)
-    while not _mark_nearest(surface := Surface(points, new_table(capacity), voxel)):
+    return Surface(points[~np.isnan(points[:, 3])], new_table(0), voxel)
+
+
+def searchable(surface: Surface) -> Surface:
+    """Fill in `nearest`, which only a target needs."""
+    capacity = 5 * len(surface.points) + 32
+    while not _mark_nearest(surface := surface._replace(nearest=new_table(capacity))):
         capacity *= 2
     return surface
 
@@ -110,13 +114,11 @@ def _mark_nearest(surface: Surface) -> bool:
                     if distance > 2.9:  # The far corners would double the table and match nothing.
                         continue
                     slot = slot_of(table, key + key_step(x, y, z))
-                    used += table[slot, 0] == EMPTY
-                    if table[slot, 0] == EMPTY or distance < distances[slot]:
-                        table[slot, 0], table[slot, 1], distances[slot] = (
-                            key + key_step(x, y, z),
-                            index,
-                            distance,
-                        )
+                    new = table[slot, 0] == EMPTY
+                    used += new
+                    if new | (distance < distances[slot]):
+                        table[slot, 0], table[slot, 1] = key + key_step(x, y, z), index
+                        distances[slot] = distance
         if used > 0.6 * len(table) or used + 28 > len(table):
             return False
     return True

@@ -27,7 +27,7 @@ def match(source: Features, target: Codebook, choices: int, most: int, workers: 
     pairs = np.empty((count * choices + target.size, 2), np.int32)
     costs = np.empty(len(pairs), np.float32)
     found = _list_pairs(best, reverse, count, target.size, choices, pairs, costs)
-    return pairs[np.argsort(costs[:found], kind="stable")[:most]]
+    return pairs[np.argsort(costs[:found])[:most]]
 
 
 @helper

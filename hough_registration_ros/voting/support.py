@@ -5,7 +5,7 @@ import numpy as np
 from ..compute.arrays import Array
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, bits, lowest_bit
-from ..compute.rows import column_lanes, first_lanes, in_lanes
+from ..compute.rows import Parts, column_lanes, first_lanes, in_lanes
 from ..rotations.formulas import add, apply, dot, matrix_from_quaternion, subtract
 from ..rotations.poses import Pose, pose_at, taking
 from .votes import SOURCE, SOURCE_NORMAL, TARGET, TARGET_NORMAL, Matches
@@ -21,8 +21,15 @@ def count_support(matches: Matches, peaks: Array, reach: float) -> Array:
     return counts
 
 
+def pose_of(peak: Array, pivot: Parts) -> Array:
+    """`peak_pose` for Python: one peak as a row of seven."""
+    values = peak.tolist()
+    turn, shift = taking(tuple(values[:4]), pivot, tuple(values[4:7]))
+    return np.array(turn + shift)
+
+
 @helper
-def peak_pose(peaks: Array, index: int, pivot: tuple[float, ...]) -> Pose:
+def peak_pose(peaks: Array, index: int, pivot: Parts) -> Pose:
     """A vote or a peak holds the image of the pivot; a pose holds the image of the origin."""
     turn, image = pose_at(peaks, index)
     return taking(turn, pivot, image)

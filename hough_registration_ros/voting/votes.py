@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, bits, lowest_bit, root
+from ..compute.lanes import WIDTH, Lanes, bits, fill, lowest_bit, root, store, where
 from ..compute.rows import Parts, column, column_lanes, columns, first_lanes, in_lanes
 from ..compute.workers import Workers
 from ..rotations.formulas import (
@@ -125,45 +125,65 @@ def _compatible(matches: Matches, anchor: int, partners: Array) -> int:
 
 
 @helper
-def _sector(x: float, y: float) -> int:
-    """The sector of a direction in the plane, by a rational stand-in for its angle."""
+def _sector(x: Lanes, y: Lanes) -> Lanes:
+    """The sector of a direction in the plane, unrounded, by a rational stand-in for its angle."""
     share = abs(y) / (abs(x) + abs(y) + 1e-30)
-    quarters = share if x >= 0.0 else 2.0 - share
-    return int((quarters if y >= 0.0 else 4.0 - quarters) * (SECTORS / 4)) % SECTORS
+    quarters = where(x < 0.0, 2.0 - share, share)
+    return where(y < 0.0, 4.0 - quarters, quarters) * (0.9999 * SECTORS / 4)
 
 
 @helper
 def _axes(normal: Parts) -> Parts:
     first = perpendicular(normal)
-    return first + cross(normal, first) + normal
+    return in_lanes(first) + in_lanes(cross(normal, first)) + in_lanes(normal)
 
 
 @helper
-def _sort_into_sectors(matches: Matches, anchor: int, partners: Array, sectors: Array, tally: Array) -> None:
-    """Once the anchor's normals are aligned, with either sign, each partner asks for one turn about them."""
-    frames = matches.frames
-    axes, axes_image = (
-        _axes(column(frames, anchor, SOURCE_NORMAL)),
-        _axes(column(frames, anchor, TARGET_NORMAL)),
-    )
+def _sort_into_sectors(matches: Matches, anchor: int, partners: Array, copies: Array, sectors: Array) -> None:
+    """Once the anchor's normals are aligned, with either sign, each partner asks for one turn about them.
+
+    A row of `sectors` for each sign receives that turn's sector, or SECTORS for none; a third the weight.
+    """
+    frames, room = matches.frames, sectors.shape[1]
     for index in range(len(partners)):
-        partner = partners[index]
-        line = apply(axes, subtract(column(frames, partner, SOURCE), column(frames, anchor, SOURCE)))
-        seen = apply(axes_image, subtract(column(frames, partner, TARGET), column(frames, anchor, TARGET)))
-        normal = apply(axes, column(frames, partner, SOURCE_NORMAL))
-        normal_seen = apply(axes_image, column(frames, partner, TARGET_NORMAL))
-        slack = COSINE_TOLERANCE**2 * dot(line, line)
-        flat = abs(normal[2]) > 0.95 and line[2] * line[2] < slack
+        partner = np.uint64(partners[index])
+        for line in range(6):
+            copies[line, index] = frames[SOURCE + line, partner]
+            copies[6 + line, index] = frames[TARGET + line, partner]
+    point, image = in_lanes(column(frames, anchor, SOURCE)), in_lanes(column(frames, anchor, TARGET))
+    axes = _axes(column(frames, anchor, SOURCE_NORMAL))
+    axes_image = _axes(column(frames, anchor, TARGET_NORMAL))
+    for start in range(0, len(partners), WIDTH):
+        ray = apply(axes, subtract(column_lanes(copies, start, 0), point))
+        normal = apply(axes, column_lanes(copies, start, 3))
+        seen = apply(axes_image, subtract(column_lanes(copies, start, 6), image))
+        normal_seen = apply(axes_image, column_lanes(copies, start, 9))
+        slack = COSINE_TOLERANCE**2 * dot(ray, ray)
+        flat = (abs(normal[2]) > 0.95) & (ray[2] * ray[2] < slack)
+        store(sectors, 2 * room + start, where(flat, FLAT_WEIGHT, 1.0))
         for flip in range(2):
-            sign = 1.0 - 2.0 * flip
-            x, y = line[0] * seen[0] + sign * line[1] * seen[1], sign * line[0] * seen[1] - line[1] * seen[0]
-            length = np.sqrt(x * x + y * y)
+            sign = fill(1.0 - 2.0 * flip)
+            x, y = ray[0] * seen[0] + sign * ray[1] * seen[1], sign * ray[0] * seen[1] - ray[1] * seen[0]
+            length, rise = root(x * x + y * y), ray[2] - sign * seen[2]
             turned = (x * normal[0] - y * normal[1], y * normal[0] + x * normal[1], length * normal[2])
             agreement = abs(dot(turned, (normal_seen[0], sign * normal_seen[1], sign * normal_seen[2])))
-            sectors[flip, index] = -1
-            if (line[2] - sign * seen[2]) ** 2 < slack and agreement > 0.85 * length:
-                sectors[flip, index] = _sector(x, y)
-                tally[flip, sectors[flip, index]] += FLAT_WEIGHT if flat else 1.0
+            fits = (rise * rise < slack) & (agreement > 0.85 * length) & (length < np.inf)
+            store(sectors, flip * room + start, where(fits, _sector(x, y), SECTORS))
+
+
+@helper
+def _tallest(sectors: Array, count: int, tally: Array) -> tuple[float, int, int]:
+    """The weight, the sign and the first sector of the best two neighbouring sectors."""
+    tally.fill(0.0)
+    for index in range(count):
+        for flip in range(2):
+            tally[flip, np.uint32(sectors[flip, index])] += sectors[2, index]
+    height, best = 0.0, 0
+    for place in range(2 * SECTORS):
+        flip, sector = place // SECTORS, place % SECTORS
+        both = tally[flip, sector] + tally[flip, (sector + 1) % SECTORS]
+        height, best = max(height, both), place if both > height else best
+    return height, best // SECTORS, best % SECTORS
 
 
 @helper
@@ -217,31 +237,18 @@ def _vote_by_curvature(matches: Matches, anchor: int, votes: Array, index: int) 
 
 @kernel
 def _vote(first: int, last: int, matches: Matches, votes: Array) -> None:
-    partners, sectors = (
-        np.empty(_MOST_PARTNERS + WIDTH, np.int32),
-        np.empty((2, _MOST_PARTNERS + WIDTH), np.int32),
-    )
-    tally = np.empty((2, SECTORS))
+    room = _MOST_PARTNERS + 2 * WIDTH
+    partners, copies = np.empty(room, np.int32), np.zeros((12, room), np.float32)
+    sectors, tally = np.empty((3, room), np.float32), np.empty((2, SECTORS + 1))
     for anchor in range(first, last):
         start = anchor * _VOTES_PER_ANCHOR
         _vote_by_curvature(matches, anchor, votes, start + PAIRS_PER_ANCHOR)
-        found = _compatible(matches, anchor, partners)
-        tally.fill(0.0)
-        _sort_into_sectors(matches, anchor, partners[:found], sectors, tally)
-        height, best_flip, best = 0.0, 0, 0
-        for flip in range(2):
-            for sector in range(SECTORS):
-                if tally[flip, sector] + tally[flip, (sector + 1) % SECTORS] > height:
-                    height, best_flip, best = (
-                        tally[flip, sector] + tally[flip, (sector + 1) % SECTORS],
-                        flip,
-                        sector,
-                    )
-        agreeing = 0
+        found, agreeing = _compatible(matches, anchor, partners), 0
+        _sort_into_sectors(matches, anchor, partners[:found], copies, sectors)
+        height, best_flip, best = _tallest(sectors, found, tally)
         for index in range(found):
-            if sectors[best_flip, index] == best or sectors[best_flip, index] == (best + 1) % SECTORS:
-                partners[agreeing] = partners[index]
-                agreeing += 1
+            sector, partners[agreeing] = int(sectors[best_flip, index]), partners[index]
+            agreeing += (sector == best) | (sector == (best + 1) % SECTORS)
         voters = min(agreeing, PAIRS_PER_ANCHOR) if agreeing > 1 else 0
         for voter in range(voters):
             partner = partners[voter * agreeing // voters]

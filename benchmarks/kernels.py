@@ -1,0 +1,95 @@
+"""Where a registration's time goes, and how near the heaviest kernels come to the machine's limits."""
+
+import argparse
+import cProfile
+import pstats
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from hough_registration_ros import register
+from hough_registration_ros import simulation as sim
+from hough_registration_ros.compute.jit import kernel
+from hough_registration_ros.compute.lanes import WIDTH, fill, total
+from hough_registration_ros.compute.workers import Workers
+from hough_registration_ros.surface import features
+from hough_registration_ros.surface.normals import build_surface
+from hough_registration_ros.surface.voxels import voxel_means
+from hough_registration_ros.voting import codebook
+from hough_registration_ros.voting.matching import match
+
+from .pairs import load, read_manifest
+from .timing import interleaved
+
+STAGES = {
+    "Cleaning and scale": ("clean", "natural_voxel"),
+    "Fine voxels": ("fine",),
+    "Normals and free space": ("build_surface", "searchable", "build_view"),
+    "Frames and descriptors": ("describe_surface", "build_codebook"),
+    "Matching": ("match",),
+    "Votes and first level": ("pair_frames", "cast_votes", "_leading_peaks"),
+    "Later levels and verification": ("_verify", "bounding_axes", "half_turns"),
+    "Polish, verdict and covariance": ("grid", "rank", "conclude"),
+}
+# For one neighbour in a histogram: an offset, six dot products, the four squares and the curvature sums.
+_FLOPS_PER_NEIGHBOUR = 55
+
+
+def stages(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
+    """Means over the LiDAR pairs that are accepted, on one thread, under the profiler."""
+    cases = [load(pair) for pair in read_manifest(arguments.manifest) if pair.domain == "lidar"]
+    cases = [case for case in cases if register(case.source, case.target).accepted]
+    profile = cProfile.Profile()
+    for case in cases:
+        profile.runcall(register, case.source, case.target, threads=1)
+    seconds = {
+        name: entry[3]
+        for (file, _, name), entry in pstats.Stats(profile).stats.items()
+        if "hough_reg" in file
+    }
+    for stage, names in {**STAGES, "All": ("register",)}.items():
+        spent = sum(seconds[name] for name in names)
+        yield stage, f"{1000 * spent / len(cases):.1f} ms ({spent / seconds['register']:.0%})"
+
+
+@kernel
+def _multiply_and_add(rounds: int) -> float:
+    """Eight independent chains, enough to keep both arithmetic units busy."""
+    step = fill(1.0 / rounds)
+    a, b, c, d, e, f, g, h = fill(1), fill(2), fill(3), fill(4), fill(5), fill(6), fill(7), fill(8)
+    for _ in range(rounds):
+        a, b, c, d = a * step + step, b * step + step, c * step + step, d * step + step
+        e, f, g, h = e * step + step, f * step + step, g * step + step, h * step + step
+    return total(a + b + c + d + e + f + g + h)
+
+
+def limits(_: argparse.Namespace) -> Iterator[tuple[str, str]]:
+    """On one core. Each kernel is timed with the Python function round it."""
+    street, one = sim.street(0), Workers(1)
+    scan = sim.SPINNING_64.scan(street, street.sensor_pose(0), 0)
+    surface = build_surface(voxel_means(scan, 0.12)[0], 0.4, one)
+    described = features.describe_surface(surface, 1.0, one)
+    book, tree = codebook.build_codebook(described.descriptors, one), cKDTree(surface.points[:, :3])
+    large, rounds = np.ones(50_000_000, np.float32), 10_000_000
+    peak, reading, comparing, describing, thinning = interleaved(
+        partial(_multiply_and_add, rounds),
+        large.max,
+        partial(match, described, book, 1, 1000, one),
+        partial(features.describe_surface, surface, 1.0, one),
+        partial(voxel_means, scan, 0.3),
+        rounds=7,
+    )
+    flops, bandwidth = 2 * 8 * WIDTH * rounds / peak, large.nbytes / reading
+    yield "This core's limits", f"{flops / 1e9:.0f} GFLOP/s, {bandwidth / 1e9:.1f} GB/s"
+    for name, rate in (
+        ("Matching", 2 * codebook.SIZE * book.size**2 / comparing),
+        (
+            "Descriptors",
+            _FLOPS_PER_NEIGHBOUR * tree.count_neighbors(tree, features.RADIUS * 0.4) / describing,
+        ),
+    ):
+        yield name, f"{rate / 1e9:.1f} GFLOP/s, {rate / flops:.0%} of the arithmetic limit"
+    rate = (scan.nbytes + 4 * len(scan)) / thinning
+    yield "Voxels", f"{1e9 * thinning / len(scan):.0f} ns a point, {rate / bandwidth:.0%} of the memory limit"
