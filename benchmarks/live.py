@@ -113,6 +113,11 @@ class TwoStreams:
         pages = int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1])
         return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
+    def processor_seconds(self) -> float:
+        """The node's user and system time so far, on Linux."""
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
     def _on_tf(self, message: TFMessage) -> None:
         for edge in message.transforms:
             if sent_at := self._sent_at.pop(stamp_ns_of(edge.header), None):

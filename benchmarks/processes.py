@@ -63,7 +63,7 @@ def scaling(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
         lidar = replace(sim.SPINNING_64, columns=factor * sim.SPINNING_64.columns)
         scans = (lidar.scan(street, pose, seed) for seed, pose in enumerate(poses))
         curves["LiDAR pair"].append(cost(*scans, invert(poses[1]) @ poses[0]))
-    town = sim.town(0, size=420.0)
+    town = sim.town(0, size=450.0)
     truth, whole = town.sensor_pose(0), town.sample(0.3, 0)
     whole = whole[np.argsort(np.abs(whole[:, :2] - truth[:2, 3]).max(axis=1))]  # Squares round the sensor.
     if len(whole) < 5_000_000:

@@ -3,6 +3,7 @@
 import argparse
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -36,14 +37,12 @@ def prior(_: argparse.Namespace) -> Rows:
     """Raw 64-beam scans a metre apart, from a guess that is 1 degree and 0.17 m off."""
     import small_gicp
 
-    rows = []
+    rows, lidar = [], replace(sim.SPINNING_64, columns=2220)
     for seed in range(12):
         scene = (sim.street, sim.hall)[seed % 2](seed)
         first = scene.sensor_pose(0)
         second = first @ rigid(matrix_from_rotvec([0.0, 0.01, 0.05]), [1.0, 0.1, 0.0])
-        target, source = (
-            sim.SPINNING_64.scan(scene, pose, 2 * seed + n) for n, pose in enumerate((first, second))
-        )
+        target, source = (lidar.scan(scene, pose, 2 * seed + n) for n, pose in enumerate((first, second)))
         truth = invert(first) @ second
         guess = truth @ rigid(matrix_from_rotvec([0.01, -0.01, 0.01]), [0.1, -0.1, 0.1])
         ours = partial(register, source, target, prior=Prior(guess, np.radians(10), 1.0), threads=THREADS)

@@ -20,7 +20,7 @@ def decode_xyz(message: Any) -> Array:
     Non-finite points and points at exactly (0, 0, 0), a driver's "no return", are dropped. The array is
     float32 unless the message's coordinates need float64.
     """
-    columns = _columns(message)
+    columns = coordinate_columns(message)
     points = np.empty((*columns[0].shape, 3), dtype=np.result_type(np.float32, *(c.dtype for c in columns)))
     with np.errstate(invalid="ignore"):  # Widening a signalling NaN is no fault.
         for axis, column in enumerate(columns):
@@ -35,7 +35,7 @@ def decode_xyz(message: Any) -> Array:
     return points if measured.all() else points.compress(measured, axis=0)
 
 
-def _columns(message: Any) -> list[Array]:
+def coordinate_columns(message: Any) -> list[Array]:
     """Views of x, y and z in the message's buffer, each of shape (height, width)."""
     height, width, point_step = int(message.height), int(message.width), int(message.point_step)
     if height * width == 0:

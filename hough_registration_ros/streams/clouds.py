@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ..compute.arrays import Array
-from ..formats.pointcloud2 import CloudError, _columns, decode_xyz
+from ..formats.pointcloud2 import CloudError, coordinate_columns, decode_xyz
 
 NANOSECONDS = 1_000_000_000
 
@@ -53,7 +53,7 @@ class Cloud:
         stamp_ns = stamp_ns_of(message.header)
         if stamp_ns >= 2**31 * NANOSECONDS:
             raise CloudError(f"the stamp, {stamp_ns} ns, is later than a ROS message can hold")
-        _columns(message)
+        coordinate_columns(message)
         return cls(message, frame_name(frame or message.header.frame_id), stamp_ns, round(now * NANOSECONDS))
 
     @cached_property

@@ -66,7 +66,7 @@ def as_points(points: ArrayLike, name: str) -> Array:
 
 
 def clean(points: Array, min_range: float = 0.0, max_range: float = 0.0) -> Cloud:
-    """Drop points that are not finite, at (0, 0, 0), out of range or stray. A `max_range` of 0 is no limit."""
+    """Drop points that are not finite, at (0, 0, 0), out of range or stray. `max_range` 0 is no limit."""
     raw = np.require(points, np.float32 if points.dtype == np.float32 else np.float64, ["C", "A", "E"]).view()
     raw.flags.writeable = False  # One compiled version then serves read-only and writable input.
     limits = (min_range**2, (max_range or _LARGEST_RANGE) ** 2)
