@@ -29,7 +29,7 @@ STAGES = {
     "Normals and free space": ("build_surface", "searchable", "build_view"),
     "Frames and descriptors": ("describe_surface", "build_codebook"),
     "Matching": ("match",),
-    "Votes and first level": ("pair_frames", "cast_votes", "_leading_peaks"),
+    "Votes and first level": ("pair_frames", "cast_votes", "leading_peaks"),
     "Later levels and verification": ("_verify", "bounding_axes", "half_turns"),
     "Polish, verdict and covariance": ("grid", "rank", "conclude"),
 }

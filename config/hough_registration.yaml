@@ -10,6 +10,14 @@
     # Polish the pose by ICP. When false, the pose is the last Hough level's peak.
     refine: true
 
+    # How the Hough tables divide rotations. auto is quaternions, then Euler angles far from gimbal lock.
+    # Allowed: auto, quaternion, axis_angle, xyz, zyx, zyz, prerotated, dual.
+    parameterization: auto
+
+    # Which local frames are paired: those with like descriptors, or all of a sample. Allowed: descriptors,
+    # exhaustive.
+    matching: descriptors
+
     # Most threads to compute on. 0 uses every available core, up to 8. Allowed: 0 to 256.
     threads: 0
 

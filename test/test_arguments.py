@@ -39,6 +39,7 @@ def test_a_bad_cloud_is_named(cloud, error, cause):
         ({"voxel_size": -1}, ValueError, "voxel_size must be at least 0"),
         ({"voxel_size": np.nan}, ValueError, "voxel_size must be finite"),
         ({"voxel_size": "0.3"}, TypeError, "voxel_size must be a number"),
+        ({"parameterization": "euler"}, ValueError, "one of auto, quaternion"),
         ({"levels": 2.5}, TypeError, "whole number"),
         ({"voxel": 0.3}, TypeError, "voxel"),
         ({"source_up": (0, 1)}, ValueError, "three numbers"),

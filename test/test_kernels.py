@@ -38,6 +38,7 @@ warm_up()
 loaded = versions()
 register(scan, scene.sample(0.2, 0), prior=scene.sensor_pose(0), source_up=(0, 0, 1), target_up=(0, 0, 1))
 register(scene.sample(0.2, 0), scan[:3000], 1, refine=False, levels=1, threads=2)
+register(scan, other, 0.6, matching="exhaustive", parameterization="prerotated")
 register(scan * [1, 1, 0], other * [1, 1, 0])
 assert versions() == loaded > 20, "warm_up left a kernel out"
 """

@@ -8,9 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.compute.workers import Workers
 from hough_registration_ros.surface.features import SIZE, Features
-from hough_registration_ros.voting.charts import NAMES, Cells
+from hough_registration_ros.voting.charts import CONSTANT_ROTATION, Cells
 from hough_registration_ros.voting.codebook import build_codebook, encode
 from hough_registration_ros.voting.matching import match
+from hough_registration_ros.voting.parameterizations import CHARTS
 from hough_registration_ros.voting.table import find_peaks
 from hough_registration_ros.voting.votes import cast_votes, pair_frames
 
@@ -18,7 +19,7 @@ seeds = st.integers(0, 2**32 - 1)
 
 
 def cells(name):
-    return Cells(NAMES.index(name), 0.2, 1.0, False)
+    return Cells(CHARTS.index(name), 0.2, 1.0, False)
 
 
 def votes_round(rotation, count, spread=0.02):
@@ -66,6 +67,31 @@ def test_euler_angles_wrap(name, sequence):
     peaks = find_peaks(votes_round(rotation, 100), cells(name), 5)
     assert peaks[:, 7].tolist() == [100]
     assert error(peaks[0], rotation) < 0.01
+
+
+@pytest.mark.parametrize("name", CHARTS)
+@pytest.mark.parametrize(
+    "rotvec",
+    [
+        (0, 0, 0),
+        (0, np.pi / 2, 0),
+        (0, 0, 1),
+        (0, np.pi, 0),
+        Rotation.from_quat(CONSTANT_ROTATION).as_rotvec(),
+    ],
+)
+def test_the_true_neighbourhood_gathers_a_peak_at_every_singularity(name, rotvec):
+    rotation = Rotation.from_rotvec(rotvec)
+    peaks = find_peaks(votes_round(rotation, 100), cells(name), 5)
+    assert peaks[:, 7].tolist() == [100]
+    assert error(peaks[0], rotation) < 0.01
+
+
+def test_the_constant_rotation_is_seegers():
+    root = np.sqrt(2)
+    own, other = -(1 + root) / (2 * root), (root - 1) / (2 * root)
+    expected = [[own, other, 0.5], [other, own, 0.5], [0.5, 0.5, 1 / root]]
+    np.testing.assert_allclose(Rotation.from_quat(CONSTANT_ROTATION).as_matrix(), expected, atol=1e-15)
 
 
 @given(seeds, st.booleans())

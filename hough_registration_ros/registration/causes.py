@@ -4,7 +4,7 @@ import numpy as np
 
 from ..surface.cloud import Cloud
 from .pairing import Pairing
-from .result import Result, Status
+from .result import Status
 
 # Fewer points than this make too few voxels with normals.
 FEWEST_POINTS = 100
@@ -14,19 +14,17 @@ _UNITS = ((300.0, "millimetres"), (60.0, "centimetres"))
 _FLAT = 1e-3
 
 
-def too_few_points(pairing: Pairing) -> Result | None:
+def too_few_points(pairing: Pairing) -> tuple[Status, str] | None:
     for name, prepared in (("source", pairing.source), ("target", pairing.target)):
         count = len(prepared.cloud.points)
         if count < FEWEST_POINTS:
             usable = "finite, in range and not at (0, 0, 0)"
-            return Result(
+            return (
                 Status.TOO_FEW_POINTS,
                 f"the {name} has {count} usable points ({usable}); {FEWEST_POINTS} are needed",
             )
         if prepared.natural_voxel == 0.0:
-            return Result(
-                Status.TOO_FEW_POINTS, f"the {name}'s {count} points repeat only a few distinct ones"
-            )
+            return (Status.TOO_FEW_POINTS, f"the {name}'s {count} points repeat only a few distinct ones")
     return None
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..compute.workers import Workers
-from ..voting.charts import NAMES
 from ..voting.level import Level
+from ..voting.parameterizations import CHARTS
 from ..voting.sharpening import CHART, MARGIN, VOTES
 from ..voting.support import pose_of
 from .causes import explained
@@ -71,6 +71,7 @@ def conclude(pairing: Pairing, ranking: Ranking, fine: float, settings: Settings
         confidence=ranking.confidence,
         rivals=tuple(pairing.transform(rival.pose) for rival in rivals),
         free_directions=free_directions,
+        parameterization=settings.parameterization,
     )
 
 
@@ -80,14 +81,21 @@ def _polish(pairing: Pairing, winner: Pick, fine: float, workers: Workers) -> Fi
 
 def _levels(pairing: Pairing, pick: Pick) -> tuple[Level, ...]:
     record, cells = pick.search.records[pick.row], pick.search.cells
+    others = np.delete(pick.search.records, pick.row, axis=0)
+    cosines = np.minimum(np.abs((others[..., :4] * record[:, :4]).sum(axis=-1)), 1.0)
+    distances = np.linalg.norm(others[..., 4:7] - record[:, 4:7], axis=-1)
+    rivals = np.stack(
+        [2.0 * np.arctan2(np.sqrt(1.0 - cosines**2), cosines), distances, others[..., VOTES]], axis=-1
+    )
     return tuple(
         Level(
-            parameterization=NAMES[int(line[CHART])],
+            parameterization=CHARTS[int(line[CHART])],
             rotation_cell=cells.rotation / 2**level,
             translation_cell=cells.translation / 2**level,
             votes=round(line[VOTES]),
-            margin=None if math.isnan(line[MARGIN]) else line[MARGIN],
+            margin=None if math.isinf(line[MARGIN]) else line[MARGIN],
             transform=pairing.transform(pose_of(record[level], pick.search.pivot)),
+            rivals=rivals[:, level],
         )
         for level, line in enumerate(record.tolist())
     )

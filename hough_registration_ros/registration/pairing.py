@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from ..compute.arrays import Array
+from ..compute.workers import Workers
 from ..rotations.poses import row_from_transform, transform_from_row
 from ..rotations.transforms import invert
-from .prepared import Prepared
+from .prepared import Layer, Prepared
+from .scale import Effort
 
 # The source is the one that moves, unless its natural voxel is this many times the target's.
 _SWAP_RATIO = 1.5
@@ -35,6 +37,14 @@ class Pairing:
     @property
     def has_map(self) -> bool:
         return self.large.natural_voxel > MAP_RATIO * self.small.natural_voxel
+
+    def layers(self, effort: Effort, workers: Workers) -> tuple[Layer, Layer]:
+        """The small and the large cloud at an effort's voxel size."""
+        # The large one has more steps, so it stays on this thread, where it can hand some to the others.
+        large, small = workers.run(
+            [lambda: self.large.layer(effort, True), lambda: self.small.layer(effort, False)]
+        )
+        return small, large
 
     def transform(self, pose: Array) -> Array:
         """A pose as target_from_source."""

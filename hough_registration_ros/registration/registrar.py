@@ -63,7 +63,7 @@ class Registrar:
 def _find_pose(pairing: Pairing, prior: Prior | None, settings: Settings) -> Result:
     """Search at ever finer voxels until one pose stands out; then polish and judge it."""
     if refusal := too_few_points(pairing):
-        return _unsolved(refusal.status, refusal.reason, prior)
+        return _unsolved(refusal, prior, settings)
     workers, domain = Workers(settings.threads), domain_of(pairing, prior, settings)
     searches: list[Candidates] = []
     ranking, fine = None, 0.0
@@ -77,21 +77,16 @@ def _find_pose(pairing: Pairing, prior: Prior | None, settings: Settings) -> Res
         return conclude(pairing, ranking, fine, settings, workers)
     if searches:
         where = " inside the prior and the up direction" if domain.restricted else ""
-        return _unsolved(
-            *explained(pairing, Status.NO_CONSENSUS, f"no local frames agree on a pose{where}"), prior
-        )
-    scale = (
-        f"a voxel size of {settings.voxel_size:g}"
-        if settings.voxel_size
-        else "any voxel size that suits both"
-    )
-    return _unsolved(
-        *explained(pairing, Status.TOO_FEW_POINTS, f"too few points form a surface at {scale}"), prior
-    )
+        cause = Status.NO_CONSENSUS, f"no local frames agree on a pose{where}"
+    else:
+        size = f"{settings.voxel_size:g}" if settings.voxel_size else "any size that suits both clouds"
+        cause = Status.TOO_FEW_POINTS, f"too few points form a surface with voxels of {size}"
+    return _unsolved(explained(pairing, *cause), prior, settings)
 
 
-def _unsolved(status: Status, reason: str, prior: Prior | None) -> Result:
-    return Result(status, reason, np.eye(4) if prior is None else prior.transform.copy())
+def _unsolved(verdict: tuple[Status, str], prior: Prior | None, settings: Settings) -> Result:
+    guess = np.eye(4) if prior is None else prior.transform.copy()
+    return Result(*verdict, guess, parameterization=settings.parameterization)
 
 
 def _settings(voxel_size: float | None, keywords: dict[str, Any]) -> Settings:

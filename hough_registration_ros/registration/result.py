@@ -51,6 +51,8 @@ class Result:
     """If ambiguous, the other transforms that fit as well; if the prior is contradicted, the better one."""
     free_directions: tuple[str, ...] = ()
     """Motions that the overlap does not fix, in the target's frame, such as "translation along x"."""
+    parameterization: str = "auto"
+    """The setting of that name; `levels` has what it led to."""
 
     @property
     def accepted(self) -> bool:

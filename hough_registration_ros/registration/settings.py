@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from ..voting.parameterizations import PARAMETERIZATIONS
+
 T = TypeVar("T")
 
 
@@ -99,6 +101,16 @@ class Settings:
     )
     refine: bool = setting(
         True, "Polish the pose by ICP. When false, the pose is the last Hough level's peak."
+    )
+    parameterization: str = setting(
+        "auto",
+        "How the Hough tables divide rotations. auto is quaternions, then Euler angles far from gimbal lock.",
+        choices=tuple(PARAMETERIZATIONS),
+    )
+    matching: str = setting(
+        "descriptors",
+        "Which local frames are paired: those with like descriptors, or all of a sample.",
+        choices=("descriptors", "exhaustive"),
     )
     threads: int = setting(
         0, "Most threads to compute on. 0 uses every available core, up to 8.", low=0, high=256

@@ -10,3 +10,4 @@ def warm_up() -> None:
     x, y = np.random.default_rng(0).uniform(-1.0, 1.0, (2, 1500))
     hills = np.column_stack([x, y, 2.0 + 0.3 * np.sin(4.0 * x + y) * np.cos(3.0 * y * y + x)])
     register(hills.astype(np.float32), hills)  # Each precision has its own first kernel.
+    register(hills[:150], hills[:150], 0.25, matching="exhaustive", refine=False)

@@ -7,6 +7,7 @@ moving ones. Angles come in the sequence's order.
 import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compute.arrays import Array
@@ -15,6 +16,9 @@ from ._batch import join, matrix_of, quaternion_of, split, split_matrix
 
 CONVENTIONS = {"xyz": "xyz", "zyx": "zyx", "zyz": "ZYZ"}
 """The conventions of the Hough levels, by Seeger's names, and the sequence of each."""
+
+SEQUENCES = ("xyz", "xzy", "yxz", "yzx", "zxy", "zyx", "xyx", "xzx", "yxy", "yzy", "zxz", "zyz")
+"""The twelve about fixed axes. In upper case they are the twelve about moving axes."""
 
 SAFE_MARGIN = math.pi / 4
 """Every rotation is at least this far from lock in one of the conventions."""
@@ -66,3 +70,18 @@ def safe_convention(matrix: ArrayLike, current: str = "xyz") -> str:
         raise ValueError(f"the convention must be one of {', '.join(CONVENTIONS)}, not {current!r}")
     margins = convention_margins(matrix)
     return current if margins[current] >= SAFE_MARGIN else max(margins, key=margins.__getitem__)
+
+
+def safest_sequence(matrix: ArrayLike) -> Any:
+    """The fixed-axis sequence of the twelve that is farthest from lock; an array of them for a batch."""
+    margins = np.stack([gimbal_lock_margin(matrix, sequence) for sequence in SEQUENCES])
+    names = np.array(SEQUENCES)[margins.argmax(axis=0)]
+    return names if names.ndim else str(names)
+
+
+def other_euler_triple(angles: ArrayLike, sequence: str = "xyz") -> Array:
+    """The second triple (..., 3) of the same rotation, with each angle between -pi and pi."""
+    first, middle, last = split(angles, 3, "Euler angles")
+    axes = fixed_axes(sequence)
+    mirrored = -middle if axes[0] == axes[2] else math.pi - middle
+    return formulas.wrapped(join((first + math.pi, mirrored, last + math.pi)))

@@ -156,8 +156,29 @@ def angle_of(q: Parts) -> Any:
 
 
 @helper
+def axis_of(q: Parts) -> Parts:
+    """The unit axis that goes with `angle_of`; z for the identity."""
+    x, y, z = scaled(unit(q), select(q[3] < 0.0, -1.0, 1.0))
+    return x, y, select(dot(q, q) > 0.0, z, 1.0)
+
+
+@helper
+def about(axis: Parts, angle: Any) -> Parts:
+    """The quaternion of a turn about a unit axis."""
+    x, y, z = scaled(axis, np.sin(0.5 * angle))
+    return x, y, z, np.cos(0.5 * angle)
+
+
+@helper
+def spherical_from_quaternion(q: Parts) -> Parts:
+    """The axis's polar angle and azimuth, and the angle of rotation."""
+    x, y, z = axis_of(q)
+    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x), angle_of(q)
+
+
+@helper
 def rotvec_from_quaternion(q: Parts) -> Parts:
-    return scaled(unit(q), select(q[3] < 0.0, -1.0, 1.0) * angle_of(q))
+    return scaled(axis_of(q), angle_of(q))
 
 
 @helper
@@ -193,8 +214,7 @@ def euler_from_quaternion(q: Parts, first: int, second: int, third: int) -> Part
 
 @helper
 def _about_axis(axis: int, angle: Any) -> Parts:
-    sine = np.sin(0.5 * angle)
-    return sine * (axis == 0), sine * (axis == 1), sine * (axis == 2), np.cos(0.5 * angle)
+    return about((1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)), angle)
 
 
 @helper

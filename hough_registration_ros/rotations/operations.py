@@ -7,7 +7,10 @@ from numpy.typing import ArrayLike
 
 from ..compute.arrays import Array
 from . import formulas
-from ._batch import join, matrix_of, quaternion_of
+from ._batch import checked, join, matrix_of, quaternion_of, split, split_unit
+
+# Directions nearer parallel than this span no plane.
+_LEAST_SINE = 1e-14
 
 
 def angle_between(first: ArrayLike, second: ArrayLike) -> Any:
@@ -39,3 +42,51 @@ def mean_rotation(matrices: ArrayLike, weights: ArrayLike | None = None) -> Arra
         if np.abs(step).max() < 1e-15:
             break
     return matrix_of(mean)
+
+
+def quaternion_product(second: ArrayLike, first: ArrayLike) -> Array:
+    """Hamilton's product of quaternions (..., 4): the rotation `first`, then `second`."""
+    return join(formulas.product(split(second, 4, "a quaternion"), split(first, 4, "a quaternion")))
+
+
+def rotate_vectors(quaternion: ArrayLike, vectors: ArrayLike) -> Array:
+    """Turn vectors (..., 3) by quaternions (..., 4) of any non-zero length."""
+    return join(formulas.rotate(split_unit(quaternion, 4, "a quaternion"), split(vectors, 3, "a vector")))
+
+
+def passive(matrix: ArrayLike) -> Array:
+    """The matrix that gives a fixed vector's coordinates in axes turned by `matrix`; and back again."""
+    return np.swapaxes(checked(matrix, (3, 3), "a rotation matrix"), -1, -2).copy()
+
+
+def nearest_rotation(matrix: ArrayLike) -> Array:
+    """The rotation with the least squared difference from any (..., 3, 3). It is never a reflection."""
+    left, _, right = np.linalg.svd(checked(matrix, (3, 3), "a matrix"))
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return left @ right
+
+
+def rotation_between(start: ArrayLike, end: ArrayLike) -> Array:
+    """The smallest rotation that turns one direction (..., 3) into another.
+
+    For opposite directions it is a half turn about some perpendicular axis.
+    """
+    first, second = split_unit(start, 3, "a direction"), split_unit(end, 3, "a direction")
+    middle, chord = formulas.add(first, second), formulas.subtract(second, first)
+    # For nearly opposite directions the small sum is exact; their own cross product would be all rounding.
+    normal = formulas.cross(first, middle)
+    clear = formulas.dot(normal, normal) > _LEAST_SINE**2
+    axis = tuple(
+        np.where(clear, *pair)
+        for pair in zip(formulas.unit(normal), formulas.perpendicular(first), strict=True)
+    )
+    angle = 2.0 * np.arctan2(np.sqrt(formulas.dot(chord, chord)), np.sqrt(formulas.dot(middle, middle)))
+    return matrix_of(formulas.about(axis, angle))
+
+
+def interpolate(start: ArrayLike, end: ArrayLike, fraction: ArrayLike) -> Array:
+    """Turn at a steady rate, the short way round: a fraction (...) of 0 gives `start` and 1 gives `end`."""
+    first = quaternion_of(start)
+    whole = formulas.rotvec_from_quaternion(formulas.product(formulas.conjugate(first), quaternion_of(end)))
+    part = formulas.quaternion_from_rotvec(formulas.scaled(whole, checked(fraction, (), "a fraction")))
+    return matrix_of(formulas.product(first, part))

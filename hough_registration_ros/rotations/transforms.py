@@ -1,5 +1,7 @@
 """Rigid transforms as 4x4 matrices."""
 
+from functools import reduce
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -29,3 +31,10 @@ def transform_points(transform: ArrayLike, points: ArrayLike) -> Array:
         raise ValueError(f"points must have shape (..., 3), not {cloud.shape}")
     moved: Array = np.einsum("...ij,...j->...i", matrix[..., :3, :3], cloud) + matrix[..., :3, 3]
     return moved
+
+
+def compose(*transforms: ArrayLike) -> Array:
+    """Chain transforms (..., 4, 4) as their names read: compose(a_from_b, b_from_c) is a_from_c."""
+    return reduce(
+        np.matmul, (checked(transform, (4, 4), "a transform") for transform in transforms), np.eye(4)
+    )

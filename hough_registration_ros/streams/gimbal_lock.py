@@ -4,8 +4,18 @@ import math
 
 import numpy as np
 
+from ..compute.arrays import Array
 from ..registration.result import Result
-from ..rotations import CONVENTIONS, SAFE_MARGIN, convention_margins, euler_from_matrix, safe_convention
+from ..rotations import (
+    CONVENTIONS,
+    SAFE_MARGIN,
+    convention_margins,
+    euler_from_matrix,
+    quaternion_from_matrix,
+    safe_convention,
+)
+from ..voting.charts import margin, safe_chart
+from ..voting.parameterizations import CHARTS, PARAMETERIZATIONS, chart_bits
 from .health import Report, Severity, numbers
 
 NAME = "gimbal lock"
@@ -32,30 +42,48 @@ def steady_convention(result: Result, previous: str | None) -> str:
 def gimbal_lock_report(result: Result | None, warning_deg: float, convention: str | None = None) -> Report:
     if result is None:
         return Report(NAME, Severity.OK, "no result yet")
-    rotation = result.transform[:3, :3]
-    margins = {name: math.degrees(margin) for name, margin in convention_margins(rotation).items()}
+    rotation, setting = result.transform[:3, :3], result.parameterization
+    margins = {name: math.degrees(angle) for name, angle in convention_margins(rotation).items()}
     voted_in = _euler_levels(result)
     convention = convention or steady_convention(result, None)
     rpy_margin = margins[ROLL_PITCH_YAW]
-    switch_reason = _switch_reason(convention, margins)
+    switch_reason, margin_deg = _switch_reason(convention, margins), margins[convention]
+    if not voted_in:
+        switch_reason = f"no Euler level ran; had one run: {switch_reason}"
+    if setting != "auto":
+        convention, margin_deg = _chosen_chart(rotation, setting)
+        switch_reason = f"the parameterization is set to {setting}"
     values = {
         "parameterization": convention,
-        "gimbal_lock_margin_deg": f"{margins[convention]:.3f}",
+        "gimbal_lock_margin_deg": f"{margin_deg:.3f}",
         "rpy_gimbal_lock_margin_deg": f"{rpy_margin:.3f}",
-        **{f"{name}_margin_deg": f"{margin:.3f}" for name, margin in margins.items()},
-        "switch_reason": switch_reason if voted_in else f"no Euler level ran; had one run: {switch_reason}",
+        **{f"{name}_margin_deg": f"{angle:.3f}" for name, angle in margins.items()},
+        "switch_reason": switch_reason,
         "levels": " ".join(level.parameterization for level in result.levels),
         "rpy_deg": numbers(np.degrees(euler_from_matrix(rotation, "xyz")), 4),
     }
+    warnings = []
+    if setting != "auto" and margin_deg < warning_deg:
+        warnings.append(
+            f"{convention} is {margin_deg:.1f} deg from its lock, where the Hough peak smears: "
+            "set parameterization to auto"
+        )
     if rpy_margin < warning_deg:
-        message = (
+        warnings.append(
             f"roll-pitch-yaw is {rpy_margin:.1f} deg from gimbal lock, so an rpy copied into a URDF is "
             "ill-conditioned; the quaternion is not affected"
         )
-        return Report(NAME, Severity.WARN, message, values)
-    return Report(
-        NAME, Severity.OK, f"{convention} is {margins[convention]:.1f} deg from gimbal lock", values
-    )
+    if warnings:
+        return Report(NAME, Severity.WARN, "; ".join(warnings), values)
+    state = "has no gimbal lock" if math.isinf(margin_deg) else f"is {margin_deg:.1f} deg from gimbal lock"
+    return Report(NAME, Severity.OK, f"{convention} {state}", values)
+
+
+def _chosen_chart(rotation: Array, setting: str) -> tuple[str, float]:
+    """The chart that a setting's later levels use at a rotation, and its margin in degrees."""
+    turn = tuple(quaternion_from_matrix(rotation))
+    chart = safe_chart(turn, chart_bits(PARAMETERIZATIONS[setting].later), 0.0, False)
+    return CHARTS[chart], math.degrees(margin(turn, chart, False))
 
 
 def _euler_levels(result: Result) -> list[str]:

@@ -1,6 +1,8 @@
 """The record of one Hough level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ..compute.arrays import Array
 
@@ -17,6 +19,8 @@ class Level:
     votes: int
     """Votes in the peak's cell and its neighbours."""
     margin: float | None
-    """Angle from the peak to the parameterization's singularity, in radians; None if it has none."""
+    """Angle in radians from the peak that the level started at to its chart's singularity, if it has one."""
     transform: Array
     """The peak as a 4x4 target_from_source."""
+    rivals: Array = field(default_factory=lambda: np.empty((0, 3)))
+    """A row for each other peak that was followed: its angle and distance from this one, and its votes."""

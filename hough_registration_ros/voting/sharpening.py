@@ -29,7 +29,7 @@ from ..surface.contact import FEWEST_CONTACTS, MOST_CONTACTS, pair_contacts
 from ..surface.least_squares import solve_step
 from ..surface.normals import Surface
 from ..surface.scatter import about_mean, outer, plus
-from .charts import XYZ, Cells, margin, safe_chart
+from .charts import Cells, margin, safe_chart
 from .support import peak_pose, supporters
 from .table import sum_neighbourhoods, tabulate
 from .votes import SOURCE, TARGET, Matches, set_vote
@@ -134,17 +134,29 @@ def _move_to_peak(pose: Pose, votes: Array, centre: Parts, cells: Cells) -> tupl
 
 
 @kernel
-def sharpen(matches: Matches, source: Surface, target: Surface, coarsest: Cells, records: Array) -> None:
-    """Fill records[peak, level] for every level after the first. A level with no votes keeps the peak."""
+def sharpen(
+    matches: Matches,
+    source: Surface,
+    target: Surface,
+    coarsest: Cells,
+    charts: tuple[int, ...],
+    records: Array,
+) -> None:
+    """Complete records[peak, level], given the first level's peaks. A level with no votes keeps its peak.
+
+    `charts` holds the bits of those allowed at the first level, and at the later ones.
+    """
     found, moved = np.empty(matches.size, np.int32), np.empty((matches.size, 6))
     votes, equations = np.empty((_GROUPS, 8)), np.empty((7, MOST_CONTACTS + WIDTH), np.float32)
     for record in records:
-        pose, chart, centre = peak_pose(record, 0, matches.pivot), XYZ, row(record, 0, 4)
-        for level in range(1, len(record)):
+        pose, centre = peak_pose(record, 0, matches.pivot), row(record, 0, 4)
+        for level in range(len(record)):
             shrink = 0.5**level
-            chart = safe_chart(pose[0], chart, shrink * coarsest.rotation, coarsest.reversed)
+            chart = safe_chart(pose[0], charts[min(level, 1)], shrink * coarsest.rotation, coarsest.reversed)
             cells = Cells(chart, shrink * coarsest.rotation, shrink * coarsest.translation, coarsest.reversed)
             record[level, CHART], record[level, MARGIN] = chart, margin(pose[0], chart, cells.reversed)
+            if level == 0:
+                continue
             if level == 1:
                 cast, middle = _vote_by_matches(matches, pose, found, moved, votes)
                 centre = middle if cast else centre

@@ -70,6 +70,13 @@ def cast_votes(matches: Matches, anchors: int, workers: Workers) -> Array:
     return votes[votes[:, 7] > 0.0]
 
 
+def cast_curvature_votes(matches: Matches, workers: Workers) -> Array:
+    """Let every match vote by its curvature frames alone."""
+    votes = np.zeros((2 * matches.size, 8))
+    workers.split(_vote_all_by_curvature, matches.size, matches, votes, grain=5000)
+    return votes[votes[:, 7] > 0.0]
+
+
 @helper
 def turn_between(first: Parts, second: Parts, first_image: Parts, second_image: Parts) -> Parts:
     """The quaternion that takes one frame to another, each given by two perpendicular unit vectors."""
@@ -233,6 +240,12 @@ def _vote_by_curvature(matches: Matches, anchor: int, votes: Array, index: int) 
         for flip in range(2):
             turn = turn_between(normal, bend, normal_image, scaled(bend_image, 1.0 - 2.0 * flip))
             set_vote(votes, index + flip, turn, point, image, matches.pivot, 1.0)
+
+
+@kernel
+def _vote_all_by_curvature(first: int, last: int, matches: Matches, votes: Array) -> None:
+    for index in range(first, last):
+        _vote_by_curvature(matches, index, votes, 2 * index)
 
 
 @kernel
