@@ -1,49 +1,80 @@
-"""Read the points in a cloud file, choosing the format by its extension."""
+"""Read and write cloud files, choosing the format by the extension."""
 
+import os
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..compute.arrays import Array
+from .columns import CloudFile, stack_points
+from .npy import read_npy, write_npy
+from .output import OutputError, atomic_output
+
+__all__ = [
+    "CLOUD_SUFFIXES",
+    "WRITABLE_SUFFIXES",
+    "CloudFile",
+    "CloudFileError",
+    "read_cloud",
+    "read_cloud_file",
+    "write_cloud",
+]
+
+_READERS: dict[str, Callable[[Path], CloudFile]] = {
+    ".npy": read_npy,
+}
+_WRITERS: dict[str, Callable[[Path, Array], None]] = {
+    ".npy": write_npy,
+}
+CLOUD_SUFFIXES = tuple(_READERS)
+WRITABLE_SUFFIXES = tuple(_WRITERS)
 
 
 class CloudFileError(ValueError):
-    """A file is missing, damaged or holds no cloud."""
+    """A file is missing, damaged or holds no cloud, or a cloud cannot be written."""
 
 
 def read_cloud(path: str | PathLike[str]) -> Array:
     """The points (N, 3) as stored, non-finite ones included: float32 if the file is, else float64."""
-    file = Path(path)
+    return read_cloud_file(path).points
+
+
+def read_cloud_file(path: str | PathLike[str]) -> CloudFile:
+    """A file's format, fields and points, or a CloudFileError with the path and the cause."""
+    file = Path(os.path.expanduser(path))
     reader = _READERS.get(file.suffix.lower())
     if reader is None:
-        raise CloudFileError(f"cannot read {file}: its name must end in {' or '.join(_READERS)}")
+        raise CloudFileError(f"cannot read {file}: its name must end in one of {', '.join(_READERS)}")
     try:
+        if file.exists() and not file.is_file():
+            raise ValueError("it is not a regular file")
+        if not file.stat().st_size:
+            raise ValueError("it is truncated: the file is empty")
         return reader(file)
     except OSError as error:
         raise CloudFileError(f"cannot read {file}: {error.strerror or error}") from error
+    except MemoryError as error:
+        raise CloudFileError(f"cannot read {file}: it does not fit in memory") from error
     except ValueError as error:
         raise CloudFileError(f"cannot read {file}: {error}") from error
 
 
-def _read_npy(file: Path) -> Array:
-    """Columns after the third, such as intensity, are ignored."""
+def write_cloud(path: str | PathLike[str], points: ArrayLike, overwrite: bool = False) -> None:
+    """Save (N, 3) points exactly, whole or not at all. float32 stays float32; the rest becomes float64."""
+    writer = _WRITERS.get(Path(path).suffix.lower())
+    if writer is None:
+        raise CloudFileError(f"cannot write {path}: its name must end in one of {', '.join(_WRITERS)}")
+    cloud = np.asarray(points)
+    if cloud.ndim != 2 or cloud.shape[1] != 3 or cloud.dtype.kind not in "fiu":
+        raise CloudFileError(
+            f"cannot write {path}: points must be real numbers of shape (N, 3), "
+            f"not {cloud.dtype} {cloud.shape}"
+        )
     try:
-        # Mapping checks the header against the file's length before anything is allocated.
-        table = np.lib.format.open_memmap(file, mode="r")
-    except OSError:
-        raise
-    except Exception as error:  # The header is Python source, so its parser can raise almost anything.
-        raise ValueError(f"it is truncated, or no NumPy array of numbers ({error})") from error
-    if table.dtype.kind not in "fiu":
-        raise ValueError(f"it holds {table.dtype}, not real numbers")
-    if table.ndim != 2 or table.shape[1] < 3:
-        raise ValueError(f"its shape is {table.shape}, not (N, 3)")
-    if table.shape[0] <= 4 < table.shape[1]:
-        raise ValueError(f"its shape is {table.shape}, not (N, 3); is it transposed?")
-    single = table.dtype.kind == "f" and table.itemsize == 4
-    return np.array(table[:, :3], dtype=np.float32 if single else np.float64, order="C")
-
-
-_READERS: dict[str, Callable[[Path], Array]] = {".npy": _read_npy}
+        with atomic_output(path, overwrite) as draft:
+            writer(draft, stack_points(list(cloud.T)))
+    except OutputError as error:
+        raise CloudFileError(str(error)) from error

@@ -1,0 +1,67 @@
+"""What every cloud reader shares: its result, and finding x, y and z among a file's columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compute.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class CloudFile:
+    """What a cloud file holds."""
+
+    format: str
+    """For people to read, such as "PCD binary"."""
+    fields: tuple[str, ...]
+    """The names of a point's values, in the file's order."""
+    points: Array
+    """(N, 3) as stored, non-finite ones included: float32 if the file stores that in binary, else float64."""
+
+
+def coordinate_indices(names: Sequence[str]) -> list[int]:
+    """Where x, y and z are, in either case."""
+    lowered = [name.lower() for name in names]
+    for axis in "xyz":
+        if axis not in lowered:
+            raise ValueError(f"it has no {axis} field (its fields: {', '.join(map(repr, names[:16]))})")
+        if lowered.count(axis) > 1:
+            raise ValueError(f"it has {lowered.count(axis)} fields named {axis}")
+    return [lowered.index(axis) for axis in "xyz"]
+
+
+def unnamed_fields(count: int) -> tuple[str, ...]:
+    """Names for the columns of a file that gives none."""
+    return ("x", "y", "z", *(f"column_{number}" for number in range(4, count + 1)))
+
+
+def stack_points(columns: Sequence[Array]) -> Array:
+    """A new (N, 3) array in native byte order from x, y and z."""
+    single = all(column.dtype.kind == "f" and column.itemsize == 4 for column in columns)
+    points = np.empty((columns[0].size, 3), np.float32 if single else np.float64)
+    with np.errstate(invalid="ignore"):  # Widening a signalling NaN is no fault.
+        for axis, column in enumerate(columns):
+            points[:, axis] = column.reshape(-1)
+    return points
+
+
+def strided_column(data: bytes, dtype: str, count: int, start: int, step: int) -> Array:
+    """A view of one value in each of `count` records."""
+    return np.ndarray((count,), dtype, data, start, (step,)) if count else np.empty(0, dtype)
+
+
+def require_bytes(present: int, needed: int, claim: str) -> None:
+    """Check a header's `claim`, such as "10 points", before anything is allocated for it."""
+    if present < needed:
+        raise ValueError(
+            f"it is truncated, or its header is wrong: {claim} need {needed} bytes, "
+            f"but it has {max(present, 0)}"
+        )
+
+
+def whole_number(word: str, meaning: str) -> int:
+    """A count in a text header."""
+    if not (word.isascii() and word.isdigit() and len(word) < 20):
+        raise ValueError(f"{meaning} must be a whole number, not {word[:40]!r}")
+    return int(word)
