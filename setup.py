@@ -22,11 +22,18 @@ setup(
     install_requires=["numba>=0.59", "numpy>=1.26", "PyYAML", "rosbags>=0.10", "tqdm"],
     extras_require={
         "demo": ["matplotlib"],
+        "las": ["laspy[lazrs]>=2.5"],
+        "report": ["plotly>=5.18"],
         # colcon runs pytest only if this extra names it.
-        "test": ["hypothesis", "matplotlib", "pytest", "scipy"],
+        "test": ["hypothesis", "laspy[lazrs]>=2.5", "matplotlib", "plotly>=5.18", "pytest", "scipy"],
         # Held to one series each, since a new one brings new complaints about old code.
         "lint": ["mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML", "types-tqdm"],
     },
-    entry_points={"console_scripts": [f"hough_registration_node = {PACKAGE}.ros.main:main"]},
+    entry_points={
+        "console_scripts": [
+            f"hough_registration_node = {PACKAGE}.ros.main:main",
+            f"hough-register = {PACKAGE}.cli.main:main",
+        ]
+    },
     zip_safe=False,
 )

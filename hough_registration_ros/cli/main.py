@@ -1,0 +1,74 @@
+"""Choose a command, run it, and turn its failures into a line of text and an exit status."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .printing import printable
+
+PROGRAM = "hough-register"
+BAD_INPUT = 2
+# What a shell reports for a process that SIGINT or SIGPIPE ended.
+INTERRUPTED, PIPE_CLOSED = 130, 141
+
+# Each is a module of this package with add_arguments(parser) and run(arguments) -> exit status.
+COMMANDS = {
+    "pair": "Find the transform between two cloud files.",
+    "bag": "Calibrate or follow two sensors over a recording.",
+    "replay": "Publish a bag's clouds, TF and clock through rclpy.",
+    "info": "Describe a cloud file or a bag.",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command line and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A file's name may not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = _run(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _fail("interrupted", INTERRUPTED)
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename and error.strerror else error)
+    except ValueError as error:
+        return _fail(error)
+    except MemoryError:
+        return _fail("there is not enough memory for this input")
+    return status
+
+
+def _run(words: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog=PROGRAM,
+        description="Find the rigid transform between two point clouds, with no initial guess.",
+        epilog="Exit status: 0 accepted, 1 rejected, 2 bad input or usage. Each command has its own --help.",
+        allow_abbrev=False,  # An abbreviation in a script would break once a like option is added.
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if words[:1] == [name]:
+            module = import_module(f".{name}", __package__)
+            module.add_arguments(command)
+            command.set_defaults(run_command=module.run)
+    try:
+        arguments = parser.parse_args(words)
+        if "run_command" not in arguments:
+            parser.error("the command must come first")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    return arguments.run_command(arguments)
+
+
+def _fail(cause: object, status: int = BAD_INPUT) -> int:
+    line = " ".join(part.strip() for part in str(cause).split("\n"))
+    print(f"{PROGRAM}: {printable(line)}", file=sys.stderr)
+    return status

@@ -1,0 +1,84 @@
+"""Options that several commands share."""
+
+import argparse
+import os
+from collections.abc import Collection, Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..registration.settings import Spec, describe
+
+_METAVARS = {int: "N", float: "NUMBER", str: "TEXT"}
+
+
+def add_settings(
+    parser: argparse.ArgumentParser, groups: Sequence[type], *, only: Collection[str] | None = None
+) -> None:
+    """Add --config, and an option for each setting of the dataclasses, or for those named in `only`."""
+    section = parser.add_argument_group("settings", "The node's parameters. An option overrides --config.")
+    section.add_argument("--config", metavar="YAML", help="A parameter file of the node.")
+    for group in groups:
+        for spec in describe(group):
+            if only is None or spec.name in only:
+                section.add_argument(f"--{spec.name.replace('_', '-')}", **_option(spec))
+
+
+def settings_from(arguments: argparse.Namespace, groups: Sequence[type]) -> tuple[Any, ...]:
+    """An instance of each dataclass: its defaults, overridden by --config, overridden by the options."""
+    from .config_file import read_config
+
+    values = {} if arguments.config is None else read_config(arguments.config)
+    values |= {name: value for name, value in vars(arguments).items() if value is not None}
+    return tuple(
+        group(**{spec.name: values[spec.name] for spec in describe(group) if spec.name in values})
+        for group in groups
+    )
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    """Add --json, --report and --force."""
+    parser.add_argument("--json", action="store_true", help="Print one JSON object in place of text.")
+    parser.add_argument("--report", metavar="HTML", help="Write a page about the result, to view offline.")
+    parser.add_argument("--force", action="store_true", help="Replace outputs that exist.")
+
+
+def check_outputs(
+    outputs: Iterable[str | PathLike[str] | None],
+    inputs: Iterable[str | PathLike[str] | None] = (),
+    overwrite: bool = False,
+) -> None:
+    """Raise ValueError, ahead of the work, if a file cannot be written or would destroy another."""
+    sources = [Path(path) for path in inputs if path is not None and os.path.exists(path)]
+    taken = set()
+    for path in (Path(path) for path in outputs if path is not None):
+        place = Path(os.path.realpath(path))
+        if place in taken:
+            raise ValueError(f"{path} is named for two outputs")
+        taken.add(place)
+        if place.exists():
+            if any(place.samefile(source) for source in sources):
+                raise ValueError(f"{path} is an input too; write to another file")
+            if not place.is_file():
+                raise ValueError(f"cannot write {path}: it is a folder or a device")
+            if not overwrite:
+                raise ValueError(f"{path} exists; add --force to replace it")
+        if not place.parent.is_dir():
+            raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
+        if not os.access(place.parent, os.W_OK | os.X_OK):
+            raise ValueError(f"cannot write {path}: its folder is read-only")
+
+
+def _option(spec: Spec) -> dict[str, Any]:
+    """The keywords of add_argument. Its default stays None, which tells that the option was not given."""
+    text = spec.description
+    if spec.choices:
+        text += f" One of {', '.join(spec.choices)}."
+    if spec.kind is not tuple and spec.default != "":
+        text += f" Default: {str(spec.default).lower() if spec.kind is bool else spec.default}."
+    text = text.replace("%", "%%")
+    if spec.kind is bool:
+        return {"action": argparse.BooleanOptionalAction, "help": text}
+    if spec.kind is tuple:
+        return {"type": float, "nargs": len(spec.default) or "*", "metavar": "NUMBER", "help": text}
+    return {"type": spec.kind, "choices": spec.choices, "metavar": _METAVARS[spec.kind], "help": text}

@@ -1,0 +1,97 @@
+"""Poses as text and as JSON."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Array
+
+PUBLISHER = "ros2 run tf2_ros static_transform_publisher"
+RPY_WARNING_DEG = 10.0
+
+
+def describe_pose(
+    transform: "Array", covariance: "Array", parent: str, child: str, *, accepted: bool = True
+) -> dict[str, Any]:
+    """Every form of parent_from_child. One that is not `accepted` gets no command line to publish it."""
+    import numpy as np
+
+    from ..formats.calibration_file import Calibration, static_transform_arguments
+    from ..registration.result import UNKNOWN_VARIANCE
+    from ..rotations import euler_from_matrix, gimbal_lock_margin, quaternion_from_matrix
+
+    rotation, variances = transform[:3, :3], np.diagonal(covariance)
+    deviations = np.sqrt(np.abs(variances)) * np.repeat([1.0, math.degrees(1.0)], 3)
+    # A free direction's variance is shared among the axes, so a fraction of it already means "unknown".
+    unknown = variances >= 0.01 * UNKNOWN_VARIANCE
+    spread = [None if free else float(value) for free, value in zip(unknown, deviations, strict=True)]
+    command = None
+    if accepted:
+        calibration = Calibration(parent, child, transform, covariance)
+        command = f"{PUBLISHER} {static_transform_arguments(calibration)}"
+    return {
+        "parent_frame": parent,
+        "child_frame": child,
+        "matrix": transform.tolist(),
+        "translation": transform[:3, 3].tolist(),
+        "quaternion_xyzw": quaternion_from_matrix(rotation).tolist(),
+        "rpy_deg": np.degrees(euler_from_matrix(rotation)).tolist(),
+        "rpy_gimbal_lock_margin_deg": math.degrees(gimbal_lock_margin(rotation)),
+        "translation_std": spread[:3],
+        "rotation_std_deg": spread[3:],
+        "covariance": np.asarray(covariance).tolist(),
+        "static_transform_publisher": command,
+    }
+
+
+def format_pose(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) -> str:
+    """The text for what `describe_pose` gave."""
+    command, margin = pose["static_transform_publisher"], pose["rpy_gimbal_lock_margin_deg"]
+    frames = printable(f"{pose['child_frame']} in {pose['parent_frame']}")
+    cells = [_fixed(row, 9).split() for row in pose["matrix"]]
+    width = max(len(cell) for row in cells for cell in row)
+    lines = [
+        f"Pose of {frames}:" if command else f"Best guess of {frames}. NOT ACCEPTED, do not use it:",
+        *("  " + "  ".join(cell.rjust(width) for cell in row) for row in cells),
+        "",
+        f"translation  {_fixed(pose['translation'], 6)}",
+        f"quaternion   {_fixed(pose['quaternion_xyzw'], 9)}  (x y z w)",
+        f"rpy          {_fixed(pose['rpy_deg'], 4)} deg  ({margin:.1f} deg from gimbal lock)",
+    ]
+    if margin < warning_deg:
+        lines.append("             Roll and yaw are ill-conditioned this near the lock: use the quaternion.")
+    lines += [
+        f"uncertainty  {_rough(pose['translation_std'])} along x y z  (one standard deviation)",
+        f"             {_rough(pose['rotation_std_deg'])} deg about x y z",
+    ]
+    return "\n".join([*lines, "", command] if command else lines)
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    """Print strict JSON, in which a number that is not finite becomes null."""
+    print(json.dumps(_plain(document), indent=2, allow_nan=False))
+
+
+def printable(text: str) -> str:
+    """Spell out control characters and stray bytes, so that a name cannot steer a terminal or fake a line."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _fixed(values: Iterable[float], decimals: int) -> str:
+    return " ".join(f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values)
+
+
+def _rough(values: Iterable[float | None]) -> str:
+    return " ".join("unknown" if value is None else f"{value:.2g}" for value in values)
