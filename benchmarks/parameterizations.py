@@ -118,7 +118,7 @@ def plot(medians: NDArray, path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("manifest", nargs="?", type=Path, default=DEFAULT_MANIFEST)
-    parser.add_argument("--pairs", type=int, default=5)
+    parser.add_argument("--pairs", type=int, default=3)
     parser.add_argument("--plot", type=Path, metavar="PNG")
     arguments = parser.parse_args()
     pairs, measures = easy_pairs(arguments.manifest, arguments.pairs), []
