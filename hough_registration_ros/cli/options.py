@@ -49,24 +49,25 @@ def check_outputs(
     overwrite: bool = False,
 ) -> None:
     """Raise ValueError, ahead of the work, if a file cannot be written or would destroy another."""
-    sources = [Path(path) for path in inputs if path is not None and os.path.exists(path)]
+    sources = [os.path.expanduser(path) for path in inputs if path is not None]
     taken = set()
     for path in (Path(path) for path in outputs if path is not None):
-        place = Path(os.path.realpath(path))
+        place = Path(os.path.realpath(os.path.expanduser(path)))
         if place in taken:
             raise ValueError(f"{path} is named for two outputs")
         taken.add(place)
         if place.exists():
-            if any(place.samefile(source) for source in sources):
+            if any(place.samefile(source) for source in sources if os.path.exists(source)):
                 raise ValueError(f"{path} is an input too; write to another file")
             if not place.is_file():
                 raise ValueError(f"cannot write {path}: it is a folder or a device")
             if not overwrite:
                 raise ValueError(f"{path} exists; add --force to replace it")
-        if not place.parent.is_dir():
-            raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
-        if not os.access(place.parent, os.W_OK | os.X_OK):
-            raise ValueError(f"cannot write {path}: its folder is read-only")
+        folder = next(parent for parent in place.parents if parent.exists())  # The rest will be made.
+        if not folder.is_dir():
+            raise ValueError(f"cannot write {path}: {folder} is not a folder")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise ValueError(f"cannot write {path}: {folder} is read-only")
 
 
 def _option(spec: Spec) -> dict[str, Any]:

@@ -48,12 +48,20 @@ def describe_pose(
 
 def format_pose(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) -> str:
     """The text for what `describe_pose` gave."""
-    command, margin = pose["static_transform_publisher"], pose["rpy_gimbal_lock_margin_deg"]
+    command = pose["static_transform_publisher"]
     frames = printable(f"{pose['child_frame']} in {pose['parent_frame']}")
+    lines = pose_lines(pose, warning_deg)
+    if command is None:
+        return "\n".join([f"Best guess of {frames}. NOT ACCEPTED, do not use it:", *lines])
+    return "\n".join([f"Pose of {frames}:", *lines, "", command])
+
+
+def pose_lines(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) -> list[str]:
+    """The numbers alone: the matrix, its other forms and its uncertainty."""
+    margin = pose["rpy_gimbal_lock_margin_deg"]
     cells = [_fixed(row, 9).split() for row in pose["matrix"]]
     width = max(len(cell) for row in cells for cell in row)
     lines = [
-        f"Pose of {frames}:" if command else f"Best guess of {frames}. NOT ACCEPTED, do not use it:",
         *("  " + "  ".join(cell.rjust(width) for cell in row) for row in cells),
         "",
         f"translation  {_fixed(pose['translation'], 6)}",
@@ -62,11 +70,11 @@ def format_pose(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) -
     ]
     if margin < warning_deg:
         lines.append("             Roll and yaw are ill-conditioned this near the lock: use the quaternion.")
-    lines += [
+    return [
+        *lines,
         f"uncertainty  {_rough(pose['translation_std'])} along x y z  (one standard deviation)",
         f"             {_rough(pose['rotation_std_deg'])} deg about x y z",
     ]
-    return "\n".join([*lines, "", command] if command else lines)
 
 
 def print_json(document: Mapping[str, Any]) -> None:

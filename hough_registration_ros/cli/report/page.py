@@ -1,0 +1,213 @@
+"""Lay out the report. Every text from outside passes through `_text`."""
+
+import html
+import json
+import math
+from collections.abc import Sequence
+from importlib.resources import files
+
+import numpy as np
+from plotly.offline import get_plotlyjs
+
+from ...compute.arrays import Array
+from ...registration.result import Result, Status
+from ...rotations import SAFE_MARGIN, invert, transform_points
+from ..printing import describe_pose, pose_lines, printable
+from . import Moment, figures
+from .samples import nearest_distances, spread, thinned
+
+_DRAWN_POINTS = 15_000  # Of each cloud. More would be slow to turn without a graphics card.
+_MEASURED_POINTS, _SEARCHED_POINTS = 2_000, 1_000_000
+_FAR_FROM_ORIGIN = 1e3  # In spreads of the target. Single precision blurs a cloud that is much farther.
+# Nothing may be fetched. plotly's WebGL code is generated at run time, and it saves pictures as blobs.
+_POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
+    "img-src data: blob:; base-uri 'none'; form-action 'none'"
+)
+_VERDICTS = {
+    Status.ACCEPTED: ("Accepted: the clouds fit in one way", "No other pose comes close."),
+    Status.TOO_FEW_POINTS: (
+        "Rejected: there are too few points",
+        "Merge several frames, or check the range limits and the voxel size.",
+    ),
+    Status.NO_CONSENSUS: (
+        "Rejected: no pose fits better than chance",
+        "Check that both clouds show the same place, in the same unit.",
+    ),
+    Status.LOW_OVERLAP: ("Rejected: the clouds share too little", "Give the sensors more common view."),
+    Status.AMBIGUOUS: (
+        "Rejected: several poses fit about equally",
+        "Give a rough pose as a prior, or the direction of up in each cloud.",
+    ),
+    Status.DEGENERATE: (
+        "Rejected: the clouds can slide over each other",
+        "Record a scene with surfaces that face every direction.",
+    ),
+}
+
+
+class _Plots(dict[str, figures.Figure]):
+    """The figures of a page, by the id of their element."""
+
+    def place(self, name: str, figure: figures.Figure, caption: str = "") -> str:
+        self[name] = figure
+        heading = f"<figcaption>{_text(caption)}</figcaption>" if caption else ""
+        height = figure["layout"]["height"]
+        return f'<figure>{heading}<div id="{name}" style="height: {height}px"></div></figure>'
+
+
+def render_page(
+    result: Result,
+    source: Array,
+    target: Array,
+    source_name: str,
+    target_name: str,
+    history: Sequence[Moment] = (),
+) -> str:
+    plots = _Plots()
+    source, target = thinned(source, _SEARCHED_POINTS), thinned(target, _SEARCHED_POINTS)
+    sections = {
+        "The clouds": _clouds(plots, result, source, target),
+        "The pose": _pose(result),
+        "Over time": _history(plots, result, history),
+        "Residuals": _residuals(plots, result, source, target),
+        "Hough levels": _levels(plots, result),
+        "Gimbal lock": _gimbal_lock(plots, result),
+    }
+    body = "\n".join(f"<section><h2>{name}</h2>{part}</section>" for name, part in sections.items() if part)
+    headline, advice = _VERDICTS[result.status]
+    assets = files(__package__)
+    data = json.dumps(plots, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Registration of {_text(source_name)} to {_text(target_name)}</title>
+<style>{assets.joinpath("page.css").read_text("utf-8")}</style>
+</head>
+<body>
+<header class="{"accepted" if result.accepted else "rejected"}">
+<h1>{headline}</h1>
+<p>{_text(result.reason[:1].upper() + result.reason[1:].rstrip("."))}. {advice}</p>
+</header>
+<dl>
+<dt class="source">Source</dt><dd id="source-name">{_text(source_name)}</dd>
+<dt class="target">Target</dt><dd id="target-name">{_text(target_name)}</dd>
+</dl>
+<noscript><p>The plots need JavaScript.</p></noscript>
+{body}
+<script type="application/json" id="figures">{data}</script>
+<script>{get_plotlyjs()}</script>
+<script>{assets.joinpath("page.js").read_text("utf-8")}</script>
+</body>
+</html>
+"""
+
+
+def _clouds(plots: _Plots, result: Result, source: Array, target: Array) -> str:
+    source, target = thinned(source, _DRAWN_POINTS), thinned(target, _DRAWN_POINTS)
+    if not len(source) + len(target):
+        return "<p>Neither cloud has a point to draw.</p>"
+    anchor = target if len(target) else source
+    origin = np.round(np.median(anchor, axis=0))
+    note = f"Drag to turn, scroll to zoom. Up to {_DRAWN_POINTS:,} points of each cloud are drawn."
+    if np.linalg.norm(origin) > _FAR_FROM_ORIGIN * spread(anchor):
+        note += " Coordinates are relative to ({:.0f}, {:.0f}, {:.0f}).".format(*origin)
+    else:
+        origin = np.zeros(3)
+    views = plots.place("before", figures.clouds(source, target, origin), "Before")
+    if _has_pose(result):
+        moved = transform_points(result.transform, source)
+        caption = "After" if result.accepted else "At the best guess, which is rejected"
+        views += plots.place("after", figures.clouds(moved, target, origin), caption)
+    return f'<p>{note}</p><div class="wide row">{views}</div>'
+
+
+def _pose(result: Result) -> str:
+    if not _has_pose(result):
+        return "<p>No pose was found.</p>"
+    pose = describe_pose(result.transform, result.covariance, "target", "source", accepted=False)
+    note = "The matrix takes source points into the target's frame. Lengths are in the clouds' unit."
+    if not result.accepted:
+        note = f"<strong>This is only the best guess. Do not use it.</strong> {note}"
+    if result.free_directions:
+        note += f" The clouds do not fix: {_text(', '.join(result.free_directions))}."
+    lines = [*pose_lines(pose), f"overlap      {result.overlap:.0%} of the smaller cloud"]
+    return "<p>{}</p><pre>{}</pre>".format(note, "\n".join(map(_text, lines)))
+
+
+def _history(plots: _Plots, result: Result, history: Sequence[Moment]) -> str:
+    if not history:
+        return ""
+    position, angle = figures.over_time(history, result.transform)
+    accepted = sum(moment.accepted for moment in history)
+    return (
+        f"<p>{accepted:,} of the {len(history):,} estimates shown are accepted.</p>"
+        f'<div class="wide row">{plots.place("position", position)}{plots.place("angle", angle)}</div>'
+    )
+
+
+def _residuals(plots: _Plots, result: Result, source: Array, target: Array) -> str:
+    reach = result.voxel_size
+    if not (reach and len(source) and len(target)):
+        return ""
+    # Most of a map is far from any one scan, so the smaller cloud is the one measured.
+    name, small, large, move = "source", source, target, result.transform
+    if spread(thinned(source, _DRAWN_POINTS)) > 2.0 * spread(thinned(target, _DRAWN_POINTS)):
+        name, small, large, move = "target", target, source, invert(result.transform)
+    sample = thinned(small, _MEASURED_POINTS)
+    before = nearest_distances(sample, large, reach)
+    after = nearest_distances(transform_points(move, sample), large, reach)
+    near = after[np.isfinite(after)]
+    median = f", at a median of {np.median(near):.2g}" if len(near) else ""
+    return (
+        f"<p>Of {len(sample):,} {name} points, {np.isfinite(before).mean():.0%} lie within one voxel "
+        f"({reach:.3g}) of a point of the other cloud before, and {len(near) / len(sample):.0%} after"
+        f"{median}. The distances include the gaps between that cloud's points.</p>"
+    ) + plots.place("residuals", figures.residuals(before, after, reach))
+
+
+def _levels(plots: _Plots, result: Result) -> str:
+    if not result.levels:
+        return ""
+    rows, peaks = "", ""
+    for number, level in enumerate(result.levels, 1):
+        cells = (
+            str(number),
+            level.parameterization,
+            f"{math.degrees(level.rotation_cell):.3g}°",
+            f"{level.translation_cell:.3g}",
+            f"{level.votes:,}",
+            f"{level.rivals[:, 2].max():,.0f}" if len(level.rivals) else "none",
+            "no lock" if level.margin is None else f"{math.degrees(level.margin):.1f}°",
+        )
+        rows += f"<tr>{''.join(f'<td>{_text(cell)}</td>' for cell in cells)}</tr>"
+        peaks += plots.place(f"level-{number}", figures.peak(level), f"Level {number}")
+    titles = ("Level", "Chart", "Rotation cell", "Translation cell", "Votes", "Tallest rival", "Lock margin")
+    return (
+        "<p>Each level votes in cells half as wide as the one before. The diamond is the peak that led to "
+        "the pose, and the dots are its rivals. A rival may be taller, since floors and walls vote for many "
+        "poses: the fit of the surfaces decides.</p>"
+        f'<div class="row">{peaks}</div>'
+        f"<table><tr>{''.join(f'<th>{title}</th>' for title in titles)}</tr>{rows}</table>"
+    )
+
+
+def _gimbal_lock(plots: _Plots, result: Result) -> str:
+    if not _has_pose(result):
+        return ""
+    return (
+        "<p>Near its lock, an Euler convention's first and last angles are ill-conditioned; the matrix and "
+        "the quaternion are not. By default the search leaves a convention that has less than "
+        f"{math.degrees(SAFE_MARGIN):.0f}° of margin.</p>"
+    ) + plots.place("margins", figures.margins(result.transform[:3, :3]))
+
+
+def _has_pose(result: Result) -> bool:
+    return result.accepted or bool(result.levels)
+
+
+def _text(text: str) -> str:
+    return html.escape(printable(text))

@@ -1,0 +1,48 @@
+"""Thin clouds for drawing, and measure how far one lies from the other."""
+
+from itertools import product
+
+import numpy as np
+
+from ...compute.arrays import Array
+
+_FARTHEST = 1e15  # Beyond this a coordinate is a driver's mark for "no return".
+_HALF_GRID = 1 << 19  # Cells from the middle along an axis; three indices then fit one integer.
+
+
+def thinned(points: Array, most: int) -> Array:
+    """A repeatable random choice of the real points, as float64."""
+    points = np.asarray(points)
+    real = np.flatnonzero((np.abs(points) < _FARTHEST).all(axis=1) & points.any(axis=1))
+    if len(real) > most:
+        real = np.random.default_rng(0).choice(real, most, replace=False)
+    return points[real].astype(np.float64)
+
+
+def spread(points: Array) -> float:
+    """The median distance from the middle, which strays do not move."""
+    return float(np.median(np.linalg.norm(points - np.median(points, axis=0), axis=1)))
+
+
+def nearest_distances(queries: Array, points: Array, reach: float) -> Array:
+    """From each query to the nearest of `points`; infinity where that is farther than `reach`."""
+    distances = np.full(len(queries), np.inf)
+    if not len(queries) or not len(points):
+        return distances
+    middle = np.median(queries, axis=0)
+    steps = np.array([1 << 42, 1 << 21, 1])
+
+    def keys_of(cloud: Array) -> Array:
+        return np.clip(np.floor((cloud - middle) / reach), -_HALF_GRID, _HALF_GRID).astype(np.int64) @ steps
+
+    keys = keys_of(points)
+    order = np.argsort(keys)
+    keys, points = keys[order], points[order]
+    # Three cells along z are one run of the sorted points, so nine runs cover the 27 cells round a query.
+    columns = keys_of(queries)[:, None] + np.array(list(product((-1, 0, 1), repeat=2))) @ steps[:2]
+    starts, ends = np.searchsorted(keys, columns - 1), np.searchsorted(keys, columns + 2)
+    for index in np.flatnonzero((ends > starts).any(axis=1)):
+        runs = [points[start:end] for start, end in zip(starts[index], ends[index], strict=True)]
+        offsets = np.concatenate(runs) - queries[index]
+        distances[index] = np.sqrt(np.einsum("ij,ij->i", offsets, offsets).min())
+    return np.where(distances <= reach, distances, np.inf)
