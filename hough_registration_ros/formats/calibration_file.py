@@ -1,15 +1,12 @@
 """Save and load a calibration as versioned YAML."""
 
-import codecs
 import math
 import os
 import re
 import shlex
-import shutil
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
@@ -19,6 +16,8 @@ import yaml
 from ..compute.arrays import Array
 from ..registration.prior import Prior
 from ..rotations import euler_from_matrix, matrix_from_quaternion, quaternion_from_matrix, rigid
+from .output import OutputError, atomic_output
+from .text import TextError, decode_text
 
 FORMAT = "hough_registration_calibration"
 VERSION = 1
@@ -29,13 +28,6 @@ _HEADING = """\
 # The covariance is over x, y, z and rotation about the parent's fixed x, y, z axes, in radians.
 # rpy and the entries after it are for copying elsewhere, and are not read back.
 """
-# UTF-32's little-endian mark starts with UTF-16's, so it goes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -103,16 +95,10 @@ def save_calibration(path: str | PathLike[str], calibration: Calibration) -> Non
                 load_calibration(file)
             except CalibrationError as error:
                 raise CalibrationError(f"will not overwrite {error}") from error
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=file.parent, prefix=".saving-") as folder:
-            draft = Path(folder, file.name)
-            with draft.open("w", encoding="utf-8", newline="\n") as stream:
-                stream.write(_as_yaml(calibration))
-                stream.flush()
-                os.fsync(stream.fileno())
-            if file.exists():
-                shutil.copymode(file, draft)
-            draft.replace(file)
+        with atomic_output(file, overwrite=True) as draft:
+            draft.write_text(_as_yaml(calibration), encoding="utf-8", newline="\n")
+    except OutputError as error:
+        raise CalibrationError(str(error)) from error
     except OSError as error:
         raise CalibrationError(f"cannot write {file}: {error.strerror or error}") from error
 
@@ -128,12 +114,12 @@ def load_calibration(path: str | PathLike[str]) -> Calibration:
         if len(data) > _LARGEST_FILE:
             raise CalibrationError("it is far too large for a calibration")
         # Every scalar stays text, so that a frame may be called `no` or `010`, and 1e-3 is a number.
-        return _from_entries(yaml.load(_decoded(data), _TextLoader))
+        return _from_entries(yaml.load(decode_text(data), _TextLoader))
     except OSError as error:
         raise CalibrationError(f"{file}: {error.strerror or error}") from error
     except (yaml.YAMLError, RecursionError) as error:
         raise CalibrationError(f"{file}: it is not valid YAML: {' '.join(str(error).split())}") from error
-    except CalibrationError as error:
+    except (CalibrationError, TextError) as error:
         raise CalibrationError(f"{file}: {error}") from error
 
 
@@ -169,16 +155,6 @@ def _as_yaml(calibration: Calibration) -> str:
     return _HEADING + yaml.safe_dump(
         entries, sort_keys=False, default_flow_style=None, allow_unicode=True, width=_LARGEST_FILE
     )
-
-
-def _decoded(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in data[:2]:  # UTF-16 with no mark: the first letter is ASCII.
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        raise CalibrationError(f"byte {error.start} is not valid text; save the file as UTF-8") from error
 
 
 def _from_entries(entries: Any) -> Calibration:

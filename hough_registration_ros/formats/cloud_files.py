@@ -9,9 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compute.arrays import Array
+from .cdr import read_cdr
 from .columns import CloudFile, stack_points
+from .kitti import read_kitti
+from .las import read_las
 from .npy import read_npy, write_npy
 from .output import OutputError, atomic_output
+from .pcd import read_pcd, write_pcd
+from .ply import read_ply, write_ply
+from .text_table import read_table, write_csv, write_xyz
 
 __all__ = [
     "CLOUD_SUFFIXES",
@@ -24,10 +30,24 @@ __all__ = [
 ]
 
 _READERS: dict[str, Callable[[Path], CloudFile]] = {
+    ".pcd": read_pcd,
+    ".ply": read_ply,
+    ".las": read_las,
+    ".laz": read_las,
+    ".bin": read_kitti,
     ".npy": read_npy,
+    ".cdr": read_cdr,
+    ".xyz": read_table,
+    ".csv": read_table,
+    ".txt": read_table,
+    ".pts": read_table,
 }
 _WRITERS: dict[str, Callable[[Path, Array], None]] = {
     ".npy": write_npy,
+    ".pcd": write_pcd,
+    ".ply": write_ply,
+    ".xyz": write_xyz,
+    ".csv": write_csv,
 }
 CLOUD_SUFFIXES = tuple(_READERS)
 WRITABLE_SUFFIXES = tuple(_WRITERS)
@@ -38,7 +58,7 @@ class CloudFileError(ValueError):
 
 
 def read_cloud(path: str | PathLike[str]) -> Array:
-    """The points (N, 3) as stored, non-finite ones included: float32 if the file is, else float64."""
+    """The points (N, 3) as stored, non-finite ones included: float32 if stored so in binary, else float64."""
     return read_cloud_file(path).points
 
 
