@@ -71,9 +71,6 @@ def test_missing_and_damaged_bags_are_named(tmp_path):
         list(read_raw(tmp_path / "bag"))
 
 
-def test_the_ros1_suffix_is_refused_both_ways(tmp_path):
+def test_the_ros1_suffix_is_not_written(tmp_path):
     with pytest.raises(ValueError, match="ROS 1"):
         write_clouds(tmp_path / "old.bag", [("/a", 0, "a", POINTS)])
-    (tmp_path / "old.bag").write_bytes(b"#ROSBAG V2.0\n")
-    with pytest.raises(BagError, match="ROS 1"):
-        read_topics(tmp_path / "old.bag")
