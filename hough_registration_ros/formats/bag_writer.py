@@ -1,5 +1,6 @@
 """Write a rosbag2 folder, whole or not at all."""
 
+import os
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -50,7 +51,7 @@ def recording(
     path: str | PathLike[str], latched: Collection[str] = ("/tf_static",), overwrite: bool = False
 ) -> Iterator[Callable[[RawMessage], None]]:
     """Yield a function that records one message, as `write_bag` does. `overwrite` replaces only a bag."""
-    bag = Path(path).resolve()
+    bag = Path(os.path.expanduser(path)).resolve()
     _check_destination(bag, overwrite)
     bag.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=bag.parent, prefix=".recording-") as folder:

@@ -1,5 +1,6 @@
 """Read ROS 1 and ROS 2 bags with no ROS installed, one message at a time."""
 
+import os
 import shutil
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
@@ -64,7 +65,7 @@ class Bag:
     """
 
     def __init__(self, path: str | PathLike[str]) -> None:
-        given = Path(path)
+        given = Path(os.path.expanduser(path))
         self.path = given.parent if given.name == METADATA else given
         self.topics: dict[str, Topic] = {}
         self._stack = ExitStack()
@@ -190,6 +191,7 @@ def summarize(path: str | PathLike[str]) -> BagSummary:
     if first is None:
         return BagSummary(bag.format, topics, None, (), None)
     cloud = deserialize(first)
+    rows: Array | None
     try:
         points = np.stack([column.ravel() for column in coordinate_columns(cloud)], axis=1)
         with np.errstate(invalid="ignore"):  # Widening a signalling NaN is no fault.

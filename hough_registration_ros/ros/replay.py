@@ -1,16 +1,22 @@
 """Play a bag through rclpy, for machines without `ros2 bag`."""
 
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from os import PathLike
 from typing import Any
 
+import rclpy
+from rclpy.context import Context
 from rclpy.duration import Duration
+from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
 
-from ..formats.bags import BagError, RawMessage, read_latched_topics, read_raw, read_topics
+from ..formats.bag_messages import CLOCK, clock_message
+from ..formats.bags import Bag, BagError, RawMessage
 
 # Reliable suits every subscriber, and large clouds rarely arrive whole without it.
 _QOS = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
@@ -18,7 +24,82 @@ _QOS = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
 _LATCHED_QOS = QoSProfile(
     depth=100, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
 )
+# Also the period of /clock, and the longest that Ctrl-C has to wait.
 _POLL_SECONDS = 0.02
+
+
+class Player:
+    """Publishers for some topics of a bag. With `clock`, /clock gives the time of recording as it plays."""
+
+    def __init__(self, node: Node, bag: Bag, topics: Collection[str], clock: bool = False) -> None:
+        bag.require(topics)
+        self.published = 0
+        self._bag = bag
+        self._publishers = {
+            name: _publisher(node, name, topic.message_type, topic.latched or name == "/tf_static")
+            for name, topic in bag.topics.items()
+            if name in topics
+        }
+        self._clock = _publisher(node, "/clock", CLOCK, latched=False) if clock else None
+        self._clock_ns = -1
+
+    def await_subscribers(self, topics: Collection[str], timeout: float) -> list[str]:
+        """Wait until each topic has a subscriber, and return those that still have none."""
+        deadline = time.monotonic() + timeout
+        while unheard := [name for name in topics if self._publishers[name].get_subscription_count() == 0]:
+            if time.monotonic() >= deadline:
+                break
+            time.sleep(_POLL_SECONDS)
+        return unheard
+
+    def play(self, rate: float, after_each: Callable[[RawMessage], object] | None = None) -> None:
+        """Publish every message once, `rate` times as fast as recorded."""
+        first_ns, started, self._clock_ns = None, 0.0, -1
+        for message in self._bag.messages(self._publishers):
+            if first_ns is None:
+                first_ns, started = message.time_ns, time.monotonic()
+            due = started + (message.time_ns - first_ns) * 1e-9 / rate
+            while (ahead := due - time.monotonic()) > 0.0:
+                self._tell_time(message.time_ns - round(ahead * rate * 1e9))
+                time.sleep(min(ahead, _POLL_SECONDS))
+            self._tell_time(message.time_ns)
+            self._publishers[message.topic].publish(message.data)
+            self.published += 1
+            if after_each:
+                after_each(message)
+
+    def await_receipt(self, timeout: float) -> list[str]:
+        """Wait until reliable subscribers have everything, and return the topics where one still does not."""
+        deadline, moment = time.monotonic() + timeout, Duration(nanoseconds=round(_POLL_SECONDS * 1e9))
+        while open_ := [
+            name for name, each in self._publishers.items() if not each.wait_for_all_acked(moment)
+        ]:
+            if time.monotonic() >= deadline:
+                break
+        return open_
+
+    def _tell_time(self, time_ns: int) -> None:
+        if self._clock is not None and time_ns > self._clock_ns:  # A step back would clear every TF buffer.
+            self._clock.publish(clock_message(time_ns).data)
+            self._clock_ns = time_ns
+
+
+@contextmanager
+def player_node() -> Iterator[Node]:
+    """A node in a context of its own. It leaves signals alone, so that Ctrl-C is a KeyboardInterrupt."""
+    context = Context()
+    try:
+        try:
+            rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+            node = Node("hough_replay", context=context, start_parameter_services=False)
+        except RuntimeError as error:
+            raise ValueError(f"cannot start ROS: {error}") from error
+        try:
+            yield node
+        finally:
+            node.destroy_node()
+    finally:
+        context.try_shutdown()
 
 
 def replay(
@@ -40,28 +121,15 @@ def replay(
     """
     if not rate > 0.0:
         raise ValueError(f"the rate must be positive, not {rate}")
-    recorded = read_topics(path)
-    chosen = list(recorded if topics is None else topics)
-    if missing := [topic for topic in chosen if topic not in recorded]:
-        raise BagError(f"{path} has no topic {', '.join(missing)}; it has {', '.join(recorded) or 'none'}")
-    latched = read_latched_topics(path) | {"/tf_static"}
-    publishers = {topic: _publisher(node, topic, recorded[topic], topic in latched) for topic in chosen}
-    _wait_for_subscribers(publishers, timeout)
-
-    count, first_ns, started = 0, 0, 0.0
-    for message in read_raw(path, chosen):
-        if count == 0:
-            first_ns, started = message.time_ns, time.monotonic()
-        time.sleep(max(0.0, started + (message.time_ns - first_ns) * 1e-9 / rate - time.monotonic()))
-        publishers[message.topic].publish(message.data)
-        count += 1
-        if after_each:
-            after_each(message)
-
-    for topic, publisher in publishers.items():
-        if not publisher.wait_for_all_acked(Duration(nanoseconds=int(timeout * 1e9))):
-            raise TimeoutError(f"a subscriber of {topic} did not confirm receipt within {timeout:g} s")
-    return count
+    with Bag(path) as bag:
+        chosen = list(bag.topics if topics is None else topics)
+        player = Player(node, bag, chosen)
+        if unheard := player.await_subscribers(chosen, timeout):
+            raise TimeoutError(f"nobody subscribed to {', '.join(unheard)} within {timeout:g} s")
+        player.play(rate, after_each)
+    if unconfirmed := player.await_receipt(timeout):
+        raise TimeoutError(f"a subscriber of {unconfirmed[0]} did not confirm receipt within {timeout:g} s")
+    return player.published
 
 
 def _publisher(node: Node, topic: str, message_type: str, latched: bool) -> Any:
@@ -70,15 +138,10 @@ def _publisher(node: Node, topic: str, message_type: str, latched: bool) -> Any:
         message_class = getattr(import_module(module), name)
     except (ImportError, AttributeError, ValueError) as error:
         raise BagError(f"cannot publish {topic}: its type {message_type} is not installed") from error
-    for publisher in node.publishers:
-        if publisher.msg_type is message_class and publisher.topic_name == node.resolve_topic_name(topic):
-            return publisher
-    return node.create_publisher(message_class, topic, _LATCHED_QOS if latched else _QOS)
-
-
-def _wait_for_subscribers(publishers: Mapping[str, Any], timeout: float) -> None:
-    deadline = time.monotonic() + timeout
-    while unheard := [topic for topic, each in publishers.items() if each.get_subscription_count() == 0]:
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"nobody subscribed to {', '.join(unheard)} within {timeout:g} s")
-        time.sleep(_POLL_SECONDS)
+    try:
+        for publisher in node.publishers:
+            if publisher.msg_type is message_class and publisher.topic_name == node.resolve_topic_name(topic):
+                return publisher
+        return node.create_publisher(message_class, topic, _LATCHED_QOS if latched else _QOS)
+    except (InvalidTopicNameException, RuntimeError) as error:
+        raise BagError(f"cannot publish {topic}: {error}") from error

@@ -1,0 +1,105 @@
+"""Work through a bag, and write its outputs as it goes, so that nothing piles up in memory."""
+
+import argparse
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Any, TextIO
+
+import numpy as np
+from tqdm import tqdm
+
+from ..formats.bag_messages import RawMessage, diagnostics_message, transform_message
+from ..formats.bag_writer import recording
+from ..formats.calibration_file import save_calibration
+from ..formats.output import atomic_output
+from ..rotations import quaternion_from_matrix
+from ..streams.clouds import stamp_text
+from ..streams.health import numbers
+from ..streams.offline import BagRun, Step
+from ..streams.poses import Pose
+from .bag_summary import Tally
+from .report import write_report
+
+_NODE_NAME = "hough_registration"
+
+
+class TumWriter:
+    """Writes `stamp x y z qx qy qz qw` lines. As on /tf, the quaternion never flips its sign."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._quaternion = stream, np.array([0.0, 0.0, 0.0, 1.0])
+        stream.write("# timestamp tx ty tz qx qy qz qw\n")
+
+    def write(self, pose: Pose) -> None:
+        quaternion = quaternion_from_matrix(pose.transform[:3, :3])
+        self._quaternion = -quaternion if quaternion @ self._quaternion < 0.0 else quaternion
+        row = numbers([*pose.transform[:3, 3], *self._quaternion], 9)
+        self._stream.write(f"{stamp_text(pose.stamp_ns)} {row}\n")
+
+
+class _RejectedError(Exception):
+    """Leaves an output's block, so that its draft is dropped."""
+
+
+def work_through(run: BagRun, tally: Tally, arguments: argparse.Namespace) -> dict[str, Any]:
+    """Register every pair, write the trajectory and the new bag, and return the summary."""
+    record = trajectory = None
+    with ExitStack() as always, suppress(_RejectedError), ExitStack() as if_accepted:
+        if arguments.output_bag:
+            record = always.enter_context(recording(arguments.output_bag, overwrite=arguments.force))
+        if arguments.trajectory:
+            draft = if_accepted.enter_context(atomic_output(arguments.trajectory, overwrite=arguments.force))
+            trajectory = TumWriter(if_accepted.enter_context(draft.open("w", encoding="ascii")))
+        _follow(run, tally, trajectory, record, arguments.quiet)
+        summary = tally.summary()
+        if not summary["accepted"]:
+            raise _RejectedError
+    written = [arguments.output_bag, summary["accepted"] and arguments.trajectory]
+    return summary | {"written": list(filter(None, written))}
+
+
+def write_results(summary: dict[str, Any], tally: Tally, arguments: argparse.Namespace) -> None:
+    """Write the calibration and the report, and note in the summary what was written and what was not."""
+    if not summary["accepted"]:
+        for path in filter(None, (arguments.calibration, arguments.trajectory)):
+            summary["warnings"].append(f"{path} is not written, since the result is rejected")
+    elif arguments.calibration and (calibration := tally.calibration()):
+        with atomic_output(arguments.calibration, overwrite=arguments.force) as draft:
+            save_calibration(draft, calibration)
+        summary["written"].append(arguments.calibration)
+    if arguments.report and (shown := tally.shown) and shown.result:
+        job, names = shown.task.job, (summary["source_topic"], summary["target_topic"])
+        options = {"history": tally.history, "overwrite": arguments.force}
+        write_report(arguments.report, shown.result, job.source, job.target, *names, **options)
+        summary["written"].append(arguments.report)
+
+
+def _follow(
+    run: BagRun,
+    tally: Tally,
+    trajectory: TumWriter | None,
+    record: Callable[[RawMessage], None] | None,
+    quiet: bool,
+) -> None:
+    with tqdm(total=run.clouds, unit="cloud", disable=quiet, mininterval=0.5) as bar:
+        bar.set_postfix_str("a first run compiles for a minute or two")
+        for step in run.steps():
+            tally.add(step)
+            if trajectory and step.pose:
+                trajectory.write(step.pose)
+            if record:
+                _record(step, record)
+            if step.attempt:
+                bar.set_postfix_str(f"{tally.accepted} of {tally.registered} accepted", refresh=False)
+            bar.update()
+
+
+def _record(step: Step, record: Callable[[RawMessage], None]) -> None:
+    if edge := step.edge:
+        topic, shift = "/tf_static" if edge.static else "/tf", edge.parent_from_child[:3, 3]
+        message = transform_message(topic, edge.stamp_ns, edge.parent, edge.child, shift, edge.quaternion)
+        # At the time of its cloud, so that the two bags play in step.
+        record(RawMessage(topic, message.message_type, step.time_ns, message.data))
+    if step.reports:
+        entries = [(each.severity, each.name, each.message, each.values) for each in step.reports]
+        record(diagnostics_message(_NODE_NAME, step.time_ns, entries))

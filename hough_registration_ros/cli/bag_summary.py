@@ -1,0 +1,150 @@
+"""What came of a bag, kept in bounded memory, as JSON and as text."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..formats.calibration_file import Calibration
+from ..streams.attempts import Attempt
+from ..streams.clouds import NANOSECONDS, Role, stamp_text
+from ..streams.frames import measured_edge
+from ..streams.health import Report, Severity
+from ..streams.offline import BagRun, Step
+from ..streams.poses import Pose
+from .printing import describe_pose, format_pose, printable
+from .report import Moment
+
+_MOST_MOMENTS = 2000
+# After this many accepted scans with no pose of the base, TF is not merely late: it lacks the link.
+_MOST_UNPOSED = 30
+
+
+class Tally:
+    """Counts the steps of a run, and raises ValueError as soon as they cannot lead to a result."""
+
+    def __init__(self, run: BagRun, topics: Mapping[Role, str]) -> None:
+        self.registered = self.accepted = self.poses = 0
+        self.shown: Attempt | None = None
+        """The latest accepted attempt, or else the latest with a result."""
+        self.history: list[Moment] = []
+        """Evenly thinned once there are too many."""
+        self._run, self._topics, self._stride = run, topics, 1
+        self._mode = run.tracker.mode
+        self._pose: Pose | None = None
+        self._rejections: Counter[str] = Counter()
+
+    def add(self, step: Step) -> None:
+        if step.pose:
+            self._pose, self.poses = step.pose, self.poses + 1
+        if (outcome := step.attempt) is None:
+            return
+        pair, result = outcome.task.pair, outcome.result
+        # Without two names there is no edge, no calibration and no command to print.
+        measured_edge(pair.target.frame, pair.source.frame, 0, np.eye(4), static=False)
+        if result is not None and result.accepted:
+            self.accepted += 1
+        else:
+            self._rejections[result.status.value if result else "error"] += 1
+        if result is not None and (result.accepted or not self.accepted):
+            self.shown = outcome
+        if result is not None and self.registered % self._stride == 0:
+            self.history.append(Moment(pair.source.stamp_ns / NANOSECONDS, result.transform, result.accepted))
+            if len(self.history) > _MOST_MOMENTS:
+                self.history, self._stride = self.history[::2], 2 * self._stride
+        self.registered += 1
+        if self.accepted >= _MOST_UNPOSED:
+            self._require_pose()
+
+    def calibration(self) -> Calibration | None:
+        if self.shown is None:
+            return None
+        return self._mode.calibration(self.shown.task.pair.target.frame, self.shown.task.pair.source.frame)
+
+    def summary(self) -> dict[str, Any]:
+        reports = {report.name: report for report in self._run.reports()}
+        if self.shown is None:
+            raise ValueError(f"nothing could be registered: {self._obstacle(reports)}")
+        if self.accepted:
+            self._require_pose()
+        accepted, reason = self._verdict(reports)
+        summary = {
+            "accepted": accepted,
+            "reason": reason,
+            "mode": self._mode.settings.mode,
+            "source_topic": self._topics[Role.SOURCE],
+            "target_topic": self._topics[Role.TARGET],
+            "pairs": int(reports["pairing"].values["pairs"]),
+            "registrations": self.registered,
+            "accepted_registrations": self.accepted,
+            "rejections": dict(self._rejections),
+            "warnings": self._warnings(reports),
+        }
+        if calibration := self.calibration():
+            summary |= {"converged": calibration.converged, "samples": calibration.samples}
+        pair, parent = self.shown.task.pair, self.shown.task.pair.target.frame
+        outlet = self._run.tracker.outlet
+        child = (outlet.settings.base_frame if outlet.in_map and self._pose else "") or pair.source.frame
+        best = self._pose or self.shown.result
+        assert best is not None
+        summary["stamp"] = stamp_text(self._pose.stamp_ns if self._pose else pair.source.stamp_ns)
+        pose = describe_pose(best.transform, best.covariance, parent, child, accepted=accepted)
+        return summary | {"pose": pose if accepted else None, "best_guess": None if accepted else pose}
+
+    def _verdict(self, reports: Mapping[str, Report]) -> tuple[bool, str]:
+        count = f"{self.accepted} of {self.registered} registrations accepted"
+        if not self.accepted:
+            return False, f"{count}; the last: {reports['registration'].values['reason']}"
+        if (fusion := reports.get("calibration")) is None:
+            return True, count
+        agreeing, others = int(fusion.values["samples"]), int(fusion.values.get("outliers", 0))
+        if agreeing <= others:
+            return (
+                False,
+                f"{count}, but only {agreeing} of the last {agreeing + others} agree; did a sensor move?",
+            )
+        if fusion.values["state"] == "knocked":
+            return False, f"{count}, but {fusion.message.partition(';')[0]}"
+        return True, f"{count}; {'converged' if fusion.values['converged'] == 'true' else fusion.message}"
+
+    def _warnings(self, reports: Mapping[str, Report]) -> list[str]:
+        warnings = [
+            f"{values['refused']} cloud(s) on {values['topic']} refused; the last: {values['last_refusal']}"
+            for values in (reports[role.value].values for role in Role)
+            if "last_refusal" in values
+        ]
+        troubled = (reports.get(name) for name in ("frames", "following", "localization"))
+        return warnings + [each.message for each in troubled if each and each.severity is not Severity.OK]
+
+    def _obstacle(self, reports: Mapping[str, Report]) -> str:
+        if self.registered:
+            return reports["registration"].values["reason"]
+        if refusals := self._warnings({name: reports[name] for name in ("source", "target")}):
+            return "; ".join(refusals)
+        if pairs := int(reports["pairing"].values["pairs"]):
+            return f"the bag has {pairs} pair(s), fewer than accumulate_frames"
+        return reports["pairing"].message
+
+    def _require_pose(self) -> None:
+        if not self.poses:
+            outlet = self._run.tracker.outlet
+            raise ValueError(
+                f"no pose of {outlet.settings.base_frame}: {outlet.report().message}; name the robot's frame "
+                "with --base-frame, or give it '' for the sensor's pose"
+            )
+
+
+def format_summary(summary: Mapping[str, Any], warning_deg: float) -> str:
+    lines = [
+        f"{'Accepted' if summary['accepted'] else 'Rejected'}: {summary['reason']}",
+        f"Source {summary['source_topic']}, target {summary['target_topic']}, mode {summary['mode']}.",
+        *(f"Warning: {warning}" for warning in summary["warnings"]),
+        *(f"Wrote {path}" for path in summary["written"]),
+        "",
+    ]
+    if summary["mode"] != "calibrate":
+        lines.append(f"At {summary['stamp']} s:")
+    return "\n".join(
+        [*map(printable, lines), format_pose(summary["pose"] or summary["best_guess"], warning_deg)]
+    )

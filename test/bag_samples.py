@@ -1,0 +1,72 @@
+"""Write the same messages as each kind of bag."""
+
+import struct
+import zlib
+from pathlib import Path
+
+import lz4.frame
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from hough_registration_ros.formats.bag_messages import TRANSFORMS, standard_types
+from hough_registration_ros.formats.mcap import MAGIC
+
+
+def write_rosbag2(folder, messages, storage="SQLITE3", compression="NONE"):
+    writer = rosbag2.Writer(folder, version=9, storage_plugin=rosbag2.StoragePlugin[storage])
+    writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
+    with writer:
+        types = {message.topic: message.message_type for message in messages}
+        connections = {t: writer.add_connection(t, types[t], typestore=standard_types()) for t in types}
+        for message in messages:
+            writer.write(connections[message.topic], message.time_ns, message.data)
+    return folder
+
+
+def as_ros1(message):
+    return bytes(standard_types().cdr_to_ros1(message.data, message.message_type))
+
+
+def write_ros1(file, messages, compression=None):
+    writer, store = rosbag1.Writer(file), get_typestore(Stores.ROS1_NOETIC)
+    store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TRANSFORMS))
+    if compression:
+        writer.set_compression(rosbag1.Writer.CompressionFormat[compression])
+    with writer:
+        types = {message.topic: message.message_type for message in messages}
+        connections = {t: writer.add_connection(t, types[t], typestore=store) for t in types}
+        for message in messages:
+            writer.write(connections[message.topic], message.time_ns, as_ros1(message))
+    return file
+
+
+def write_ros1_mcap(file, messages, per_chunk=2, compression=""):
+    """With no summary, and in the order given. A `per_chunk` of 0 leaves the messages loose."""
+
+    def sized(data):
+        return struct.pack("<I", len(data)) + data
+
+    def record(opcode, body):
+        return struct.pack("<BQ", opcode, len(body)) + body
+
+    types = {message.topic: message.message_type for message in messages}
+    keys = {topic: key for key, topic in enumerate(types, start=1)}
+    parts = [MAGIC, record(1, sized(b"ros1") + sized(b""))]
+    for topic, key in keys.items():
+        schema = sized(types[topic].replace("/msg/", "/").encode()) + sized(b"ros1msg") + sized(b"")
+        latching = sized(sized(b"latching") + sized(b"1" if topic == "/tf_static" else b"0"))
+        parts.append(record(3, struct.pack("<H", key) + schema))
+        parts.append(
+            record(4, struct.pack("<HH", key, key) + sized(topic.encode()) + sized(b"ros1") + latching)
+        )
+    for start in range(0, len(messages), per_chunk or 1):
+        group = messages[start : start + (per_chunk or 1)]
+        plain = b"".join(
+            record(5, struct.pack("<HIQQ", keys[m.topic], 0, m.time_ns, 0) + as_ros1(m)) for m in group
+        )
+        times, packed = [m.time_ns for m in group], lz4.frame.compress(plain) if compression else plain
+        head = struct.pack("<QQQI", min(times), max(times), len(plain), zlib.crc32(plain))
+        chunk = record(6, head + sized(compression.encode()) + struct.pack("<Q", len(packed)) + packed)
+        parts.append(chunk if per_chunk else plain)
+    Path(file).write_bytes(b"".join([*parts, record(0x0F, bytes(4)), record(2, bytes(20)), MAGIC]))
+    return file

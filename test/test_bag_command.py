@@ -1,0 +1,219 @@
+"""`hough-register bag`, on simulated recordings whose truth is known."""
+
+import json
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from bag_samples import write_ros1
+from scipy.spatial.transform import Rotation
+
+from hough_registration_ros.cli.main import main
+from hough_registration_ros.formats.bags import (
+    cloud_message,
+    deserialize,
+    read_raw,
+    transform_message,
+    write_bag,
+)
+from hough_registration_ros.formats.calibration_file import load_calibration
+from hough_registration_ros.rotations import invert, rigid
+from hough_registration_ros.simulation import SPINNING_32_WIDE, furnished_room
+from hough_registration_ros.streams.modes.guesses import separation
+
+ROOM = furnished_room(0)
+LIDAR = replace(SPINNING_32_WIDE, columns=360, range_noise=0.01)
+START, PERIOD = 1_700_000_000 * 10**9, 10**8
+FEW = np.arange(1.0, 13.0).reshape(4, 3)
+
+
+def pose(rpy_deg=(0, 0, 0), translation=(0, 0, 0)):
+    return rigid(Rotation.from_euler("xyz", rpy_deg, degrees=True).as_matrix(), translation)
+
+
+MOUNT = pose((0, 90, 65), (0.45, -0.25, 0.3))
+
+
+def scan(name, index, room_from_sensor):
+    points = LIDAR.scan(ROOM, room_from_sensor, seed=2 * index + (name == "left"))
+    return cloud_message(f"/{name}/points", START + index * PERIOD, name, points)
+
+
+def pairs(mounts):
+    for index, mount in enumerate(mounts):
+        yield scan("left", index, ROOM.sensor_pose() @ mount)
+        yield scan("top", index, ROOM.sensor_pose())
+
+
+def link(topic, index, parent, child, transform):
+    quaternion = Rotation.from_matrix(transform[:3, :3]).as_quat()
+    return transform_message(topic, START + index * PERIOD, parent, child, transform[:3, 3], quaternion)
+
+
+def assert_near(found, truth):
+    angle, distance = separation(np.array(found), truth)
+    assert angle < 0.3 and distance < 0.03
+
+
+def edges_in(bag, topic):
+    for message in read_raw(bag, [topic]):
+        (edge,) = deserialize(message).transforms
+        shift, turn = edge.transform.translation, edge.transform.rotation
+        rotation = Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_matrix()
+        yield edge.header.frame_id, edge.child_frame_id, rigid(rotation, [shift.x, shift.y, shift.z])
+
+
+def poses_in(trajectory):
+    return [
+        rigid(Rotation.from_quat(row[4:]).as_matrix(), row[1:4]) for row in np.loadtxt(trajectory, ndmin=2)
+    ]
+
+
+@pytest.fixture(scope="module")
+def rig(tmp_path_factory):
+    write_bag(bag := tmp_path_factory.mktemp("rig") / "rig", pairs([MOUNT] * 4))
+    return bag
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run in an empty folder. Return the status, and the JSON or else the error's line."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*words):
+        status = main(["bag", *map(str, words), "--json", "--quiet"])
+        printed = capsys.readouterr()
+        return status, json.loads(printed.out) if printed.out else printed.err
+
+    return command
+
+
+def test_calibrating_stops_at_convergence_and_writes_what_the_node_would(command, rig):
+    loose = ["--min-samples", 3, "--converged-rotation-deg", 1, "--converged-translation", 0.1]
+    status, summary = command(rig, "--calibration", "rig.yaml", "--output-bag", "out", *loose)
+    assert (status, summary["registrations"], summary["converged"]) == (0, 3, True)
+    saved = load_calibration("rig.yaml")
+    assert (saved.parent_frame, saved.child_frame, saved.samples) == ("top", "left", 3)
+    assert_near(saved.transform, MOUNT)
+    np.testing.assert_allclose(summary["pose"]["matrix"], saved.transform, atol=1e-12)
+    assert [edge[:2] for edge in edges_in("out", "/tf")] == [("top", "left")] * 2
+    ((_, _, latched),) = edges_in("out", "/tf_static")
+    np.testing.assert_allclose(latched, saved.transform, atol=1e-12)
+    entries = {s.name: s for s in deserialize(list(read_raw("out", ["/diagnostics"]))[-1]).status}
+    assert {v.key: v.value for v in entries["hough_registration: registration"].values}["accepted"] == "true"
+
+    swapped = ["--target-topic", "left/points", "--calibration", "rig.yaml", "--output-bag", "out", "--force"]
+    status, summary = command(rig, *swapped)
+    assert (status, summary["registrations"], summary["converged"]) == (0, 4, False)
+    assert_near(load_calibration("rig.yaml").transform, invert(MOUNT))
+    assert [edge[:2] for edge in edges_in("out", "/tf")] == [("left", "top")] * 4
+    assert sorted(os.listdir()) == ["out", "rig.yaml"]
+
+
+def test_following_a_ros1_bag_gives_every_pair_a_line(command, tmp_path):
+    mounts = [pose((0, 0, yaw), (0.3, 0.0, 0.1)) for yaw in (165, 177, 189)]
+    empty = cloud_message("/left/points", START + 5 * PERIOD, "left", np.empty((0, 3)))
+    write_ros1(tmp_path / "old.bag", [*pairs(mounts), empty])
+    (tmp_path / "node.yaml").write_text("/**:\n  ros__parameters:\n    mode: follow\n")
+    status, summary = command("old.bag", "--config", "node.yaml", "--trajectory", "poses.txt")
+    assert (status, summary["mode"]) == (0, "follow") and "no points" in summary["warnings"][0]
+    for found, truth in zip(poses_in("poses.txt"), mounts, strict=True):
+        assert_near(found, truth)
+    rows = [line.split() for line in (tmp_path / "poses.txt").read_text().splitlines()[1:]]
+    assert [row[0] for row in rows] == [f"1700000000.{tenth}00000000" for tenth in range(3)]
+    assert [float(row[6]) > 0.9 for row in rows] == [True] * 3  # Past a half turn, and no flip.
+
+
+@pytest.mark.parametrize("map_in_bag", [True, False])
+def test_localizing_waits_for_late_odometry_and_a_late_map(command, map_in_bag):
+    map_points = LIDAR.scan(ROOM, ROOM.sensor_pose(), seed=9)
+    mount, map_from_odom = pose((0, 0, 20), (0.1, 0, 0.2)), pose((0, 0, 40), (0.2, 0.1, -0.2))
+    motions = [pose((0, 0, 5 * index), (0.1 * index, 0, 0)) for index in range(3)]
+    messages = [
+        *(scan("lidar", i, ROOM.sensor_pose() @ map_from_odom @ m @ mount) for i, m in enumerate(motions)),
+        *(link("/tf", index, "odom", "base_link", motion) for index, motion in enumerate(motions)),
+        link("/tf_static", 100, "base_link", "lidar", mount),
+    ]
+    np.save("room.npy", map_points)
+    write_bag(
+        "drive", messages + map_in_bag * [cloud_message("/a_map", START + 200 * PERIOD, "map", map_points)]
+    )
+    how = ["--mode", "localize"] if map_in_bag else ["--map", "room.npy"]
+    status, summary = command("drive", *how, "--trajectory", "poses.txt", "--output-bag", "out")
+    assert (status, summary["pose"]["child_frame"], summary["warnings"]) == (0, "base_link", [])
+    for found, edge, motion in zip(poses_in("poses.txt"), edges_in("out", "/tf"), motions, strict=True):
+        assert edge[:2] == ("map", "odom")
+        assert_near(edge[2], map_from_odom)
+        assert_near(found, map_from_odom @ motion)
+    status, error = command("drive", *how, "--base-frame", "chassis")
+    assert status == 2 and "no link between lidar and chassis" in error
+
+
+def test_a_rejected_bag_keeps_earlier_results_and_still_gives_diagnostics(command, tmp_path):
+    noise = np.random.default_rng(0).normal(size=(2, 500, 3))
+    write_bag(
+        "noise", [cloud_message(f"/{n}", START, n, points) for n, points in zip("ab", noise, strict=True)]
+    )
+    (tmp_path / "rig.yaml").write_text("precious")
+    outputs = ["--calibration", "rig.yaml", "--trajectory", "poses.txt", "--output-bag", "out", "--force"]
+    status, summary = command("noise", *outputs)
+    assert (status, summary["pose"], summary["written"]) == (1, None, ["out"])
+    assert summary["best_guess"]["static_transform_publisher"] is None
+    assert (tmp_path / "rig.yaml").read_text() == "precious" and not (tmp_path / "poses.txt").exists()
+    assert {message.topic for message in read_raw("out")} == {"/diagnostics"}
+
+
+@pytest.mark.parametrize(
+    ("clouds", "options", "cause"),
+    [
+        ([("/a", 0, "a")], [], "only one cloud topic, /a (1)"),
+        ([("/a", 0, "a"), ("/b", 0, "b"), ("/c", 0, "c")], [], "/a (1), /b (1), /c (1)"),
+        ([("/a", 0, "a"), ("/b", 0, "b")], ["--source-topic", "/z"], "no topic /z; it has /a, /b"),
+        ([("/a", 0, "a"), ("/b", 0, "b")], ["--source-topic", "a", "--target-topic", "/a"], "both /a"),
+        ([("/a", 0, "a"), ("/b", 10**9, "b")], [], "set pair_by to arrival"),
+        ([("/a", 0, "same"), ("/b", 0, "same")], [], "both clouds have the frame_id 'same'"),
+        ([("/a", 0, "a"), ("/b", 0, "b")], ["--accumulate-frames", 5], "fewer than accumulate_frames"),
+        (
+            [("/a", 0, "a"), ("/b", 0, "b")],
+            ["--mode", "follow", "--calibration", "c"],
+            "needs --mode calibrate",
+        ),
+    ],
+)
+def test_an_unusable_bag_is_explained_and_leaves_nothing(command, clouds, options, cause):
+    write_bag("bag", [cloud_message(*cloud, FEW) for cloud in clouds])
+    status, error = command("bag", *options, "--trajectory", "poses.txt", "--output-bag", "out")
+    assert status == 2 and cause in error and error.count("\n") == 1
+    assert os.listdir() == ["bag"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--trajectory", "notes/plan.txt"], "add --force"),
+        (["--calibration", "bag/metadata.yaml", "--force"], "is an input too"),
+        (["--output-bag", "notes"], "add --force"),
+        (["--output-bag", "notes", "--force"], "not a folder that holds only a bag"),
+        (["--output-bag", "bag", "--force"], "would replace"),
+        (["--output-bag", ".", "--force"], "would replace"),
+        (["--output-bag", "new.bag"], "ROS 1"),
+        (["--report", "notes/plan.txt"], "add --force"),
+    ],
+)
+def test_outputs_are_checked_before_the_work(command, tmp_path, options, cause):
+    # These never pair, so work that started would end in another message.
+    write_bag("bag", [cloud_message("/a", 0, "a", FEW), cloud_message("/b", 10**9, "b", FEW)])
+    (tmp_path / "notes").mkdir()
+    (tmp_path / "notes" / "plan.txt").write_text("precious")
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    status, error = command("bag", *options)
+    assert status == 2 and cause in error
+    assert before == {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+
+def test_the_text_has_the_verdict_and_a_command_and_the_bar_goes_to_stderr(rig, capsys):
+    assert main(["bag", str(rig), "--accumulate-frames", "4"]) == 0
+    printed = capsys.readouterr()
+    assert "not converged: 1 of 20" in printed.out and "--child-frame-id left" in printed.out
+    assert "8/8" in printed.err and "8/8" not in printed.out
