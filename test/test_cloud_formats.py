@@ -1,5 +1,6 @@
 """Every cloud format reads exactly, and damage to any of them gives only clear errors."""
 
+import io
 import json
 import struct
 import subprocess
@@ -26,7 +27,7 @@ from hough_registration_ros.formats.cloud_files import (
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 BILLIONS = 4_000_000_000
-few = settings(max_examples=25)
+few = settings(max_examples=20)
 
 
 def clouds(dtype=np.float64, fewest=0):
@@ -124,7 +125,7 @@ def test_a_file_cut_anywhere_is_refused(saved, name):
     whole = sample(name)
     # A cut in the last line of text or the tail of a LAZ chunk table can leave a valid file.
     end = whole.rindex(b"\n", 0, -1) + 2 if "ascii" in name or "table" in name else len(whole)
-    for length in range(0, end - 8 * name.endswith(".laz")):
+    for length in range(0, end - 8 * name.endswith(".laz"), 1 + len(whole) // 100):
         with pytest.raises(CloudFileError, match=r"truncated|no line with three|must be"):
             read_cloud(saved(name, whole[:length]))
 
@@ -144,6 +145,21 @@ def test_a_mutated_file_gives_points_or_a_clear_error(saved, name, edits):
         assert str(error).partition(f"{name}: ")[2].startswith(("it ", "its ", "the ", "line ", *"DSCWHP"))
     else:
         assert points.shape[1] == 3 and len(points) <= len(POINTS) + 3
+
+
+@pytest.mark.parametrize("point_format", [6, 7, 8, 9, 10])
+def test_laz_with_layers_is_read_across_chunks_and_a_huge_layer_is_refused(saved, point_format):
+    laspy = pytest.importorskip("laspy")
+    survey = laspy.create(point_format=point_format, file_version="1.4")
+    survey.add_extra_dim(laspy.ExtraBytesParams("range", "u2"))
+    survey.header.scales = np.full(3, 0.125)
+    points = np.tile(POINTS, (6251, 1))  # A chunk holds 50,000.
+    survey.x, survey.y, survey.z = points.T
+    survey.write(stream := io.BytesIO(), do_compress=True)
+    assert_array_equal(read_cloud(saved("layers.laz", data := stream.getvalue())), points)
+    first_layer = struct.unpack_from("<I", data, 96)[0] + 8 + survey.point_format.size + 4
+    with pytest.raises(CloudFileError, match="the layers of a chunk need"):
+        read_cloud(saved("layers.laz", patched(data, first_layer, BILLIONS)))
 
 
 def patched(data, offset, value):

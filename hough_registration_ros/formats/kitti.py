@@ -6,7 +6,7 @@ import numpy as np
 
 from .columns import CloudFile, stack_points
 
-_LARGEST = 1e8  # Metres. Beyond any map projection, but a third of arbitrary bytes read as larger.
+_LARGEST = 1e8  # Metres. Beyond any map projection, but 40% of arbitrary bytes read as larger.
 
 
 def read_kitti(file: Path) -> CloudFile:

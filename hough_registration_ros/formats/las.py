@@ -14,6 +14,7 @@ _EXTRA = "needs the 'las' extra: pip install 'hough_registration_ros[las]'"
 _BATCH = 1 << 18  # Points. Memory then follows what the file holds, not what it claims.
 _SMALLEST_HEADER = 227  # Bytes, in versions 1.0 to 1.2.
 _RECORD_HEADER = 54  # Bytes before the content of a variable-length record.
+_LAYERS = {6: 9, 7: 10, 8: 11, 9: 10, 10: 12}  # Compressed streams in a chunk, by point format.
 
 
 def read_las(file: Path) -> CloudFile:
@@ -85,9 +86,31 @@ def _check_chunks(file: Path, header: Any) -> None:
     # Each chunk starts with one point uncompressed, though the last may be empty.
     require_bytes(table - start, (chunks - 1) * header.point_format.size, f"{chunks} chunks")
     with _as_damage():
-        (chunk_size,) = struct.unpack_from("<I", header.vlrs.get("LasZipVlr")[0].record_data, 12)
+        record = header.vlrs.get("LasZipVlr")[0].record_data
+        chunk_size, items = struct.unpack_from("<I16xH", record, 12)
+        point_size = sum(struct.unpack_from("<" + "2xH2x" * items, record, 34))
+    if point_size != header.point_format.size:
+        raise ValueError(
+            f"its header is wrong: a point has {header.point_format.size} bytes, or {point_size}"
+        )
     if header.point_count > chunks * chunk_size:
         raise ValueError(
             f"its header is wrong: it announces {header.point_count} points, "
             f"but its chunks hold at most {chunks * chunk_size}"
         )
+    if header.point_format.id in _LAYERS:
+        _check_layers(file, header, table)
+
+
+def _check_layers(file: Path, header: Any, end: int) -> None:
+    """A LAS 1.4 chunk lists the sizes of its layers, and the decompressor allocates whatever they say."""
+    layers = _LAYERS[header.point_format.id] + header.point_format.num_extra_bytes
+    opening = struct.Struct(f"<{header.point_format.size}xI{layers}I")
+    at, points = header.offset_to_point_data + 8, 0
+    with file.open("rb") as stream:
+        while points < header.point_count:
+            require_bytes(end, at + opening.size, f"{header.point_count} points")
+            stream.seek(at)
+            count, *sizes = opening.unpack(stream.read(opening.size))
+            at, points = at + opening.size + sum(sizes), points + count
+            require_bytes(end, at, "the layers of a chunk")

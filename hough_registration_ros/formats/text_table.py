@@ -12,7 +12,9 @@ from .text_rows import Line, filled_lines, is_number, parse_points, split_cells
 
 # A comma comes last, since it may be a decimal mark. None is any white space.
 _SEPARATORS = (";", "|", "\t", None, ",")
-_COMMENT_MARKS = ("#", "//", "%")
+# A spreadsheet's #N/A or #DIV/0! is a damaged value, not a comment.
+_COMMENT = re.compile(r"\s*(//|%|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]))")
+_UNIT_NAME = re.compile(r"[(\[]?(-?|[mck]?m|ft|met(er|re)s?|feet)[)\]]?", re.IGNORECASE)
 _AXIS = re.compile(r"(?:(?:points?|pos|position)[ _.]?)?([xyz])(?:[ _](?:m|cm|mm|coord|coordinate))?")
 _ALIASES = {
     "easting": "x",
@@ -37,14 +39,19 @@ def read_table(file: Path) -> CloudFile:
         # Everything under a header must be points, so that a damaged first row is not taken for a title.
         start = above.index(header[0]) + 1
     elif start is None:
-        raise ValueError("it has no line with three numbers" + f" in its first {_TITLE_LINES}" * bool(lines))
+        example = f" (line {above[-1][0]} is {above[-1][1][:60]!r})" if above else ""
+        raise ValueError(
+            f"it has no line with three numbers, free of thousands separators, near its top{example}"
+        )
     rows = [line for line in lines[start:] if not _is_comment(line[1])]
     rows = _without_counts([line for line in lines[:start] if _COUNT.fullmatch(line[1])][-1:] + rows)
     if header:
-        names = tuple(header[1])
+        fields = tuple(header[1])
         indices = coordinate_indices(_axes(header[1]))
+        if rows and _is_row_of_units(rows[0][1], indices):
+            rows = rows[1:]
         separator = _separator(rows[0][1], indices) if rows else None
-        return CloudFile("text", names, parse_points(rows, len(names), indices, separator))
+        return CloudFile("text", fields, parse_points(rows, len(fields), indices, separator))
     separator = _separator(rows[0][1], [0, 1, 2])
     width = max(3, len(_trimmed(split_cells(rows[0][1], separator))))
     points = parse_points(rows, width, [0, 1, 2], separator)
@@ -68,7 +75,7 @@ def _write(file: Path, points: Array, separator: str, header: str) -> None:
 
 
 def _is_comment(text: str) -> bool:
-    return text.lstrip().startswith(_COMMENT_MARKS)
+    return bool(_COMMENT.match(text))
 
 
 def _is_row(text: str) -> bool:
@@ -80,6 +87,11 @@ def _is_row(text: str) -> bool:
         if sum(numbers[:3]) >= 2 or (separator and sum(numbers) >= 3):
             return True
     return False
+
+
+def _is_row_of_units(text: str, indices: list[int]) -> bool:
+    cells = split_cells(text, _separator(text, indices))
+    return len(cells) > max(indices) and all(_UNIT_NAME.fullmatch(cells[index]) for index in indices)
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -108,10 +120,10 @@ def _column_names(text: str) -> list[str] | None:
 def _separator(text: str, indices: list[int]) -> str | None:
     """The separator that leaves the most coordinates as numbers."""
 
-    def score(separator: str | None) -> tuple[int, int]:
+    def score(separator: str | None) -> tuple[int, bool, int]:
         cells = split_cells(text, separator)
         present = [cells[index] for index in indices if index < len(cells)]
-        return len(present), sum(map(is_number, present))
+        return len(present), separator == ";", sum(map(is_number, present))
 
     return max(_SEPARATORS, key=score)
 
