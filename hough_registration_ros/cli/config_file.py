@@ -29,7 +29,7 @@ def read_config(path: str | PathLike[str]) -> dict[str, Any]:
     """The settings that a file gives the node, by name. Raises ValueError or OSError with the cause."""
     text = read_text(path)
     try:
-        values = {}
+        values: dict[str, Any] = {}
         for section in _sections_for_node(yaml.compose(text, yaml.BaseLoader)):
             _refuse_unknown(section)
             values |= {name: _value(_SPECS[name], node) for name, node in section.items() if name in _SPECS}

@@ -25,7 +25,8 @@ def describe_pose(
     rotation, variances = transform[:3, :3], np.diagonal(covariance)
     deviations = np.sqrt(np.abs(variances)) * np.repeat([1.0, math.degrees(1.0)], 3)
     # A free direction's variance is shared among the axes, so a fraction of it already means "unknown".
-    unknown = variances >= 0.01 * UNKNOWN_VARIANCE
+    # An accepted pose has none, however large its variances are in a small unit or at a far origin.
+    unknown = (variances >= 0.01 * UNKNOWN_VARIANCE) & (not accepted)
     spread = [None if free else float(value) for free, value in zip(unknown, deviations, strict=True)]
     command = None
     if accepted:

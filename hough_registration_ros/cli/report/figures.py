@@ -34,7 +34,7 @@ def clouds(source: Array, target: Array, origin: Array) -> Figure:
             "mode": "markers",
             "name": name,
             **dict(zip("xyz", np.round(points - origin, decimals).T.tolist(), strict=True)),
-            "marker": {"size": 1.2, "color": colour},
+            "marker": {"size": 1.0, "color": colour},
             "hoverinfo": "skip",
         }
         for name, points, colour in (("target", target, BLUE), ("source", source, ORANGE))
@@ -147,7 +147,7 @@ def over_time(history: Sequence[Moment], final: Array) -> tuple[Figure, Figure]:
 
 
 def _axis(title: str, **more: Any) -> dict[str, Any]:
-    return {"title": {"text": title}, "automargin": True, "zeroline": False, "exponentformat": "e", **more}
+    return {"title": {"text": title}, "automargin": True, "zeroline": False, "exponentformat": "none", **more}
 
 
 def _figure(traces: Sequence[dict[str, Any]], **layout: Any) -> Figure:

@@ -25,7 +25,10 @@ _POLICY = (
     "img-src data: blob:; base-uri 'none'; form-action 'none'"
 )
 _VERDICTS = {
-    Status.ACCEPTED: ("Accepted: the clouds fit in one way", "No other pose comes close."),
+    Status.ACCEPTED: (
+        "Accepted: the clouds fit in one way",
+        "Check the picture below before you rely on it.",
+    ),
     Status.TOO_FEW_POINTS: (
         "Rejected: there are too few points",
         "Merge several frames, or check the range limits and the voxel size.",
@@ -189,7 +192,8 @@ def _levels(plots: _Plots, result: Result) -> str:
     return (
         "<p>Each level votes in cells half as wide as the one before. The diamond is the peak that led to "
         "the pose, and the dots are its rivals. A rival may be taller, since floors and walls vote for many "
-        "poses: the fit of the surfaces decides.</p>"
+        "poses: the fit of the surfaces decides. After the first level, frames vote in a few large groups, "
+        "so the counts are smaller.</p>"
         f'<div class="row">{peaks}</div>'
         f"<table><tr>{''.join(f'<th>{title}</th>' for title in titles)}</tr>{rows}</table>"
     )

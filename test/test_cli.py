@@ -1,0 +1,214 @@
+"""hough-register as a user runs it: pair, info, their outputs and their failures."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hough_registration_ros.cli.main import COMMANDS, main
+from hough_registration_ros.cli.printing import describe_pose, format_pose, print_json
+from hough_registration_ros.formats.cloud_files import read_cloud
+from hough_registration_ros.rotations import (
+    invert,
+    matrix_from_euler,
+    matrix_from_quaternion,
+    rigid,
+    transform_points,
+)
+from hough_registration_ros.simulation import SPINNING_32, corridor, furnished_room
+
+PROGRAM = "import sys; from hough_registration_ros.cli.main import main; sys.exit(main())"
+
+
+def save_pair(folder, scene):
+    poses = scene.sensor_pose(1, matrix_from_euler([0.1, -0.1, 2.0])), scene.sensor_pose(0)
+    paths = folder / "source.npy", folder / "target.npy"
+    for seed, (path, pose) in enumerate(zip(paths, poses, strict=True)):
+        np.save(path, np.vstack([SPINNING_32.scan(scene, pose, seed=seed), [[0.0] * 3, [np.nan] * 3]]))
+    return paths, invert(poses[1]) @ poses[0]
+
+
+@pytest.fixture(scope="module")
+def room(tmp_path_factory):
+    return save_pair(tmp_path_factory.mktemp("room"), furnished_room(seed=1))
+
+
+@pytest.fixture
+def run(capsys):
+    return lambda *words: (main([str(word) for word in words]), *capsys.readouterr())
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
+
+
+def published(command):
+    words = shlex.split(command)
+    assert words[:4] == ["ros2", "run", "tf2_ros", "static_transform_publisher"]
+    options = dict(zip(words[4::2], words[5::2], strict=True))
+    rotation = matrix_from_quaternion([float(options[f"--q{axis}"]) for axis in "xyzw"])
+    pose = rigid(rotation, [float(options[f"--{axis}"]) for axis in "xyz"])
+    return pose, options["--frame-id"], options["--child-frame-id"]
+
+
+def test_pair_prints_a_line_that_publishes_the_true_pose(run, room):
+    status, out, err = run("pair", *room[0], "--source-frame", "left; lidar", "--target-frame", "/base")
+    pose, parent, child = published(out.splitlines()[-1])
+    assert (status, err, parent, child) == (0, "", "base", "left; lidar")
+    assert out.startswith("Accepted")
+    np.testing.assert_allclose(pose, room[1], atol=0.03)
+
+
+def test_pair_writes_json_the_aligned_cloud_and_a_report(run, room, tmp_path):
+    pytest.importorskip("plotly")
+    aligned, report = tmp_path / "new" / "aligned.PLY", tmp_path / "report.html"
+    report.write_text("old")
+    status, out, _ = run("pair", *room[0], "--json", "--aligned", aligned, "--report", report, "--force")
+    answer = strict_json(out)
+    assert (status, answer["accepted"], answer["best_guess"]) == (0, True, None)
+    source = np.load(room[0][0])
+    source = source[np.isfinite(source).all(axis=1) & source.any(axis=1)]
+    np.testing.assert_allclose(read_cloud(aligned), transform_points(answer["pose"]["matrix"], source))
+    assert "<h1>Accepted" in report.read_text("utf-8")
+
+
+def test_a_rejected_pose_is_never_offered_for_use(run, tmp_path):
+    paths, _ = save_pair(tmp_path, corridor())
+    status, out, err = run("pair", *paths, "--aligned", tmp_path / "aligned.ply")
+    assert status == 1 and out.startswith("Rejected") and "NOT ACCEPTED" in out
+    assert "static_transform_publisher" not in out
+    assert "not written" in err and not (tmp_path / "aligned.ply").exists()
+    answer = strict_json(run("pair", *paths, "--json")[1])
+    assert answer["pose"] is None and answer["best_guess"]["static_transform_publisher"] is None
+
+
+def test_settings_and_the_prior_reach_the_search(run, room, tmp_path):
+    (tmp_path / "node.yaml").write_text("/**:\n  ros__parameters:\n    source_max_range: 0.01\n")
+    status, out, _ = run("pair", *room[0], "--config", tmp_path / "node.yaml", "--json")
+    answer = strict_json(out)
+    assert (status, answer["status"]) == (1, "too_few_points")
+    assert answer["confidence"] is None and answer["best_guess"] is None
+    assert run("pair", *room[0], "--prior", *room[1][:3, 3].round(1), 0, 0, 110)[0] == 0
+    assert run("pair", *room[0], "--prior", *room[1][:3, 3].round(1), 0, 0, 10)[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("", "absent.ply"),
+        ("--report kept.ply", "--force"),
+        ("--aligned kept.ply --force", "is an input too"),
+        ("--aligned a.ply --report ./a.ply", "two outputs"),
+        ("--aligned a.obj", "must end in"),
+        ("--report . --force", "folder"),
+        ("--report kept.ply/a.html", "not a folder"),
+        ("--levels 99", "at most 8"),
+        ("--voxel-size nan", "finite"),
+        ("--prior 0 0 0 0 0 inf", "finite"),
+        ("--source-frame target", "must differ"),
+        ("--config absent.yaml", "absent.yaml"),
+    ],
+)
+def test_a_mistake_is_named_in_one_line_before_any_cloud_is_read(run, tmp_path, monkeypatch, words, cause):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "kept.ply").write_text("mine")
+    (tmp_path / "other.ply").write_text("mine")
+    target = "kept.ply" if "input" in cause else "other.ply"
+    status, out, err = run("pair", "absent.ply", target, *words.split())
+    assert (status, out, err.count("\n")) == (2, "", 1) and cause in err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine", "mine"]
+
+
+def test_a_missing_extra_is_named(run, monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "plotly", None)
+    status, _, err = run("pair", "a.ply", "b.ply", "--report", tmp_path / "report.html")
+    assert status == 2 and "[report]" in err
+
+
+@pytest.mark.parametrize("words", ["", "align", "pair one", "pair a b --voxel 1", "--json info a"])
+def test_bad_usage_gives_status_2(run, words):
+    status, _, err = run(*words.split())
+    assert status == 2 and "usage:" in err
+
+
+def test_ctrl_c_leaves_no_traceback(run, monkeypatch):
+    def interrupt(path):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("hough_registration_ros.formats.bags.is_bag", interrupt)
+    assert run("info", "a.ply") == (130, "", "hough-register: interrupted\n")
+
+
+def test_a_closed_pipe_is_quiet(room):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-c", PROGRAM, "info", room[0][0]]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import sys; from hough_registration_ros.cli.main import COMMANDS, main\n"
+        "assert not any(main([name, '--help']) for name in COMMANDS) and not main(['--help'])\n"
+        "assert not {'numba', 'plotly', 'rclpy', 'rosbags'} & set(sys.modules)"
+    )
+    out = subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True, check=True).stdout
+    assert out.count("usage:") == len(COMMANDS) + 1
+
+
+def test_info_counts_and_bounds_the_finite_points(run, tmp_path):
+    path = tmp_path / "a\x1b[2J\n.npy"
+    np.save(path, [[0, 0, 0], [np.nan, 9, 9], [9e9, np.inf, 9], [4012345.678, -2, 3]])
+    facts = strict_json(run("info", path, "--json")[1])
+    assert [facts[key] for key in ("points", "finite_points", "at_origin")] == [4, 2, 1]
+    assert (facts["min"], facts["max"]) == ([0, -2, 0], [4012345.678, 0, 3])
+    text = run("info", path)[1]
+    assert "4012345.678 0 3" in text and "a\\x1b[2J\\n.npy" in text
+    np.save(path, np.full((2, 3), np.nan))
+    assert strict_json(run("info", path, "--json")[1])["min"] is None
+
+
+def test_info_agrees_with_an_independent_reader_on_real_files(run, test_data):
+    pytest.importorskip("laspy")
+    for name, expected in json.loads((test_data / "files" / "expected.json").read_text()).items():
+        status, out, err = run("info", test_data / "files" / name, "--json")
+        assert status == 0, err
+        facts = strict_json(out)
+        assert [facts[key] - expected[key] for key in ("finite_points", "at_origin")] == [0, 0], name
+        for end in ("min", "max"):
+            np.testing.assert_allclose(facts[end], expected[end], rtol=2e-7, atol=1e-9, err_msg=name)
+
+
+names = st.text(min_size=1).filter(lambda name: name.isprintable() and name[0] != "/")
+
+
+@settings(max_examples=40)
+@given(st.tuples(*[st.floats(-4, 4)] * 3), st.tuples(*[st.floats(-1e7, 1e7)] * 3), names)
+def test_every_printed_form_is_the_same_pose(angles, shift, name):
+    truth = rigid(matrix_from_euler(angles), shift)
+    pose = describe_pose(truth, np.eye(6), name, name + "'")
+    from_line, *frames = published(format_pose(pose).split("\n")[-1])
+    assert frames == [name, name + "'"]
+    np.testing.assert_allclose(from_line, truth, atol=1e-7)
+    np.testing.assert_allclose(matrix_from_euler(np.radians(pose["rpy_deg"])), truth[:3, :3], atol=1e-6)
+
+
+def test_a_pose_names_its_gimbal_lock_and_free_directions():
+    covariance = np.diag([1e6, 4e-6, 1e-6, *np.radians([0.5, 0.5, 2.0]) ** 2])
+    steep = rigid(matrix_from_euler(np.radians([0, 88, 0])))
+    text = format_pose(describe_pose(steep, covariance, "a", "b", accepted=False))
+    for part in ("2.0 deg from gimbal lock", "use the quaternion", "unknown 0.002 0.001", "0.5 0.5 2 deg"):
+        assert part in text
+
+
+def test_json_is_strict(capsys):
+    print_json({"a": (np.array([np.nan, 1.0]), -np.inf), "b": {"c": np.bool_(True), "d": np.int64(2)}})
+    assert strict_json(capsys.readouterr().out) == {"a": [[None, 1.0], None], "b": {"c": True, "d": 2}}
