@@ -40,7 +40,7 @@ def write_ros1(file, messages, compression=None):
     return file
 
 
-def write_ros1_mcap(file, messages, per_chunk=2, compression=""):
+def write_plain_mcap(file, messages, per_chunk=2, compression="", profile="ros1"):
     """With no summary, and in the order given. A `per_chunk` of 0 leaves the messages loose."""
 
     def sized(data):
@@ -49,20 +49,27 @@ def write_ros1_mcap(file, messages, per_chunk=2, compression=""):
     def record(opcode, body):
         return struct.pack("<BQ", opcode, len(body)) + body
 
+    ros1 = profile == "ros1"
+    encoding, pack = (b"ros1", as_ros1) if ros1 else (b"cdr", lambda message: message.data)
+    latch = (b"latching", b"1") if ros1 else (b"offered_qos_profiles", b"- depth: 1\n  durability: 1")
     types = {message.topic: message.message_type for message in messages}
     keys = {topic: key for key, topic in enumerate(types, start=1)}
-    parts = [MAGIC, record(1, sized(b"ros1") + sized(b""))]
+    parts = [MAGIC, record(1, sized(profile.encode()) + sized(b""))]
     for topic, key in keys.items():
-        schema = sized(types[topic].replace("/msg/", "/").encode()) + sized(b"ros1msg") + sized(b"")
-        latching = sized(sized(b"latching") + sized(b"1" if topic == "/tf_static" else b"0"))
+        schema = (
+            sized(types[topic].replace("/msg/", "/" if ros1 else "/msg/").encode())
+            + sized(f"{profile}msg".encode())
+            + sized(b"")
+        )
+        latching = sized(b"".join(map(sized, latch)) if topic == "/tf_static" else b"")
         parts.append(record(3, struct.pack("<H", key) + schema))
         parts.append(
-            record(4, struct.pack("<HH", key, key) + sized(topic.encode()) + sized(b"ros1") + latching)
+            record(4, struct.pack("<HH", key, key) + sized(topic.encode()) + sized(encoding) + latching)
         )
     for start in range(0, len(messages), per_chunk or 1):
         group = messages[start : start + (per_chunk or 1)]
         plain = b"".join(
-            record(5, struct.pack("<HIQQ", keys[m.topic], 0, m.time_ns, 0) + as_ros1(m)) for m in group
+            record(5, struct.pack("<HIQQ", keys[m.topic], 0, m.time_ns, 0) + pack(m)) for m in group
         )
         times, packed = [m.time_ns for m in group], lz4.frame.compress(plain) if compression else plain
         head = struct.pack("<QQQI", min(times), max(times), len(plain), zlib.crc32(plain))

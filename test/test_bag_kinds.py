@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 import pytest
 import yaml
-from bag_samples import write_ros1, write_ros1_mcap, write_rosbag2
+from bag_samples import write_plain_mcap, write_ros1, write_rosbag2
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -46,7 +46,7 @@ KINDS = {
     "zstd messages": lambda path: write_rosbag2(path, MESSAGES, "SQLITE3", "MESSAGE"),
     "ros1": lambda path: write_ros1(path.with_suffix(".BAG"), MESSAGES),
     "ros1 bz2": lambda path: write_ros1(path.with_suffix(".bag"), MESSAGES, "BZ2"),
-    "ros1 mcap": lambda path: write_ros1_mcap(path.with_suffix(".mcap"), MESSAGES, 5, "lz4"),
+    "ros1 mcap": lambda path: write_plain_mcap(path.with_suffix(".mcap"), MESSAGES, 5, "lz4"),
 }
 
 
@@ -104,9 +104,16 @@ def test_messages_in_a_write_ahead_log_are_not_passed_over(tmp_path):
 
 
 @settings(max_examples=30)
-@given(st.permutations(MESSAGES), st.integers(0, 5), st.sampled_from(["", "lz4"]))
-def test_ros1_mcap_comes_in_time_order_however_it_is_chunked(tmp_path_factory, shuffled, size, compression):
-    file = write_ros1_mcap(tmp_path_factory.mktemp("mcap") / "a.mcap", shuffled, size, compression)
+@given(
+    st.permutations(MESSAGES),
+    st.integers(0, 5),
+    st.sampled_from(["", "lz4"]),
+    st.sampled_from(["ros1", "ros2"]),
+)
+def test_unindexed_mcap_comes_in_time_order_however_it_is_chunked(
+    tmp_path_factory, shuffled, size, compression, profile
+):
+    file = write_plain_mcap(tmp_path_factory.mktemp("mcap") / "a.mcap", shuffled, size, compression, profile)
     assert list(read_raw(file)) == MESSAGES
     assert list(read_raw(file, ["/a"])) == [message for message in MESSAGES if message.topic == "/a"]
     assert read_latched_topics(file) == {"/tf_static"}
@@ -131,7 +138,7 @@ def test_random_damage_is_read_or_refused_but_never_a_crash(tmp_path, kind):
 
 
 def test_a_flipped_bit_in_a_chunk_is_noticed(tmp_path):
-    file = write_ros1_mcap(tmp_path / "a.mcap", MESSAGES)
+    file = write_plain_mcap(tmp_path / "a.mcap", MESSAGES)
     file.write_bytes(file.read_bytes().replace(np.float64(1.5).tobytes(), np.float64(1.25).tobytes()))
     with pytest.raises(BagError, match="checksum"):
         summarize(file)

@@ -88,10 +88,11 @@ def open_storage(file: Path) -> Iterator[Storage]:
             yield _rosbag2(file, "sqlite3", ".db3", stack)
         elif start.startswith(mcap.MAGIC):
             stream = stack.enter_context(file.open("rb"))
-            if (profile := mcap.profile_of(stream)) == "ros2":
+            profile = mcap.profile_of(stream)
+            if (reader := mcap.McapFile(stream)).indexed and profile == "ros2":
                 yield _rosbag2(file, "MCAP", ".mcap", stack)
             else:
-                yield _other_mcap(mcap.McapFile(stream), profile)
+                yield _other_mcap(reader, profile)
         else:
             raise BagError("it starts like no ROS 1 bag, SQLite or MCAP file" if start else "it is empty")
 
@@ -125,10 +126,7 @@ def _rosbag2(file: Path, kind: str, suffix: str, stack: ExitStack) -> Storage:
 
     def messages(names: Collection[str]) -> Iterator[RawMessage]:
         for each, time_ns, data in reader.messages([c for c in reader.connections if c.topic in names]):
-            _check_encoding(each.topic, each.ext.serialization_format)
-            if data[:4] == ZSTD_MAGIC:  # No CDR starts so, and a bare file has no other sign of compression.
-                data = mcap.open_zstd(BytesIO(data)).read()
-            yield RawMessage(each.topic, each.msgtype, time_ns, bytes(data))
+            yield _message(each.topic, each.msgtype, time_ns, data, each.ext.serialization_format)
 
     def is_latched(connection: Any) -> bool:
         return any(
@@ -151,8 +149,7 @@ def _ros1(file: Path, stack: ExitStack) -> Storage:
 
     def messages(names: Collection[str]) -> Iterator[RawMessage]:
         for each, time_ns, data in reader.messages([c for c in reader.connections if c.topic in names]):
-            message_type = _ros2_type(each.msgtype)
-            yield RawMessage(each.topic, message_type, time_ns, cdr_from_ros1(data, message_type))
+            yield _message(each.topic, _ros2_type(each.msgtype), time_ns, data, "ros1")
 
     topics = [
         Topic(c.topic, _ros2_type(c.msgtype), c.msgcount, bool(c.ext.latching)) for c in reader.connections
@@ -169,18 +166,20 @@ def _other_mcap(reader: mcap.McapFile, profile: str) -> Storage:
     def messages(names: Collection[str]) -> Iterator[RawMessage]:
         for key, time_ns, data in reader.messages({key for key in topics if topics[key].name in names}):
             topic, encoding = topics[key], reader.channels[key].encoding
-            if encoding == "ros1":
-                data = cdr_from_ros1(data, topic.message_type)
-            else:
-                _check_encoding(topic.name, encoding)
-            yield RawMessage(topic.name, topic.message_type, time_ns, data)
+            yield _message(topic.name, topic.message_type, time_ns, data, encoding)
 
-    return Storage("MCAP (ROS 1)" if profile == "ros1" else "MCAP", list(topics.values()), messages)
+    kind = {"ros1": "MCAP (ROS 1)", "ros2": "rosbag2 (MCAP)"}.get(profile, "MCAP")
+    return Storage(kind, list(topics.values()), messages)
 
 
-def _check_encoding(topic: str, encoding: str) -> None:
-    if encoding != "cdr":
+def _message(topic: str, message_type: str, time_ns: int, data: bytes, encoding: str) -> RawMessage:
+    if encoding == "ros1":
+        data = cdr_from_ros1(data, message_type)
+    elif encoding != "cdr":
         raise BagError(f"{topic} is encoded as {encoding!r}, not as ROS messages")
+    elif data[:4] == ZSTD_MAGIC:  # No CDR starts so, and a bare file has no other sign of compression.
+        data = mcap.open_zstd(BytesIO(data)).read()
+    return RawMessage(topic, message_type, time_ns, bytes(data))
 
 
 def _ros2_type(name: str) -> str:

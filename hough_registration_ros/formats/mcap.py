@@ -1,6 +1,7 @@
-"""Read the MCAP files that the rosbags library refuses: those with the ros1 profile, or with none."""
+"""Read the MCAP files that the rosbags library cannot: those without the ros2 profile or an index."""
 
 import heapq
+import re
 import struct
 import zlib
 from collections import Counter
@@ -14,7 +15,8 @@ from .bag_messages import BagError
 
 MAGIC = b"\x89MCAP0\r\n"
 
-_HEADER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _STATISTICS = 0x01, 0x03, 0x04, 0x05, 0x06, 0x0B
+_HEADER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _STATISTICS = 1, 3, 4, 5, 6, 8, 11
+_DURABLE = re.compile(r"durability: (1|transient_local)\b")
 _FOOTER_SIZE = 29
 _BLOCK = 1 << 24  # Bytes to decompress at a time, so that a false size allocates nothing.
 
@@ -55,6 +57,8 @@ class McapFile:
     def __init__(self, stream: IO[bytes]) -> None:
         self.channels: dict[int, Channel] = {}
         self.counts: Counter[int] = Counter()
+        self.indexed = False
+        """Whether the summary says which chunks hold a channel's messages."""
         self._stream, self._schemas = stream, {0: ""}
         footer = stream.seek(0, SEEK_END) - len(MAGIC) - _FOOTER_SIZE
         summary = _Record(stream, footer, footer + _FOOTER_SIZE).numbers("9xQ")[0]
@@ -99,10 +103,13 @@ class McapFile:
                 name = entries.text()
                 metadata[name] = entries.text()
             if schema in self._schemas:
-                latched = metadata.get("latching") in ("1", "true")
+                durable = _DURABLE.search(metadata.get("offered_qos_profiles", ""))
+                latched = metadata.get("latching") in ("1", "true") or durable is not None
                 self.channels[key] = Channel(topic, self._schemas[schema], encoding, latched)
         elif opcode == _MESSAGE:
             self.counts[record.numbers("H")[0]] += 1
+        elif opcode == _CHUNK_INDEX:
+            self.indexed |= record.part("32xI").left > 0
         elif opcode == _STATISTICS:
             entries = record.part("42xI")
             while entries.left:
