@@ -41,7 +41,10 @@ def clouds(source: Array, target: Array, origin: Array) -> Figure:
     ]
     shape = (high - low) / np.linalg.norm(high - low)
     scene = {
-        **{f"{x}axis": {"range": [a, b], "nticks": 6} for x, a, b in zip("xyz", low, high, strict=True)},
+        **{
+            f"{name}axis": {"range": [start, end], "nticks": 2 + round(6 * float(length))}
+            for name, start, end, length in zip("xyz", low, high, shape, strict=True)
+        },
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", (1.7 * shape).tolist(), strict=True)),
         "camera": {"eye": {"x": 1.0, "y": -1.3, "z": 1.25}, "center": {"x": 0, "y": 0, "z": -0.12}},
@@ -67,6 +70,7 @@ def peak(level: Level) -> Figure:
         "y": [level.votes],
         "mode": "markers",
         "marker": {"color": GREEN, "size": 14, "symbol": "diamond"},
+        "cliponaxis": False,
     }
     return _figure(
         [rivals, chosen],
