@@ -22,7 +22,7 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>tf_transformations</exec_depend>
 
-  <!-- numba, rosbags and the extras come from pip, so that the system's NumPy stays: see docs/install.md. -->
+  <!-- numba and the file readers come from pip, so that the system's NumPy stays: see docs/install.md. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
