@@ -20,7 +20,7 @@ setup(
         (f"share/{PACKAGE}/config", glob("config/*.*")),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
     ],
-    install_requires=["numba>=0.59", "numpy>=1.26", "python-neo-lzf", "PyYAML", "rosbags>=0.10", "tqdm"],
+    install_requires=["numba>=0.59", "numpy>=1.26", "python-neo-lzf", "PyYAML", "rosbags>=0.11", "tqdm"],
     extras_require={
         "demo": ["matplotlib"],
         "las": ["laspy[lazrs]>=2.5"],
