@@ -111,6 +111,14 @@ def test_calibrating_stops_at_convergence_and_writes_what_the_node_would(command
     assert sorted(os.listdir()) == ["out", "rig.yaml"]
 
 
+def test_the_report_gives_the_verdict_on_the_bag_not_on_its_last_pair(command, rig, tmp_path):
+    write_bag("moving", pairs([MOUNT @ pose(translation=(0.1 * index, 0, 0)) for index in range(3)] * 2))
+    for bag, expected, word in ((rig, 0, "accepted"), ("moving", 1, "rejected")):
+        status, summary = command(bag, "--report", "report.html", "--force")
+        assert (status, summary["accepted_registrations"]) == (expected, summary["registrations"])
+        assert f'<header class="{word}">' in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_following_a_ros1_bag_gives_every_pair_a_line(command, tmp_path):
     mounts = [pose((0, 0, yaw), (0.3, 0.0, 0.1)) for yaw in (165, 177, 189)]
     empty = cloud_message("/left/points", START + 5 * PERIOD, "left", np.empty((0, 3)))

@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import Any, TextIO
 
 import numpy as np
@@ -10,8 +11,9 @@ from tqdm import tqdm
 
 from ..formats.bag_messages import RawMessage, diagnostics_message, transform_message
 from ..formats.bag_writer import recording
-from ..formats.calibration_file import save_calibration
+from ..formats.calibration_file import Calibration, save_calibration
 from ..formats.output import atomic_output
+from ..registration.result import Result, Status
 from ..rotations import quaternion_from_matrix
 from ..streams.clouds import stamp_text
 from ..streams.health import numbers
@@ -70,8 +72,16 @@ def write_results(summary: dict[str, Any], tally: Tally, arguments: argparse.Nam
     if arguments.report and (shown := tally.shown) and shown.result:
         job, names = shown.task.job, (summary["source_topic"], summary["target_topic"])
         options = {"history": tally.history, "overwrite": arguments.force}
-        write_report(arguments.report, shown.result, job.source, job.target, *names, **options)
+        result = _overall(shown.result, summary, tally.calibration())
+        write_report(arguments.report, result, job.source, job.target, *names, **options)
         summary["written"].append(arguments.report)
+
+
+def _overall(result: Result, summary: dict[str, Any], fused: Calibration | None) -> Result:
+    """One pair's result, with the verdict on the whole bag and the pose fused from it."""
+    status = Status.NO_CONSENSUS if result.accepted and not summary["accepted"] else result.status
+    result = replace(result, status=status, reason=summary["reason"])
+    return replace(result, transform=fused.transform, covariance=fused.covariance) if fused else result
 
 
 def _follow(

@@ -19,6 +19,8 @@ from .report import Moment
 _MOST_MOMENTS = 2000
 # After this many accepted scans with no pose of the base, TF is not merely late: it lacks the link.
 _MOST_UNPOSED = 30
+# In knocks: results that scatter more than this are not those of two fixed sensors.
+_MOST_SPREAD = 3.0
 
 
 class Tally:
@@ -103,6 +105,19 @@ class Tally:
             return (
                 False,
                 f"{count}, but only {agreeing} of the last {agreeing + others} agree; did a sensor move?",
+            )
+        settings, (angle, distance) = (
+            self._mode.settings,
+            (float(fusion.values[key]) for key in ("spread_deg", "spread")),
+        )
+        scattered = (
+            angle > _MOST_SPREAD * settings.knock_rotation_deg
+            or distance > _MOST_SPREAD * settings.knock_translation
+        )
+        if scattered and fusion.values["converged"] != "true":
+            return (
+                False,
+                f"{count}, but they scatter by {angle:.2f} degrees and {distance:.3f}; did a sensor move?",
             )
         if fusion.values["state"] == "knocked":
             return False, f"{count}, but {fusion.message.partition(';')[0]}"

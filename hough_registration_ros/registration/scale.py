@@ -42,9 +42,8 @@ def natural_voxel(cloud: Cloud) -> float:
     voxel = 3.5 * cloud.radius / math.sqrt(wanted)
     for _ in range(5):
         excess = len(voxel_means(sample, voxel)[0]) / wanted
-        voxel *= (
-            excess**0.65
-        )  # Surfaces fill voxels as the inverse square of the size, LiDAR rings more slowly.
+        # Surfaces fill voxels as the inverse square of the size, LiDAR rings more slowly.
+        voxel *= excess**0.65
         if 0.85 < excess < 1.18:
             break
     return voxel

@@ -84,9 +84,8 @@ def _trespass(surface: Surface, pose: Pose, view: View, stride: int) -> tuple[in
         point = add(apply(rotation, row(surface.points, index, 0)), pose[1])
         ray = subtract(point, view.sensor)
         if dot(ray, ray) > view.reach * view.reach:
-            index += (
-                16 * stride
-            )  # Rows that follow each other lie together, so hurry through the rest of a map.
+            # Rows that follow each other lie together, so hurry through the rest of a map.
+            index += 16 * stride
             continue
         gap = clearance(view, point) / surface.voxel
         free += _FREE_MARGIN < gap < np.inf
