@@ -8,8 +8,8 @@ from benchmarks.simulated import trial
 
 @pytest.fixture(scope="module")
 def accepted():
-    trials = [t for t in map(trial, range(48)) if t.accepted]
-    assert len(trials) >= 40
+    trials = [t for t in map(trial, range(72)) if t.accepted]
+    assert len(trials) >= 60
     return trials
 
 

@@ -16,7 +16,7 @@ _GROUPS = 127
 REGION = 4.0
 # Scan patterns and voxels add errors that no scatter of residuals shows. This factor on the variance makes
 # up for them: it is set so that the 95% region holds in simulation.
-INFLATION = 2.5
+INFLATION = 1.8
 
 
 def fit_covariance(fit: Fit, radius: float) -> Array:
