@@ -5,16 +5,15 @@ import re
 import subprocess
 import sys
 from importlib.util import resolve_name
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 import yaml
+from helpers import ROOT
 
 from hough_registration_ros.registration.settings import describe
 from hough_registration_ros.streams.settings import SETTINGS_GROUPS
 
-ROOT = Path(__file__).resolve().parent.parent
 PACKAGE = "hough_registration_ros"
 # A layer may import those before it.
 LAYERS = [

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 import pytest
 import yaml
-from bag_samples import write_plain_mcap, write_ros1, write_rosbag2
+from helpers.bag_samples import write_plain_mcap, write_ros1, write_rosbag2
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 pytest.importorskip("rclpy")
 
-from cloud_messages import cloud, field, serialized
+from helpers.cloud_messages import cloud, field, serialized
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.serialization import deserialize_message, serialize_message

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cloud_messages import cloud
+from helpers.cloud_messages import cloud
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation

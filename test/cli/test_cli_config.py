@@ -2,9 +2,9 @@
 
 import argparse
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
+from helpers import ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,7 +12,7 @@ from hough_registration_ros.cli.config_file import read_config
 from hough_registration_ros.cli.options import add_settings, settings_from
 from hough_registration_ros.streams.settings import SETTINGS_GROUPS
 
-CONFIG = Path(__file__).resolve().parent.parent / "config"
+CONFIG = ROOT / "config"
 
 
 def parsed(*words):

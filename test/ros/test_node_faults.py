@@ -2,19 +2,19 @@
 
 import itertools
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import ROOT
 from scipy.spatial.transform import Rotation
 
 pytest.importorskip("rclpy")
 
-from cloud_messages import boxes, cloud, serialized
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from helpers.cloud_messages import boxes, cloud, serialized
+from helpers.node_harness import RunningNode, matrix_of
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
-from node_harness import RunningNode, matrix_of
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
 
@@ -28,7 +28,7 @@ from hough_registration_ros.streams.settings import SETTINGS_GROUPS
 
 pytestmark = pytest.mark.ros
 
-CONFIG = Path(__file__).resolve().parent.parent / "config"
+CONFIG = ROOT / "config"
 OK, WARN, ERROR = 0, 1, 2
 TRUTH = rigid(Rotation.from_euler("xyz", [10, -20, 130], degrees=True).as_matrix(), [1.0, -2.0, 0.5])
 MOUNT = rigid(Rotation.from_euler("z", 0.4).as_matrix(), [0.3, 0.1, 0.8])

@@ -5,16 +5,16 @@ import json
 import re
 import signal
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import ROOT
 from scipy.spatial.transform import Rotation
 
 pytest.importorskip("rclpy")
 
-from cloud_messages import boxes, cloud, field, serialized
-from node_harness import PATIENCE, RunningNode, executable, matrix_of
+from helpers.cloud_messages import boxes, cloud, field, serialized
+from helpers.node_harness import PATIENCE, RunningNode, executable, matrix_of
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.qos import qos_profile_sensor_data
 
@@ -26,7 +26,6 @@ from hough_registration_ros.streams.settings import SETTINGS_GROUPS
 
 pytestmark = pytest.mark.ros
 
-ROOT = Path(__file__).resolve().parent.parent
 OK, WARN, ERROR = 0, 1, 2
 SCENE = boxes(seed=0)
 stamps = itertools.count(1000)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cloud_samples import POINTS, lines, pcd, ply
+from helpers.cloud_samples import POINTS, lines, pcd, ply
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays

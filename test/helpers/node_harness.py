@@ -9,7 +9,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from cloud_messages import cloud, serialized
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.duration import Duration
@@ -21,6 +20,7 @@ from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
+from helpers.cloud_messages import cloud, serialized
 from hough_registration_ros.ros.messages import tf_message
 from hough_registration_ros.ros.outputs import latching
 from hough_registration_ros.rotations import rigid

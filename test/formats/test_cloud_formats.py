@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cloud_samples import POINTS, SAMPLES, las, pcd, ply
+from helpers.cloud_samples import POINTS, SAMPLES, las, pcd, ply
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays

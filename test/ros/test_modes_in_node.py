@@ -3,10 +3,10 @@
 import itertools
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import ROOT
 from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.formats.bags import cloud_message, deserialize, transform_message, write_bag
@@ -19,12 +19,12 @@ pytestmark = pytest.mark.ros
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped  # noqa: E402
-from node_harness import RunningNode, matrix_of  # noqa: E402
+from helpers.node_harness import RunningNode, matrix_of  # noqa: E402
 from tf2_msgs.msg import TFMessage  # noqa: E402
 
 from hough_registration_ros.ros.replay import replay  # noqa: E402
 
-PRESETS = Path(__file__).resolve().parent.parent / "config"
+PRESETS = ROOT / "config"
 ROOM = furnished_room(0)
 LIDAR = replace(SPINNING_32_WIDE, columns=720, range_noise=0.02)
 SECOND = 10**9

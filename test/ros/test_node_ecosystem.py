@@ -1,21 +1,20 @@
 """The node with the genuine `ros2 launch` and tf2, wherever those are installed."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
+from helpers import ROOT
 
 pytest.importorskip("rclpy")
 
-from cloud_messages import boxes
-from node_harness import RunningNode, matrix_of
+from helpers.cloud_messages import boxes
+from helpers.node_harness import RunningNode, matrix_of
 from rclpy.time import Time
 
 from hough_registration_ros.rotations import invert, matrix_from_euler, rigid, transform_points
 
 pytestmark = [pytest.mark.ros, pytest.mark.ecosystem]
 
-LAUNCH_FILES = sorted(path.name for path in (Path(__file__).resolve().parent.parent / "launch").glob("*.py"))
+LAUNCH_FILES = sorted(path.name for path in (ROOT / "launch").glob("*.py"))
 TRUTH = rigid(matrix_from_euler([0.2, -0.3, 2.0]), [1.0, -2.0, 0.5])
 TARGET = boxes(seed=0)
 

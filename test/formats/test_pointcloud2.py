@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from cloud_messages import DATATYPES, POINT_CLOUD, STORE, cloud, field, serialized
+from helpers.cloud_messages import DATATYPES, POINT_CLOUD, STORE, cloud, field, serialized
 from hypothesis import given
 from hypothesis import strategies as st
 

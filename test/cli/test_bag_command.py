@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from bag_samples import write_ros1
+from helpers.bag_samples import write_ros1
 from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.cli.main import main

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from bag_samples import write_ros1
+from helpers.bag_samples import write_ros1
 
 from hough_registration_ros.cli.main import main
 from hough_registration_ros.formats.bag_messages import clock_message
