@@ -17,13 +17,13 @@ from tqdm import tqdm
 from hough_registration_ros import Settings, warm_up
 from hough_registration_ros.compute.workers import Workers
 from hough_registration_ros.registration import scoring, verdict
+from hough_registration_ros.registration.cloud_pair import CloudPair
 from hough_registration_ros.registration.domain import domain_of
-from hough_registration_ros.registration.efforts import plan_efforts
-from hough_registration_ros.registration.pairing import Pairing
+from hough_registration_ros.registration.ladder import plan_scales
 from hough_registration_ros.registration.prepared import Prepared
 from hough_registration_ros.registration.search import Candidates, search
 from hough_registration_ros.surface.cloud import clean
-from hough_registration_ros.voting.table import distinct
+from hough_registration_ros.voting.peaks import distinct
 
 from .pairs import Pair, add_manifest_options, is_found, is_grossly_wrong, load, manifest_pairs, place_of
 from .tables import share, table
@@ -36,9 +36,9 @@ _RIDGE = 0.15
 def search_all(pair: Pair, seed: int) -> Searches:
     """Every search of a pair, decisive or not, with the errors of each candidate."""
     case, workers, settings = load(pair, seed), Workers(1), Settings()
-    pairing = Pairing(*(Prepared(clean(cloud), workers) for cloud in (case.source, case.target)))
+    pairing = CloudPair(*(Prepared(clean(cloud), workers) for cloud in (case.source, case.target)))
     searches = []
-    for effort in plan_efforts(pairing, 0.0):
+    for effort in plan_scales(pairing, 0.0):
         if found := search(pairing, domain_of(pairing, None, settings), effort, settings, workers):
             poses = (verdict.Pick(found, row).pose for row in range(len(found.peaks)))
             slim = found.surfaces[0]._replace(nearest=None)

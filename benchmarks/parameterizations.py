@@ -13,16 +13,17 @@ from hough_registration_ros import Settings, register
 from hough_registration_ros.compute.hashing import new_table
 from hough_registration_ros.compute.lanes import WIDTH
 from hough_registration_ros.compute.workers import Workers
-from hough_registration_ros.registration.ballot import hold_ballot, peaks_of
+from hough_registration_ros.registration.cloud_pair import CloudPair
 from hough_registration_ros.registration.domain import domain_of
-from hough_registration_ros.registration.efforts import plan_efforts
-from hough_registration_ros.registration.pairing import Pairing
+from hough_registration_ros.registration.first_level import hold_ballot, peaks_of
+from hough_registration_ros.registration.ladder import plan_scales
 from hough_registration_ros.registration.prepared import Prepared
-from hough_registration_ros.rotations import matrix_from_euler, matrix_from_rotvec, rotate_vectors
+from hough_registration_ros.rotations import matrix_from_euler, matrix_from_rotvec
+from hough_registration_ros.rotations.poses import move
 from hough_registration_ros.surface.cloud import clean
 from hough_registration_ros.voting.charts import safe_chart
 from hough_registration_ros.voting.parameterizations import PARAMETERIZATIONS, chart_bits
-from hough_registration_ros.voting.table import tabulate
+from hough_registration_ros.voting.table import ROWS, VOTES, tabulate
 
 from .pairs import DEFAULT_MANIFEST, Case, Pair, read_manifest, turned_to
 from .tables import table
@@ -56,25 +57,26 @@ class Measure(NamedTuple):
 def measure(case: Case, parameterization: str) -> Measure:
     """Right votes are within one first-level cell of the truth. Shares are by weight, in rotation alone."""
     settings, workers = Settings(parameterization=parameterization), Workers()
-    pairing = Pairing(*(Prepared(clean(cloud), workers) for cloud in (case.source, case.target)))
-    effort, domain = next(plan_efforts(pairing, 0.0)), domain_of(pairing, None, settings)
-    ballot = hold_ballot(pairing.layers(effort, workers), pairing, domain, effort, settings, workers)
-    votes, cells, truth = ballot.votes, ballot.tables[0], pairing.pose(case.target_from_source)
-    gaps = np.linalg.norm(votes[:, 4:7] - rotate_vectors(truth[:4], ballot.matches.pivot) - truth[4:], axis=1)
+    pair = CloudPair(*(Prepared(clean(cloud), workers) for cloud in (case.source, case.target)))
+    scale, domain = next(plan_scales(pair, 0.0)), domain_of(pair, None, settings)
+    ballot = hold_ballot(pair.layers(scale, workers), pair, domain, scale, settings, workers)
+    votes, cells, truth = ballot.votes, ballot.tables[0], pair.pose(case.target_from_source)
+    gaps = np.linalg.norm(votes["image"] - move(truth, ballot.matches.pivot), axis=1)
     right = votes[
-        (np.abs(votes[:, :4] @ truth[:4]) > np.cos(0.5 * cells.rotation)) & (gaps < cells.translation)
+        (np.abs(votes["rotation"] @ truth.rotation) > np.cos(0.5 * cells.rotation))
+        & (gaps < cells.translation)
     ]
-    right[:, 4:7], right[:, 7] = 0.0, right[:, 7] / right[:, 7].sum()
+    right["image"], right["votes"] = 0.0, right["votes"] / right["votes"].sum()
 
     shares = []
     for charts in PARAMETERIZATIONS[parameterization]:
-        chart = safe_chart(tuple(truth[:4]), chart_bits(charts), cells.rotation, cells.reversed)
-        occupied = np.zeros((8, len(right) + WIDTH), np.float32)
+        chart = safe_chart(truth.rotation, chart_bits(charts), cells.rotation, cells.reversed)
+        occupied = np.zeros((ROWS, len(right) + WIDTH), np.float32)
         tabulate(right, cells._replace(chart=chart), new_table(len(right)), occupied)
-        shares.append(float(np.sort(occupied[7])[-_SHARP_CELLS:].sum()))
+        shares.append(float(np.sort(occupied[VOTES])[-_SHARP_CELLS:].sum()))
     result = register(case.source, case.target, refine=False, parameterization=parameterization)
     margins = [np.inf if level.margin is None else np.degrees(level.margin) for level in result.levels[1:]]
-    in_peak = peaks_of(right, ballot.tables, 1)[:, 7].max(initial=0.0)
+    in_peak = peaks_of(right, ballot.tables, 1)["votes"].max(initial=0.0)
     return Measure(min(shares), in_peak, case.errors(result.transform)[0], min(margins))
 
 

@@ -65,9 +65,7 @@ def report(outcomes: Sequence[Outcome]) -> str:
             replace(o, seconds=o.prepared_seconds) if o.method == "hough" else o for o in groups["map"]
         ]
     if "hough" in methods:
-        parts += [_against(peer, groups) for peer in methods if peer != "hough"] or [
-            _against("hough", groups)
-        ]
+        parts += [_against(peer, groups) for peer in methods if peer != "hough"]
     return "\n\n".join(parts)
 
 

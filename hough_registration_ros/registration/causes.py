@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..surface.cloud import Cloud
-from .pairing import Pairing
+from .cloud_pair import CloudPair
 from .result import Status
 
 # Fewer points than this make too few voxels with normals.
@@ -14,8 +14,8 @@ _UNITS = ((300.0, "millimetres"), (60.0, "centimetres"))
 _FLAT = 1e-3
 
 
-def too_few_points(pairing: Pairing) -> tuple[Status, str] | None:
-    for name, prepared in (("source", pairing.source), ("target", pairing.target)):
+def too_few_points(pair: CloudPair) -> tuple[Status, str] | None:
+    for name, prepared in (("source", pair.source), ("target", pair.target)):
         count = len(prepared.cloud.points)
         if count < FEWEST_POINTS:
             usable = "finite, in range and not at (0, 0, 0)"
@@ -28,17 +28,17 @@ def too_few_points(pairing: Pairing) -> tuple[Status, str] | None:
     return None
 
 
-def explained(pairing: Pairing, status: Status, reason: str) -> tuple[Status, str]:
+def explained(pair: CloudPair, status: Status, reason: str) -> tuple[Status, str]:
     """Add what the clouds themselves say about a rejection."""
     if status is Status.ACCEPTED:
         return status, reason
-    ratio = pairing.large.cloud.radius / pairing.small.cloud.radius
-    large, small = ("source", "target") if pairing.reversed else ("target", "source")
+    ratio = pair.large.cloud.radius / pair.small.cloud.radius
+    large, small = ("source", "target") if pair.reversed else ("target", "source")
     for least, unit in _UNITS:
         if ratio >= least:
             hint = f"a unit mismatch is likely, such as {unit} against metres"
             return Status.NO_CONSENSUS, f"the {large} is {ratio:.0f} times the size of the {small}: {hint}"
-    for name, prepared in (("source", pairing.source), ("target", pairing.target)):
+    for name, prepared in (("source", pair.source), ("target", pair.target)):
         if _is_flat(prepared.cloud):
             return (
                 Status.DEGENERATE,

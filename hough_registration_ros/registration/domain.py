@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Mask
 from ..compute.rows import Parts
 from ..rotations import formulas
-from ..rotations.poses import move
+from ..rotations.poses import Pose, move
 from ..rotations.transforms import transform_points
-from .pairing import Pairing
+from ..voting.peaks import Peaks
+from .cloud_pair import CloudPair
 from .prior import Prior
 from .settings import Settings
 
@@ -19,16 +20,11 @@ from .settings import Settings
 class Guess:
     """A prior between the centred clouds: a pose that should take `anchor` to near `image`."""
 
-    pose: Array
+    pose: Pose
     anchor: Parts
     image: Parts
     rotation_bound: float
     translation_bound: float
-
-    def peak(self, pivot: Parts) -> Array:
-        """The guess as a peak without votes."""
-        values = self.pose.tolist()
-        return np.array([[*values[:4], *move((tuple(values[:4]), tuple(values[4:])), pivot), 0.0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +38,16 @@ class Domain:
     def restricted(self) -> bool:
         return self.guess is not None or self.ups is not None
 
-    def contains(self, peaks: Array, pivot: Parts, angle: float = 0.0, distance: float = 0.0) -> Array:
+    def contains(self, peaks: Peaks, pivot: Parts, angle: float = 0.0, distance: float = 0.0) -> Mask:
         """Mark the votes or peaks inside, give or take an angle and, at the pivot, a distance."""
-        turn, image = tuple(peaks.T[:4]), tuple(peaks.T[4:7])
+        turn, image = tuple(peaks["rotation"].T), tuple(peaks["image"].T)
         inside = np.ones(len(peaks), np.bool_)
         if guess := self.guess:
             arm = formulas.subtract(guess.anchor, pivot)
-            gap = formulas.subtract(move((turn, image), arm), guess.image)
+            gap = formulas.subtract(move(Pose(turn, image), arm), guess.image)
             reach = guess.translation_bound + distance + angle * math.hypot(*arm)
             least_cosine = math.cos(min(0.5 * (guess.rotation_bound + angle), 2.0))
-            inside &= np.abs(formulas.quaternion_dot(turn, tuple(guess.pose[:4]))) >= least_cosine
+            inside &= np.abs(formulas.quaternion_dot(turn, guess.pose.rotation)) >= least_cosine
             inside &= formulas.dot(gap, gap) <= reach * reach
         if self.ups:
             cosine = formulas.dot(formulas.rotate(turn, self.ups[0]), self.ups[1])
@@ -59,18 +55,16 @@ class Domain:
         return inside
 
 
-def domain_of(pairing: Pairing, prior: Prior | None, settings: Settings) -> Domain:
-    order = -1 if pairing.reversed else 1
+def domain_of(pair: CloudPair, prior: Prior | None, settings: Settings) -> Domain:
+    order = -1 if pair.reversed else 1
     guess, ups = None, None
     if prior is not None:
-        source, target = pairing.source.cloud, pairing.target.cloud
+        source, target = pair.source.cloud, pair.target.cloud
         # Far from the cloud, a bound on the origin would only be a very tight one on the rotation.
         anchor = np.zeros(3) if source.near_origin else source.centre
         ends = [anchor - source.centre, transform_points(prior.transform, anchor) - target.centre][::order]
-        bound = pairing.small.cloud.radius if prior.translation_bound is None else prior.translation_bound
-        guess = Guess(
-            pairing.pose(prior.transform), tuple(ends[0]), tuple(ends[1]), prior.rotation_bound, bound
-        )
+        bound = pair.small.cloud.radius if prior.translation_bound is None else prior.translation_bound
+        guess = Guess(pair.pose(prior.transform), tuple(ends[0]), tuple(ends[1]), prior.rotation_bound, bound)
     if any(settings.source_up) and any(settings.target_up):
         first, second = (formulas.unit(up) for up in (settings.source_up, settings.target_up)[::order])
         ups = first, second

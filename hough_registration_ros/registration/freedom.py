@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Vector
 from ..compute.jit import kernel
 from ..compute.rows import Parts, column, row, set_row
 from ..rotations.formulas import add, cross, dot, rotate, scaled, subtract
-from ..rotations.poses import move
-from ..surface.normals import Surface
+from ..rotations.poses import Pose, move
+from ..surface.normals import NORMAL, Surface
 from ..surface.scatter import about_mean, outer, plus
-from ..voting.support import peak_pose
 from .verification import touch
 
 # A motion is free if less than this share of its squared displacement goes along the normals.
@@ -28,21 +27,19 @@ class Freedom:
 
     motions: Array
     """Rows of a shift and a turn about `pivot`. Each is a unit shift or has a unit turn."""
-    pivot: Array
-    firmness: float
-    """The share of the weakest motion that goes along the normals."""
+    pivot: Vector
 
 
-def find_freedom(source: Surface, target: Surface, peak: Array, pivot: Parts) -> Freedom:
+def find_freedom(source: Surface, target: Surface, pose: Pose) -> Freedom:
     """Compare each motion's displacement along the normals with its whole displacement.
 
     One factor of each product comes from either cloud, so that noise in the normals cancels; squared, it
     would pass for constraint.
     """
     slopes, centre = np.empty((12, min(len(source.points), _POINTS))), np.zeros((1, 3))
-    count, (xx, yy, zz, xy, xz, yz) = _list_slopes(source, target, peak[None], pivot, slopes, centre)
+    count, (xx, yy, zz, xy, xz, yz) = _list_slopes(source, target, pose, slopes, centre)
     if count < 6:
-        return Freedom(np.eye(6), centre[0], 0.0)
+        return Freedom(np.eye(6), centre[0])
     spread = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
     inertia = (np.trace(spread) + source.voxel**2) * np.eye(3) - spread
     unit_motions = np.eye(6)
@@ -53,7 +50,7 @@ def find_freedom(source: Surface, target: Surface, peak: Array, pivot: Parts) ->
     free = (unit_motions @ motions[:, shares < FREE_SHARE]).T
     if len(free):
         free = _plain_basis(free, stiffness[:3, :3])
-    return Freedom(free, centre[0], float(shares[0]))
+    return Freedom(free, centre[0])
 
 
 def _plain_basis(free: Array, shift_stiffness: Array) -> Array:
@@ -91,17 +88,20 @@ def _name_span(basis: Array) -> list[str]:
 
 @kernel
 def _list_slopes(
-    source: Surface, target: Surface, peaks: Array, pivot: Parts, slopes: Array, centre: Array
+    source: Surface, target: Surface, pose: Pose, slopes: Array, centre: Array
 ) -> tuple[int, Parts]:
     """For each point on the target, write how fast the six motions lift it, by the one normal and the other.
 
     Turns are about the points' centroid, which `centre` receives. Return their number and covariance.
     """
-    pose, count, drawn = peak_pose(peaks, 0, pivot), 0, slopes.shape[1]
+    count, drawn = 0, slopes.shape[1]
     sums, squares = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for draw in range(drawn):
         index = draw * len(source.points) // drawn
-        point, own = move(pose, row(source.points, index, 0)), rotate(pose[0], row(source.points, index, 3))
+        point, own = (
+            move(pose, row(source.points, index, 0)),
+            rotate(pose.rotation, row(source.points, index, NORMAL)),
+        )
         contact, normal = touch(target, point, own)
         if contact == 2:
             for line, value in enumerate(normal + point + scaled(own, np.sign(dot(own, normal)))):

@@ -8,7 +8,7 @@ from ..compute.rows import Parts
 from ..rotations.formulas import add, product, rotate, subtract
 from ..surface.contact import MOST_CONTACTS, pair_contacts
 from ..surface.normals import Surface
-from ..voting.support import peak_pose
+from ..voting.peaks import PEAK, peak_pose
 
 # Points that the axes and the extent are measured on, and the share at either end that may be strays.
 _SAMPLE, _STRAYS = 400, 0.02
@@ -32,13 +32,12 @@ def half_turns(
     Turns that lose much of the contact with the target are left out.
     """
     axes, centre = box
-    values = peak.tolist()
-    turn, image, rows = tuple(values[:4]), tuple(values[4:7]), []
+    (turn, image), rows = (tuple(peak[name].tolist()) for name in ("rotation", "image")), []
     for axis in axes:
         flip = (*axis, 0.0)
         moved = subtract(add(centre, rotate(flip, subtract(pivot, centre))), pivot)
-        rows.append((*product(turn, flip), *add(image, rotate(turn, moved)), 0.0))
-    peaks, contacts = np.array([values, *rows]), np.empty(4, np.int64)
+        rows.append((product(turn, flip), add(image, rotate(turn, moved)), 0.0))
+    peaks, contacts = np.array([(turn, image, 0.0), *rows], PEAK), np.empty(4, np.int64)
     _count_contacts(surface, target, pivot, peaks, contacts)
     turned: Array = peaks[1:][contacts[1:] > _KEPT_CONTACT * contacts[0]]
     return turned

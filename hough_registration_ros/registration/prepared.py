@@ -7,7 +7,7 @@ from functools import partial
 from threading import RLock
 from typing import Any, TypeVar
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points
 from ..compute.workers import Workers
 from ..surface.cloud import Cloud
 from ..surface.features import Features, describe_surface
@@ -17,11 +17,11 @@ from ..surface.view import View, build_view
 from ..surface.voxels import voxel_means
 from ..voting.codebook import Codebook, build_codebook
 from .refinement import BALL
-from .scale import Effort, natural_voxel
+from .scale import Scale, natural_voxel
 
 T = TypeVar("T")
 
-# Enough for every effort at the few base sizes that one sensor's scans ask for.
+# Enough for every scale at the few base sizes that one sensor's scans ask for.
 _MOST_KEPT = 24
 # With more voxels than this share of the points, a finer search would find no new detail.
 _RESOLVED = 0.8
@@ -48,7 +48,7 @@ class Prepared:
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
         self._lock = RLock()
 
-    def fine(self, size: float) -> Array:
+    def fine(self, size: float) -> Points:
         """The points, thinned to voxels of a size."""
         return self._keep(("fine", size), lambda: voxel_means(self.cloud.points, size)[0])
 
@@ -64,20 +64,20 @@ class Prepared:
             or self._keep(("count", size, voxel), lambda: len(voxel_means(fine, voxel)[0])) < most
         )
 
-    def layer(self, effort: Effort, as_target: bool) -> Layer:
+    def layer(self, scale: Scale, as_target: bool) -> Layer:
         def build() -> Layer:
-            fine = self.fine(effort.fine)
-            surface = build_surface(fine, effort.voxel, self._workers)
-            features = describe_surface(surface, effort.keypoints, self._workers)
+            fine = self.fine(scale.fine)
+            surface = build_surface(fine, scale.voxel, self._workers)
+            features = describe_surface(surface, scale.keypoints, self._workers)
             tasks: list[Callable[[], Any]] = [
                 partial(build_codebook, features.descriptors, self._workers) if as_target else lambda: None,
                 partial(searchable, surface) if as_target else lambda: surface,
-                partial(build_view, self.cloud, fine, effort.voxel),
+                partial(build_view, self.cloud, fine, scale.voxel),
             ]
             codebook, surface, view = self._workers.run(tasks)
             return Layer(surface, view, features, codebook)
 
-        return self._keep(("layer", effort, as_target), build)
+        return self._keep(("layer", scale, as_target), build)
 
     def _keep(self, key: Hashable, build: Callable[[], T]) -> T:
         with self._lock:

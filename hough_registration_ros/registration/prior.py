@@ -6,14 +6,14 @@ from numbers import Real
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Transform
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
     """A guess of target_from_source, and how wrong it may be."""
 
-    transform: Array
+    transform: Transform
     rotation_bound: float = math.radians(30.0)
     """Largest angle between the guess and the truth, in radians."""
     translation_bound: float | None = None

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Points
 from ..compute.hashing import EMPTY, cell_key, key_step, look_up
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, fill, larger, load, total, where
 from ..compute.rows import Parts, column, column_lanes, in_lanes, row, set_row
 from ..compute.workers import Workers
 from ..rotations.formulas import add, dot, scaled, subtract
-from ..rotations.poses import move, nudged, pose_at, set_pose
+from ..rotations.poses import Pose, move, nudged
 from ..surface.grid import Grid
 from ..surface.least_squares import robust_scale, set_equation, solve_step
 from ..surface.scatter import about_mean, eigenvalues, eigenvector, outer, plus, rotated, times
@@ -39,43 +39,44 @@ _MOST_TRAVEL = 3.0
 _LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
 # Columns of a patch pair: source centroid, target centroid, normal, thickness (a variance; 0 if unusable).
 _SOURCE, _TARGET, _NORMAL, _THICKNESS, _PAIR = 0, 3, 6, 9, 10
+# Columns of a source patch: centroid, the two halves of its covariance, weight.
+_CENTROID, _VARIANCES, _COVARIANCES, _MASS, _PATCH = 0, 3, 6, 9, 10
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A polished pose between centred clouds, with its weighted equations about `pivot`."""
 
-    pose: Array
+    pose: Pose
     equations: Array
-    pivot: Array
-    places: Array
+    pivot: Parts
+    places: Points
     """Where each equation holds. Any further columns of `equations` are unused."""
 
 
-def refine(source: Grid, target: Grid, pose: Array, overlap: float, workers: Workers) -> Fit | None:
-    """Polish a pose, given as a row of seven. The grids' cells are one ball wide.
+def refine(source: Grid, target: Grid, pose: Pose, overlap: float, workers: Workers) -> Fit | None:
+    """Polish a pose. The grids' cells are one ball wide.
 
     Return None if the clouds share too little, or the polish runs off to another pose.
     """
     points, radius = len(source.order), 0.5 / source.per_cell
     balls = min(points, int(BALLS / max(overlap, 0.25)))
-    poses, pivot = pose[None, :7].copy(), np.zeros((1, 3))
-    patches, pairs = np.full((balls, 10), -1.0), np.empty((balls, _PAIR))
+    patches, pairs = np.full((balls, _PATCH), -1.0), np.empty((balls, _PAIR))
     equations = np.empty((7, balls + WIDTH), np.float32)
-    used, travel = pairs[:0], 0.0
+    used, pivot, travel = pairs[:0], pose.translation, 0.0
     for _ in range(_MOST_ROUNDS):
-        workers.split(_pair_patches, balls, source, target, poses, _LANE_NUMBERS, patches, pairs, grain=250)
+        workers.split(_pair_patches, balls, source, target, pose, _LANE_NUMBERS, patches, pairs, grain=250)
         used = pairs[pairs[:, _THICKNESS] > 0.0]
         if len(used) < 12:
             return None
         floor = FLOOR * float(np.partition(used[:, _THICKNESS], len(used) // 2)[len(used) // 2])
-        step = _descend(used, floor, poses, pivot, equations, np.empty((6, 7)))
+        pose, pivot, step = _descend(used, floor, pose, equations, np.empty((6, 7)))
         travel += step
         if travel > _MOST_TRAVEL * radius:
             return None
         if step < SETTLED * radius:
             break
-    return Fit(poses[0], equations, pivot[0], used[:, _TARGET : _TARGET + 3].copy())
+    return Fit(pose, equations, pivot, used[:, _TARGET : _TARGET + 3].copy())
 
 
 @helper
@@ -119,26 +120,26 @@ def _pair_patches(
     last: int,
     source: Grid,
     target: Grid,
-    poses: Array,
+    pose: Pose,
     numbers: Array,
     patches: Array,
     pairs: Array,
 ) -> None:
     """`patches` keeps the source's side from round to round; its weight is -1 until that is needed."""
-    pose, radius = pose_at(poses, 0), 0.5 / source.per_cell
+    radius = 0.5 / source.per_cell
     for ball in range(first, last):
         centre = column(source.points, ball * len(source.order) // len(pairs), 0)
         pairs[ball, _THICKNESS] = 0.0
         mass_seen, centroid_seen, spread_seen = _patch(target, move(pose, centre), numbers)
         if mass_seen == 0.0:
             continue
-        if patches[ball, 9] < 0.0:
-            patches[ball, 9], centroid, spread = _patch(source, centre, numbers)
-            set_row(patches, ball, centroid, 0)
-            set_row(patches, ball, spread[:3], 3)
-            set_row(patches, ball, spread[3:], 6)
-        mass, centroid = patches[ball, 9], row(patches, ball, 0)
-        spread = rotated(row(patches, ball, 3) + row(patches, ball, 6), pose[0])
+        if patches[ball, _MASS] < 0.0:
+            patches[ball, _MASS], centroid, spread = _patch(source, centre, numbers)
+            set_row(patches, ball, centroid, _CENTROID)
+            set_row(patches, ball, spread[:3], _VARIANCES)
+            set_row(patches, ball, spread[3:], _COVARIANCES)
+        mass, centroid = patches[ball, _MASS], row(patches, ball, _CENTROID)
+        spread = rotated(row(patches, ball, _VARIANCES) + row(patches, ball, _COVARIANCES), pose.rotation)
         both = mass + mass_seen
         pooled = plus(times(spread, mass / both), times(spread_seen, mass_seen / both))
         thickness, width, length = eigenvalues(pooled)
@@ -159,10 +160,10 @@ def _pair_patches(
 
 @kernel
 def _descend(
-    pairs: Array, floor: float, poses: Array, pivot: Array, equations: Array, system: Array
-) -> float:
-    """Take a few reweighted steps on fixed pairs; return how far the pairs moved."""
-    pose, count, centre = pose_at(poses, 0), len(pairs), (0.0, 0.0, 0.0)
+    pairs: Array, floor: float, pose: Pose, equations: Array, system: Array
+) -> tuple[Pose, Parts, float]:
+    """Take a few reweighted steps on fixed pairs; return the pose, their centre, and how far they moved."""
+    count, centre = len(pairs), (0.0, 0.0, 0.0)
     for index in range(count):
         centre = add(centre, scaled(row(pairs, index, _TARGET), 1.0 / count))
     start, typical = pose, np.inf
@@ -180,10 +181,8 @@ def _descend(
         if step >= 0:
             shift, turn = solve_step(equations, count, system)
             pose = nudged(pose, shift, turn, centre)
-    set_pose(poses, 0, pose)
-    set_row(pivot, 0, centre, 0)
     travel = 0.0
     for index in range(0, count, 8):
         moved = subtract(move(pose, row(pairs, index, _SOURCE)), move(start, row(pairs, index, _SOURCE)))
         travel += 8.0 * dot(moved, moved) / count
-    return float(np.sqrt(travel))
+    return pose, centre, float(np.sqrt(travel))

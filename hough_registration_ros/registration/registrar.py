@@ -9,10 +9,10 @@ from ..compute.arrays import Array
 from ..compute.workers import Workers
 from ..surface.cloud import as_points, clean
 from .causes import explained, too_few_points
+from .cloud_pair import CloudPair
 from .conclusion import conclude
 from .domain import domain_of
-from .efforts import plan_efforts
-from .pairing import Pairing
+from .ladder import plan_scales
 from .prepared import Prepared
 from .prior import Prior
 from .result import Result, Status
@@ -39,7 +39,7 @@ def register(
     prepared = workers.run(
         [lambda: _prepare_source(source_points, chosen), lambda: _prepare_target(target_points, chosen)]
     )
-    return _find_pose(Pairing(*prepared), guess, chosen)
+    return _find_pose(CloudPair(*prepared), guess, chosen)
 
 
 class Registrar:
@@ -57,31 +57,31 @@ class Registrar:
         """Find target_from_source. A 4x4 prior stands for a `Prior` with the default bounds."""
         guess = _prior(prior)
         prepared = _prepare_source(as_points(source, "source"), self.settings)
-        return _find_pose(Pairing(prepared, self._target), guess, self.settings)
+        return _find_pose(CloudPair(prepared, self._target), guess, self.settings)
 
 
-def _find_pose(pairing: Pairing, prior: Prior | None, settings: Settings) -> Result:
+def _find_pose(pair: CloudPair, prior: Prior | None, settings: Settings) -> Result:
     """Search at ever finer voxels until one pose stands out; then polish and judge it."""
-    if refusal := too_few_points(pairing):
+    if refusal := too_few_points(pair):
         return _unsolved(refusal, prior, settings)
-    workers, domain = Workers(settings.threads), domain_of(pairing, prior, settings)
+    workers, domain = Workers(settings.threads), domain_of(pair, prior, settings)
     searches: list[Candidates] = []
     ranking, fine = None, 0.0
-    for effort in plan_efforts(pairing, settings.voxel_size):
-        if candidates := search(pairing, domain, effort, settings, workers):
+    for scale in plan_scales(pair, settings.voxel_size):
+        if candidates := search(pair, domain, scale, settings, workers):
             searches.append(candidates)
-            ranking, fine = rank(searches, domain.restricted), fine or effort.fine
+            ranking, fine = rank(searches, domain.restricted), fine or scale.fine
             if ranking and ranking.decisive:
                 break
     if ranking:
-        return conclude(pairing, ranking, fine, settings, workers)
+        return conclude(pair, ranking, fine, settings, workers)
     if searches:
         where = " inside the prior and the up direction" if domain.restricted else ""
         cause = Status.NO_CONSENSUS, f"no local frames agree on a pose{where}"
     else:
         size = f"{settings.voxel_size:g}" if settings.voxel_size else "any size that suits both clouds"
         cause = Status.TOO_FEW_POINTS, f"too few points form a surface with voxels of {size}"
-    return _unsolved(explained(pairing, *cause), prior, settings)
+    return _unsolved(explained(pair, *cause), prior, settings)
 
 
 def _unsolved(verdict: tuple[Status, str], prior: Prior | None, settings: Settings) -> Result:

@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Covariance, Transform
 from ..voting.level import Level
 
 __all__ = ["Level", "Result", "Status"]
@@ -35,9 +35,9 @@ class Result:
     status: Status
     reason: str
     """The verdict in one sentence."""
-    transform: Array = field(default_factory=lambda: np.eye(4))
+    transform: Transform = field(default_factory=lambda: np.eye(4))
     """4x4, p_target = transform @ p_source. The best guess, even if rejected."""
-    covariance: Array = field(default_factory=lambda: UNKNOWN_VARIANCE * np.eye(6))
+    covariance: Covariance = field(default_factory=lambda: UNKNOWN_VARIANCE * np.eye(6))
     """6x6 over x, y, z and rotation about the target's fixed x, y, z axes, as in ROS."""
     overlap: float = 0.0
     """Share of the smaller cloud's surface that lies on the other."""
@@ -47,7 +47,7 @@ class Result:
     """Voxel size at which the pose was found."""
     confidence: float = -np.inf
     """The evidence for the pose, less that for its rivals. Accepting takes at least 1.75."""
-    rivals: tuple[Array, ...] = ()
+    rivals: tuple[Transform, ...] = ()
     """If ambiguous, the other transforms that fit as well; if the prior is contradicted, the better one."""
     free_directions: tuple[str, ...] = ()
     """Motions that the overlap does not fix, in the target's frame, such as "translation along x"."""

@@ -16,7 +16,7 @@ _MOST_COMPROMISE = 1.25
 
 
 @dataclass(frozen=True)
-class Effort:
+class Scale:
     """The limits of one search."""
 
     voxel: float

@@ -7,7 +7,6 @@ confirmed, and `python -m benchmarks.fit_verdict` repeats that.
 import numpy as np
 
 from ..compute.arrays import Array
-from .verification import BACK_TO_BACK, NEAR, ON, PLANES, SOURCE_FREE, SOURCE_SEEN, TARGET_FREE, TARGET_SEEN
 
 WEIGHTS = {
     "support": 0.6,
@@ -32,15 +31,15 @@ _USUAL_TRESPASS = 0.01
 
 def terms(evidence: Array, support: Array, source_has_view: bool, target_has_view: bool) -> Array:
     """A row for each candidate, and a column for each of WEIGHTS."""
-    free = evidence[:, (SOURCE_FREE, TARGET_FREE)] + _UNKNOWN_TRESPASS * _GUESS_WEIGHT
-    seen = evidence[:, (SOURCE_SEEN, TARGET_SEEN)] + _GUESS_WEIGHT
-    near, on = evidence[:, NEAR], evidence[:, ON]
+    free = evidence["free"] + _UNKNOWN_TRESPASS * _GUESS_WEIGHT
+    seen = evidence["seen"] + _GUESS_WEIGHT
+    near, on = evidence["near"], evidence["on"]
     table = np.ones((len(evidence), len(WEIGHTS)))
-    table[:, 0], table[:, 1], table[:, 2] = np.log1p(support), np.log1p(evidence[:, PLANES]), np.log1p(near)
+    table[:, 0], table[:, 1], table[:, 2] = np.log1p(support), np.log1p(evidence["planes"]), np.log1p(near)
     table[:, 3] = on / (1.0 + near)
     table[:, 4] = np.log(_USUAL_TRESPASS + free / seen).sum(axis=1)
     sides_known = source_has_view and target_has_view
-    table[:, 5] = evidence[:, BACK_TO_BACK] / (1.0 + on) if sides_known else _UNKNOWN_BACK_TO_BACK
+    table[:, 5] = evidence["back_to_back"] / (1.0 + on) if sides_known else _UNKNOWN_BACK_TO_BACK
     return table
 
 

@@ -13,14 +13,14 @@ from ..compute.workers import Workers
 from ..surface.normals import Surface
 from ..surface.view import View
 from ..voting.charts import Cells
+from ..voting.correspondences import count_support
 from ..voting.parameterizations import PARAMETERIZATIONS, chart_bits
-from ..voting.sharpening import RECORD, sharpen
-from ..voting.support import count_support
-from .ballot import Ballot, hold_ballot, leading_peaks
+from ..voting.sharpening import LEVEL, sharpen
+from .cloud_pair import CloudPair
 from .domain import Domain
+from .first_level import Ballot, hold_ballot, leading_peaks
 from .lookalikes import bounding_axes, half_turns
-from .pairing import Pairing
-from .scale import Effort
+from .scale import Scale
 from .scoring import PLAUSIBLE, score, share_support, terms
 from .settings import Settings
 from .verification import EVIDENCE, settle, weigh
@@ -52,23 +52,23 @@ class Candidates:
 
 
 def search(
-    pairing: Pairing, domain: Domain, effort: Effort, settings: Settings, workers: Workers
+    pair: CloudPair, domain: Domain, scale: Scale, settings: Settings, workers: Workers
 ) -> Candidates | None:
     """Return None if no vote can be held at this voxel size."""
-    small, large = layers = pairing.layers(effort, workers)
-    ballot = hold_ballot(layers, pairing, domain, effort, settings, workers)
+    small, large = layers = pair.layers(scale, workers)
+    ballot = hold_ballot(layers, pair, domain, scale, settings, workers)
     if ballot is None:
         return None
     tasks: list[Callable[[], Any]] = [
-        partial(leading_peaks, ballot, domain, effort),
+        partial(leading_peaks, ballot, domain, scale),
         partial(bounding_axes, small.surface),
     ]
-    if effort.first and settings.refine:  # Finding peaks takes one thread, so another gets the polish ready.
-        tasks[1:1] = [partial(cloud.grid, effort.fine) for cloud in (pairing.small, pairing.large)]
+    if scale.first and settings.refine:  # Finding peaks takes one thread, so another gets the polish ready.
+        tasks[1:1] = [partial(cloud.grid, scale.fine) for cloud in (pair.small, pair.large)]
     peaks, *_, box = workers.run(tasks)
 
     surfaces, pivot = (small.surface, large.surface), ballot.matches.pivot
-    views = small.view, large.view._replace(reach=0.0) if pairing.has_map else large.view
+    views = small.view, large.view._replace(reach=0.0) if pair.has_map else large.view
     verify = partial(_verify, ballot, surfaces, views, settings, workers)
     peaks, records, evidence, table = verified = verify(peaks)
     if len(peaks) and (scores := score(table)).max() > PLAUSIBLE:
@@ -77,7 +77,7 @@ def search(
             lookalikes = verify(turned)
             share_support(lookalikes[-1], table[best])
             peaks, records, evidence, table = map(np.concatenate, zip(verified, lookalikes, strict=True))
-    inside = domain.contains(peaks, pivot, _UNPOLISHED_ANGLE, _UNPOLISHED_VOXELS * effort.voxel)
+    inside = domain.contains(peaks, pivot, _UNPOLISHED_ANGLE, _UNPOLISHED_VOXELS * scale.voxel)
     return Candidates(
         peaks, records, evidence, table, score(table), inside, pivot, ballot.tables[0], surfaces
     )
@@ -93,13 +93,13 @@ def _verify(
 ) -> tuple[Array, Array, Array, Array]:
     """Sharpen and settle first-level peaks; return their poses, records, evidence and score terms."""
     matches, charts = ballot.matches, tuple(map(chart_bits, PARAMETERIZATIONS[settings.parameterization]))
-    records = np.empty((len(rough), settings.levels, RECORD))
-    records[:, 0, :8] = rough
-    peaks, evidence = np.empty_like(rough), np.empty((len(rough), EVIDENCE))
+    records = np.empty((len(rough), settings.levels), LEVEL)
+    records[list(rough.dtype.names)][:, 0] = rough
+    peaks, evidence = np.empty_like(rough), np.empty(len(rough), EVIDENCE)
 
     def verify(first: int, last: int) -> None:
         sharpen(matches, *surfaces, ballot.tables[0], charts, records[first:last])
-        peaks[first:last] = records[first:last, -1, :8]
+        peaks[first:last] = records[list(rough.dtype.names)][first:last, -1]
         settle(*surfaces, matches.pivot, peaks[first:last])
         weigh(*surfaces, views, matches.pivot, peaks[first:last], evidence[first:last])
 

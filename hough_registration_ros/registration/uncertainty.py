@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Covariance, Points, Vector
 from ..compute.hashing import cell_key, scramble
 from ..compute.jit import kernel
 from ..compute.rows import row
@@ -19,7 +19,7 @@ REGION = 4.0
 INFLATION = 1.8
 
 
-def fit_covariance(fit: Fit, radius: float) -> Array:
+def fit_covariance(fit: Fit, radius: float) -> Covariance:
     """The sandwich estimate: the scatter of the residuals' pulls, seen through the inverse stiffness."""
     pulls, stiffness = np.zeros((6, _GROUPS)), np.zeros((6, 6))
     scatter = _sum_pulls(fit.equations, fit.places, 1.0 / (REGION * radius), pulls, stiffness)
@@ -27,12 +27,12 @@ def fit_covariance(fit: Fit, radius: float) -> Array:
     compliance = np.linalg.inv(stiffness)
     moves = compliance @ pulls
     # The second term is all there is for noiseless clouds, and keeps the matrix positive definite.
-    covariance: Array = INFLATION * moves @ moves.T + (scatter + 1e-8) * compliance
+    covariance: Covariance = INFLATION * moves @ moves.T + (scatter + 1e-8) * compliance
     return covariance
 
 
 @kernel
-def _sum_pulls(equations: Array, places: Array, per_region: float, pulls: Array, stiffness: Array) -> float:
+def _sum_pulls(equations: Array, places: Points, per_region: float, pulls: Array, stiffness: Array) -> float:
     """Add up the pulls of each group and the stiffness; return the mean squared residual."""
     squares = 0.0
     for index in range(len(places)):
@@ -46,19 +46,19 @@ def _sum_pulls(equations: Array, places: Array, per_region: float, pulls: Array,
     return squares / len(places)
 
 
-def cell_covariance(rotation_cell: float, translation_cell: float) -> Array:
+def cell_covariance(rotation_cell: float, translation_cell: float) -> Covariance:
     """For a pose that is only known to about half a Hough cell."""
     return np.diag(np.repeat([translation_cell, rotation_cell], 3) ** 2 / 4.0)
 
 
-def free_covariance(motions: Array, extent: float) -> Array:
+def free_covariance(motions: Array, extent: float) -> Covariance:
     """Anywhere along each free shift, and any angle about each free turn."""
     variances = np.where(motions[:, 3:].any(axis=1), np.pi**2, max(extent**2, UNKNOWN_VARIANCE**0.5))
-    covariance: Array = (motions.T * variances) @ motions
+    covariance: Covariance = (motions.T * variances) @ motions
     return covariance
 
 
-def moved_pivot(arm: Array) -> Array:
+def moved_pivot(arm: Vector) -> Array:
     """The matrix that rewrites a motion about one pivot as one about the point `arm` away from it."""
     x, y, z = arm
     change = np.eye(6)

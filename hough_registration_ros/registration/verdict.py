@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..compute.arrays import Array
 from ..rotations.formulas import add, rotate, subtract
+from ..rotations.poses import IDENTITY, Pose
 from ..surface.normals import searchable
-from ..voting.support import pose_of
-from ..voting.table import distinct
+from ..voting.peaks import distinct, poses_from_peaks
 from .freedom import find_freedom
 from .result import Status
 from .scoring import LEAST_LEAD, PLAUSIBLE
 from .search import Candidates
-from .verification import ON
 
 # Confidence is the winner's score less this share of its best rival's, which shows what chance can do here.
 RIVAL_WEIGHT = 0.4
@@ -48,18 +47,21 @@ class Pick:
         return float(self.search.scores[self.row])
 
     @property
-    def pose(self) -> Array:
-        return pose_of(self.search.peaks[self.row], self.search.pivot)
+    def pose(self) -> Pose:
+        return poses_from_peaks(self.search.peaks[self.row, None], self.search.pivot)[0]
 
     @property
     def overlap(self) -> float:
-        return min(float(self.search.evidence[self.row, ON]) / len(self.search.surfaces[0].points), 1.0)
+        return min(float(self.search.evidence["on"][self.row]) / len(self.search.surfaces[0].points), 1.0)
 
     def first_alike(self) -> "Pick":
         """Several peaks may settle on one pose; this is the one that had most support before."""
         peaks, voxel = self.search.peaks, self.search.surfaces[0].voxel
-        near = np.linalg.norm(peaks[:, 4:7] - peaks[self.row, 4:7], axis=1) < 0.5 * voxel
-        return Pick(self.search, int(np.argmax(near & (np.abs(peaks[:, :4] @ peaks[self.row, :4]) > 0.9998))))
+        near = np.linalg.norm(peaks["image"] - peaks["image"][self.row], axis=1) < 0.5 * voxel
+        return Pick(
+            self.search,
+            int(np.argmax(near & (np.abs(peaks["rotation"] @ peaks["rotation"][self.row]) > 0.9998))),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +84,8 @@ class Ranking:
     @property
     def decisive(self) -> bool:
         """Whether a finer search would be wasted."""
-        score = (self.outsider or self.winner).score
-        return (
-            score - RIVAL_WEIGHT * self.rival_score >= DECISIVE and score - self.rival_score >= DECISIVE_LEAD
-        )
+        best = replace(self, winner=self.outsider or self.winner)
+        return best.confidence >= DECISIVE and best.winner.score - self.rival_score >= DECISIVE_LEAD
 
 
 def rank(searches: Sequence[Candidates], restricted: bool = False) -> Ranking | None:
@@ -111,7 +111,9 @@ def _about(search: Candidates, other: Candidates) -> Array:
     if search is other:
         return search.peaks
     peaks = search.peaks.copy()
-    peaks.T[4:7] = add(tuple(peaks.T[4:7]), rotate(tuple(peaks.T[:4]), subtract(other.pivot, search.pivot)))
+    peaks["image"].T[:] = add(
+        tuple(peaks["image"].T[:]), rotate(tuple(peaks["rotation"].T), subtract(other.pivot, search.pivot))
+    )
     return peaks
 
 
@@ -144,8 +146,8 @@ def judge(ranking: Ranking, free_directions: Sequence[str], min_overlap: float) 
 
 def _is_featureless(pick: Pick) -> bool:
     """Whether the smaller cloud could slide even over itself."""
-    surface, identity = searchable(pick.search.surfaces[0]), np.eye(8)[3]
-    return len(find_freedom(surface, surface, identity, (0.0, 0.0, 0.0)).motions) > 0
+    surface = searchable(pick.search.surfaces[0])
+    return len(find_freedom(surface, surface, IDENTITY).motions) > 0
 
 
 def tied_rivals(ranking: Ranking) -> list[Pick]:

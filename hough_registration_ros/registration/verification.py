@@ -8,21 +8,24 @@ from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH
 from ..compute.rows import Parts, row
 from ..rotations.formulas import add, apply, dot, matrix_from_quaternion, scaled, subtract
-from ..rotations.poses import Pose, inverse, move, nudged, set_pose
+from ..rotations.poses import Pose, inverse, move, nudged
 from ..surface.contact import FEWEST_CONTACTS, MOST_CONTACTS, common_normal, nearest, pair_contacts
 from ..surface.least_squares import solve_step
-from ..surface.normals import Surface
+from ..surface.normals import NORMAL, Surface
 from ..surface.view import View, clearance, cube_face
-from ..voting.support import peak_pose
+from ..voting.peaks import Peaks, peak_pose, set_peak
 
-# Columns of the evidence, all counted in voxels:
-NEAR = 0  # source points beside a target surface of about the same direction
-ON = 1  # those of them that lie on it
-PLANES = 2  # the sum over distinct planes of the root of their points that lie on the target
-BACK_TO_BACK = 3  # points on the target that the two sensors see from opposite sides
-SOURCE_FREE, SOURCE_SEEN = 4, 5  # source points in the target's free space, and all that its sensor could see
-TARGET_FREE, TARGET_SEEN = 6, 7  # the same the other way round
-EVIDENCE = 8
+# All counted in voxels.
+EVIDENCE = np.dtype(
+    [
+        ("near", float),  # source points beside a target surface of about the same direction
+        ("on", float),  # those of them that lie on it
+        ("planes", float),  # the sum over distinct planes of the root of their points that lie on the target
+        ("back_to_back", float),  # points on the target that the two sensors see from opposite sides
+        ("free", float, 2),  # source points in the target's free space, and the other way round
+        ("seen", float, 2),  # all that the other sensor could see
+    ]
+)
 
 # In voxels: the width of the robust kernel at each ICP step.
 _WIDTHS = (0.7, 0.5, 0.35, 0.25)
@@ -37,7 +40,7 @@ _SLABS, _SLAB = 32, 3.0
 
 
 @kernel
-def settle(source: Surface, target: Surface, pivot: Parts, peaks: Array) -> None:
+def settle(source: Surface, target: Surface, pivot: Parts, peaks: Peaks) -> None:
     """Move each peak by a few steps of robust point-to-plane ICP."""
     equations, system = np.empty((7, MOST_CONTACTS + WIDTH), np.float32), np.empty((6, 7))
     for peak in range(len(peaks)):
@@ -48,7 +51,7 @@ def settle(source: Surface, target: Surface, pivot: Parts, peaks: Array) -> None
             if count >= FEWEST_CONTACTS:
                 shift, turn = solve_step(equations, count, system)
                 pose = nudged(pose, shift, turn, centre)
-        set_pose(peaks, peak, (pose[0], move(pose, pivot)))
+        set_peak(peaks, peak, pose.rotation, move(pose, pivot))
 
 
 @helper
@@ -57,7 +60,7 @@ def touch(target: Surface, point: Parts, own: Parts) -> tuple[int, Parts]:
     other = nearest(target, point)
     if other == EMPTY:
         return 0, own
-    normal = row(target.points, other, 3)
+    normal = row(target.points, other, NORMAL)
     gap = scaled(subtract(point, row(target.points, other, 0)), 1.0 / target.voxel)
     cosine = abs(dot(normal, own))
     if (
@@ -69,7 +72,7 @@ def touch(target: Surface, point: Parts, own: Parts) -> tuple[int, Parts]:
 
 @helper
 def _plane(surface: Surface, index: int) -> int:
-    normal = row(surface.points, index, 3)
+    normal = row(surface.points, index, NORMAL)
     axis, depth, first, second = cube_face(normal)
     direction = 16 * axis + 4 * int(2.0 + 1.999 * first / depth) + int(2.0 + 1.999 * second / depth)
     offset = np.sign(depth) * dot(row(surface.points, index, 0), normal) / (_SLAB * surface.voxel)
@@ -79,9 +82,9 @@ def _plane(surface: Surface, index: int) -> int:
 @helper
 def _trespass(surface: Surface, pose: Pose, view: View, stride: int) -> tuple[int, int]:
     """Count the points that a pose puts in a view's free space, and all that it puts in sight."""
-    rotation, free, seen, index = matrix_from_quaternion(pose[0]), 0, 0, 0
+    rotation, free, seen, index = matrix_from_quaternion(pose.rotation), 0, 0, 0
     while index < len(surface.points):
-        point = add(apply(rotation, row(surface.points, index, 0)), pose[1])
+        point = add(apply(rotation, row(surface.points, index, 0)), pose.translation)
         ray = subtract(point, view.sensor)
         if dot(ray, ray) > view.reach * view.reach:
             # Rows that follow each other lie together, so hurry through the rest of a map.
@@ -96,18 +99,18 @@ def _trespass(surface: Surface, pose: Pose, view: View, stride: int) -> tuple[in
 
 @kernel
 def weigh(
-    source: Surface, target: Surface, views: tuple[View, View], pivot: Parts, peaks: Array, evidence: Array
+    source: Surface, target: Surface, views: tuple[View, View], pivot: Parts, peaks: Peaks, evidence: Array
 ) -> None:
-    """Write a row of evidence for each peak."""
+    """Write a record of EVIDENCE for each peak."""
     stride, on_plane = 1 + len(source.points) // _COUNTED_POINTS, np.empty(48 * _SLABS, np.float32)
     for peak in range(len(peaks)):
         pose = peak_pose(peaks, peak, pivot)
-        rotation, sensor = matrix_from_quaternion(pose[0]), move(pose, views[0].sensor)
+        rotation, sensor = matrix_from_quaternion(pose.rotation), move(pose, views[0].sensor)
         near = on = back_to_back = 0
         on_plane.fill(0.0)
         for index in range(0, len(source.points), stride):
-            point = add(apply(rotation, row(source.points, index, 0)), pose[1])
-            contact, normal = touch(target, point, apply(rotation, row(source.points, index, 3)))
+            point = add(apply(rotation, row(source.points, index, 0)), pose.translation)
+            contact, normal = touch(target, point, apply(rotation, row(source.points, index, NORMAL)))
             near += contact > 0
             if contact == 2:
                 on += 1
@@ -117,7 +120,7 @@ def weigh(
         planes, found = np.float32(0.0), evidence[peak]
         for plane in range(len(on_plane)):
             planes += np.sqrt(on_plane[plane])
-        found[NEAR], found[ON], found[BACK_TO_BACK] = near * stride, on * stride, back_to_back * stride
-        found[PLANES] = planes
-        found[SOURCE_FREE], found[SOURCE_SEEN] = _trespass(source, pose, views[1], stride)
-        found[TARGET_FREE], found[TARGET_SEEN] = _trespass(target, inverse(pose), views[0], stride)
+        found.near, found.on, found.back_to_back = near * stride, on * stride, back_to_back * stride
+        found.planes = planes
+        found.free[0], found.seen[0] = _trespass(source, pose, views[1], stride)
+        found.free[1], found.seen[1] = _trespass(target, inverse(pose), views[0], stride)

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Rotation
+from ..compute.rows import Parts
 from . import formulas
-from .formulas import Parts
 
 
 def checked(value: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
@@ -47,6 +47,6 @@ def join(parts: Parts) -> Array:
     return np.stack(np.broadcast_arrays(*parts), axis=-1)
 
 
-def matrix_of(quaternion: Parts) -> Array:
+def matrix_of(quaternion: Parts) -> Rotation:
     entries = join(formulas.matrix_from_quaternion(quaternion))
     return entries.reshape(*entries.shape[:-1], 3, 3)

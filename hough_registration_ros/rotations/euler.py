@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Array
+from ..compute.arrays import Rotation, Vector
 from . import formulas
 from ._batch import join, matrix_of, quaternion_of, split, split_matrix
 
@@ -36,7 +36,7 @@ def fixed_axes(sequence: str) -> tuple[int, int, int]:
     return (axes[0], axes[1], axes[2]) if sequence.islower() else (axes[2], axes[1], axes[0])
 
 
-def euler_from_matrix(matrix: ArrayLike, sequence: str = "xyz") -> Array:
+def euler_from_matrix(matrix: ArrayLike, sequence: str = "xyz") -> Vector:
     """(..., 3, 3) to angles (..., 3) that reproduce the matrix, also at exact lock.
 
     The outer angles lie in [-pi, pi]. The middle one lies in [0, pi] if the outer axes are the same,
@@ -46,7 +46,7 @@ def euler_from_matrix(matrix: ArrayLike, sequence: str = "xyz") -> Array:
     return join(angles if sequence.islower() else angles[::-1])
 
 
-def matrix_from_euler(angles: ArrayLike, sequence: str = "xyz") -> Array:
+def matrix_from_euler(angles: ArrayLike, sequence: str = "xyz") -> Rotation:
     """Angles (..., 3) to (..., 3, 3)."""
     parts = split(angles, 3, "Euler angles")
     axes = fixed_axes(sequence)
@@ -79,7 +79,7 @@ def safest_sequence(matrix: ArrayLike) -> Any:
     return names if names.ndim else str(names)
 
 
-def other_euler_triple(angles: ArrayLike, sequence: str = "xyz") -> Array:
+def other_euler_triple(angles: ArrayLike, sequence: str = "xyz") -> Vector:
     """The second triple (..., 3) of the same rotation, with each angle between -pi and pi."""
     first, middle, last = split(angles, 3, "Euler angles")
     axes = fixed_axes(sequence)

@@ -11,8 +11,7 @@ import numpy as np
 from numba.extending import overload
 
 from ..compute.jit import helper
-
-Parts = tuple[Any, ...]
+from ..compute.rows import Parts
 
 
 def select(condition: Any, when_true: Any, when_false: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Array
+from ..compute.arrays import Quaternion, Rotation, Vector
 from . import formulas
 from ._batch import checked, join, matrix_of, quaternion_of, split, split_unit
 
@@ -20,7 +20,7 @@ def angle_between(first: ArrayLike, second: ArrayLike) -> Any:
     )
 
 
-def mean_rotation(matrices: ArrayLike, weights: ArrayLike | None = None) -> Array:
+def mean_rotation(matrices: ArrayLike, weights: ArrayLike | None = None) -> Rotation:
     """The weighted mean of (N, 3, 3): the rotation with the least weighted sum of squared angles to them.
 
     Logarithms are averaged about the running mean, not the identity, so half turns are no special case.
@@ -44,29 +44,29 @@ def mean_rotation(matrices: ArrayLike, weights: ArrayLike | None = None) -> Arra
     return matrix_of(mean)
 
 
-def quaternion_product(second: ArrayLike, first: ArrayLike) -> Array:
+def quaternion_product(second: ArrayLike, first: ArrayLike) -> Quaternion:
     """Hamilton's product of quaternions (..., 4): the rotation `first`, then `second`."""
     return join(formulas.product(split(second, 4, "a quaternion"), split(first, 4, "a quaternion")))
 
 
-def rotate_vectors(quaternion: ArrayLike, vectors: ArrayLike) -> Array:
+def rotate_vectors(quaternion: ArrayLike, vectors: ArrayLike) -> Vector:
     """Turn vectors (..., 3) by quaternions (..., 4) of any non-zero length."""
     return join(formulas.rotate(split_unit(quaternion, 4, "a quaternion"), split(vectors, 3, "a vector")))
 
 
-def passive(matrix: ArrayLike) -> Array:
+def passive(matrix: ArrayLike) -> Rotation:
     """The matrix that gives a fixed vector's coordinates in axes turned by `matrix`; and back again."""
     return np.swapaxes(checked(matrix, (3, 3), "a rotation matrix"), -1, -2).copy()
 
 
-def nearest_rotation(matrix: ArrayLike) -> Array:
+def nearest_rotation(matrix: ArrayLike) -> Rotation:
     """The rotation with the least squared difference from any (..., 3, 3). It is never a reflection."""
     left, _, right = np.linalg.svd(checked(matrix, (3, 3), "a matrix"))
     left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
     return left @ right
 
 
-def rotation_between(start: ArrayLike, end: ArrayLike) -> Array:
+def rotation_between(start: ArrayLike, end: ArrayLike) -> Rotation:
     """The smallest rotation that turns one direction (..., 3) into another.
 
     For opposite directions it is a half turn about some perpendicular axis.
@@ -84,7 +84,7 @@ def rotation_between(start: ArrayLike, end: ArrayLike) -> Array:
     return matrix_of(formulas.about(axis, angle))
 
 
-def interpolate(start: ArrayLike, end: ArrayLike, fraction: ArrayLike) -> Array:
+def interpolate(start: ArrayLike, end: ArrayLike, fraction: ArrayLike) -> Rotation:
     """Turn at a steady rate, the short way round: a fraction (...) of 0 gives `start` and 1 gives `end`."""
     first = quaternion_of(start)
     whole = formulas.rotvec_from_quaternion(formulas.product(formulas.conjugate(first), quaternion_of(end)))

@@ -1,57 +1,55 @@
-"""Rigid transforms as kernels hold them: a (quaternion, translation) pair, stored as a row of seven."""
+"""Rigid transforms as kernels hold them."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Transform
 from ..compute.jit import helper
-from ..compute.rows import row, set_row
+from ..compute.rows import Parts
 from . import formulas
-from .formulas import Parts, add, canonical, conjugate, product, rotate, scaled, subtract
-
-Pose = tuple[Parts, Parts]
+from .formulas import add, canonical, conjugate, product, rotate, scaled, subtract
 
 
-def transform_from_row(pose: Array) -> Array:
-    values = pose.tolist()
-    m = formulas.matrix_from_quaternion(tuple(values[:4]))
-    return np.array([[*m[:3], values[4]], [*m[3:6], values[5]], [*m[6:], values[6]], [0.0, 0.0, 0.0, 1.0]])
+class Pose(NamedTuple):
+    rotation: Parts
+    """A unit quaternion."""
+    translation: Parts
 
 
-def row_from_transform(transform: Array) -> Array:
-    return np.array([*formulas.quaternion_from_matrix(tuple(transform[:3, :3].ravel())), *transform[:3, 3]])
+IDENTITY = Pose((0.0, 0.0, 0.0, 1.0), (0.0, 0.0, 0.0))
 
 
-@helper
-def pose_at(poses: Array, index: int) -> Pose:
-    x, y, z = row(poses, index, 0)
-    return (x, y, z, np.float64(poses[index, 3])), row(poses, index, 4)
+def transform_from_pose(pose: Pose) -> Transform:
+    m, (x, y, z) = formulas.matrix_from_quaternion(pose.rotation), pose.translation
+    return np.array([[*m[:3], x], [*m[3:6], y], [*m[6:], z], [0.0, 0.0, 0.0, 1.0]])
 
 
-@helper
-def set_pose(poses: Array, index: int, pose: Pose) -> None:
-    poses[index, 0], poses[index, 1], poses[index, 2], poses[index, 3] = pose[0]
-    set_row(poses, index, pose[1], 4)
+def pose_from_transform(transform: Transform) -> Pose:
+    rotation = formulas.quaternion_from_matrix(tuple(transform[:3, :3].ravel()))
+    return Pose(tuple(map(float, rotation)), tuple(transform[:3, 3].tolist()))
 
 
 @helper
 def move(pose: Pose, point: Parts) -> Parts:
-    return add(rotate(pose[0], point), pose[1])
+    return add(rotate(pose.rotation, point), pose.translation)
 
 
 @helper
 def inverse(pose: Pose) -> Pose:
-    back = conjugate(pose[0])
-    return back, scaled(rotate(back, pose[1]), -1.0)
+    back = conjugate(pose.rotation)
+    return Pose(back, scaled(rotate(back, pose.translation), -1.0))
 
 
 @helper
 def taking(rotation: Parts, point: Parts, image: Parts) -> Pose:
     """The pose with this rotation that takes `point` to `image`."""
-    return rotation, subtract(image, rotate(rotation, point))
+    return Pose(rotation, subtract(image, rotate(rotation, point)))
 
 
 @helper
 def nudged(pose: Pose, shift: Parts, turn: Parts, pivot: Parts) -> Pose:
     """Follow a pose by a small rotation vector about `pivot`, and then by a shift."""
     step = canonical((0.5 * turn[0], 0.5 * turn[1], 0.5 * turn[2], 1.0))
-    return canonical(product(step, pose[0])), add(add(rotate(step, subtract(pose[1], pivot)), pivot), shift)
+    translation = add(add(rotate(step, subtract(pose.translation, pivot)), pivot), shift)
+    return Pose(canonical(product(step, pose.rotation)), translation)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Points, Vector
 from ..compute.hashing import scramble
 from ..compute.jit import helper, kernel
 from ..compute.rows import Parts, row, set_row
@@ -27,9 +27,9 @@ _FARTHEST_SENSOR = 20.0
 class Cloud:
     """`points` and `sample` are float32 offsets from `centre`, so survey coordinates keep their digits."""
 
-    points: Array
-    sample: Array
-    centre: Array
+    points: Points
+    sample: Points
+    centre: Vector
     radius: float
     """The median distance from the centre, which stray points don't move."""
     typical_range: float
@@ -46,7 +46,7 @@ class Cloud:
         return self.typical_range < _FARTHEST_SENSOR * self.radius
 
 
-def as_points(points: ArrayLike, name: str) -> Array:
+def as_points(points: ArrayLike, name: str) -> Points:
     """Check the shape, type and size of a cloud, without copying it."""
     try:
         array = points.filled(np.nan) if isinstance(points, np.ma.MaskedArray) else np.asarray(points)
@@ -65,7 +65,7 @@ def as_points(points: ArrayLike, name: str) -> Array:
     return array
 
 
-def clean(points: Array, min_range: float = 0.0, max_range: float = 0.0) -> Cloud:
+def clean(points: Points, min_range: float = 0.0, max_range: float = 0.0) -> Cloud:
     """Drop points that are not finite, at (0, 0, 0), out of range or stray. `max_range` 0 is no limit."""
     raw = np.require(points, np.float32 if points.dtype == np.float32 else np.float64, ["C", "A", "E"]).view()
     raw.flags.writeable = False  # One compiled version then serves read-only and writable input.
@@ -95,7 +95,7 @@ def _is_return(point: Parts, limits: Parts) -> bool:
 
 
 @kernel
-def _probe(raw: Array, limits: Parts, probe: Array) -> int:
+def _probe(raw: Points, limits: Parts, probe: Array) -> int:
     """Fill columns with a random good point from each of equal stretches of the cloud."""
     found, stretches = 0, probe.shape[1]
     for stretch in range(stretches):
@@ -111,7 +111,7 @@ def _probe(raw: Array, limits: Parts, probe: Array) -> int:
 
 @kernel
 def _centre_points(
-    raw: Array, limits: Parts, centre: Parts, far: float, kept: Array, sample: Array
+    raw: Points, limits: Parts, centre: Parts, far: float, kept: Points, sample: Points
 ) -> tuple[int, int]:
     """Return the number of points kept, and how many of them are farther than `far` from the centre."""
     count = strays = 0

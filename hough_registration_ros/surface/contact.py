@@ -1,4 +1,4 @@
-"""Pairing the local frames of two surfaces that a pose has brought near each other."""
+"""CloudPair the local frames of two surfaces that a pose has brought near each other."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..compute.rows import Parts, row
 from ..rotations.formulas import add, apply, dot, matrix_from_quaternion, scaled, subtract
 from ..rotations.poses import Pose
 from .least_squares import robust_scale, set_equation
-from .normals import Surface
+from .normals import NORMAL, Surface
 
 MOST_CONTACTS = 400
 """Source points that one pairing tries."""
@@ -36,16 +36,16 @@ def pair_contacts(
     source: Surface, target: Surface, pose: Pose, pivot: Parts, width: float, equations: Array
 ) -> int:
     """Write an equation for each pair, with a robust kernel `width` voxels wide; return their number."""
-    rotation, count = matrix_from_quaternion(pose[0]), 0
+    rotation, count = matrix_from_quaternion(pose.rotation), 0
     drawn = min(len(source.points), MOST_CONTACTS)
     stride, phase = len(source.points) / drawn, 7.3 * width % 1.0  # Each width draws other points.
     for draw in range(drawn):
         index = min(int((draw + phase) * stride), len(source.points) - 1)
-        point = add(apply(rotation, row(source.points, index, 0)), pose[1])
+        point = add(apply(rotation, row(source.points, index, 0)), pose.translation)
         other = nearest(target, point)
         if other == EMPTY:
             continue
-        normal, own = row(target.points, other, 3), apply(rotation, row(source.points, index, 3))
+        normal, own = row(target.points, other, NORMAL), apply(rotation, row(source.points, index, NORMAL))
         if abs(dot(normal, own)) > _LEAST_COSINE:
             normal = common_normal(normal, own)
             residual = dot(subtract(point, row(target.points, other, 0)), normal)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Indices, Points, Scalars
 from ..compute.hashing import scramble
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, Lanes, bits, count_bits, fill, load, lowest_bit, root, store, total, where
@@ -13,7 +13,7 @@ from ..compute.rows import Parts, column, column_lanes, in_lanes, set_row
 from ..compute.workers import Workers
 from ..rotations.formulas import add, cross, dot, perpendicular, scaled, subtract, unit
 from .grid import Grid, build_grid, gather
-from .normals import Surface
+from .normals import NORMAL, Surface
 
 # In voxels: the patch that a histogram describes.
 RADIUS = 6.0
@@ -32,6 +32,8 @@ SIZE = 64
 _ROOM = 6912
 # Neighbours within BLEND_RADIUS that are remembered; a surface has about 13.
 _BLENDED = 31
+# Where the direction of most curvature starts in a frame, after the position and the normal.
+_BEND = 6
 # Fewer neighbours than this make no keypoint.
 _FEWEST = 8
 
@@ -45,18 +47,26 @@ class Features:
     descriptors: Array
     """Unit vectors that depend on neither the pose nor the normals' signs."""
 
+    @property
+    def positions(self) -> Points:
+        return self.frames[:, :NORMAL]
+
+    @property
+    def bends(self) -> Points:
+        return self.frames[:, _BEND:]
+
     @cached_property
     def centroid(self) -> Parts:
-        return tuple(self._positions.mean(axis=1).tolist())
+        return tuple(self._columns.mean(axis=1).tolist())
 
     @cached_property
     def radius(self) -> float:
         """The keypoints' RMS distance from their centroid."""
-        return float(np.sqrt(self._positions.var(axis=1).sum()))
+        return float(np.sqrt(self._columns.var(axis=1).sum()))
 
     @cached_property
-    def _positions(self) -> Array:
-        return np.ascontiguousarray(self.frames[:, :3].T)
+    def _columns(self) -> Array:
+        return np.ascontiguousarray(self.positions.T)
 
 
 def describe_surface(surface: Surface, share: float, workers: Workers) -> Features:
@@ -127,8 +137,8 @@ def _histograms(
     voxel: float,
     histograms: Array,
     frames: Array,
-    merit: Array,
-    close: Array,
+    merit: Scalars,
+    close: Indices,
 ) -> None:
     """Test sixteen neighbours at once against each shell and bin edge, keep the bits, and count them after.
 
@@ -144,7 +154,7 @@ def _histograms(
     for cell in range(first_cell, last_cell):
         gathered = gather(grid, cell, nearby, indices)
         for index in range(grid.starts[cell], grid.starts[cell + 1]):
-            centre, normal = column(grid.points, index, 0), column(grid.points, index, 3)
+            centre, normal = column(grid.points, index, 0), column(grid.points, index, NORMAL)
             middle, blocks = in_lanes(centre), 0
             for start in range(0, gathered, WIDTH):
                 offset = subtract(column_lanes(nearby, start, 0), middle)
@@ -155,7 +165,7 @@ def _histograms(
             height = lean_first = lean_second = lean_mixed = fill(0.0)
             for block in range(blocks):
                 offset = subtract(column_lanes(nearby, hits[block], 0), middle)
-                other, square = column_lanes(nearby, hits[block], 3), dot(offset, offset)
+                other, square = column_lanes(nearby, hits[block], NORMAL), dot(offset, offset)
                 inside, per_square = square < reach, 1.0 / (square + 1e-8 * reach)
                 flags[0, block] = bits(square < _MIDDLE_SHELL**2 * reach)
                 flags[1, block] = bits(square < _OUTER_SHELL**2 * reach)
@@ -185,15 +195,17 @@ def _histograms(
             size = _count_bins(words, length, histograms, index) if blocks else 0
             bends = (total(lean_first) / size, total(lean_second) / size, total(lean_mixed) / size)
             set_row(frames, index, centre, 0)
-            set_row(frames, index, scaled(normal, -1.0 if total(height) > 0.0 else 1.0), 3)
-            set_row(frames, index, _curvature_direction(normal, first, bends), 6)
+            set_row(frames, index, scaled(normal, -1.0 if total(height) > 0.0 else 1.0), NORMAL)
+            set_row(frames, index, _curvature_direction(normal, first, bends), _BEND)
             luck = (scramble(index) + 1.0) / 2.0**31
             merit[index] = (bends[0] + bends[1] + 0.02) / luck if size >= _FEWEST and blended else 0.0
             close[index, 0] = blended
 
 
 @kernel
-def _blend(first: int, last: int, rows: Array, histograms: Array, close: Array, descriptors: Array) -> None:
+def _blend(
+    first: int, last: int, rows: Indices, histograms: Array, close: Indices, descriptors: Array
+) -> None:
     for keypoint in range(first, last):
         index = rows[keypoint]
         size = close[index, 0]

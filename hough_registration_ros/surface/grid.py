@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Indices, Points
 from ..compute.hashing import EMPTY, cell_key, key_step, look_up, new_table, number_of
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, bits, fill, load, lowest_bit, store
@@ -16,14 +16,14 @@ class Grid(NamedTuple):
     """Cell c holds the columns starts[c] to starts[c + 1] of `points`: the input, transposed and padded."""
 
     points: Array
-    order: Array
+    order: Indices
     """The input row of each column."""
-    starts: Array
+    starts: Indices
     table: Array
     per_cell: float
 
 
-def build_grid(points: Array, cell: float) -> Grid:
+def build_grid(points: Points, cell: float) -> Grid:
     """Rows of `points` begin with x, y and z; whatever follows is sorted along."""
     count = len(points)
     ordered = np.empty((points.shape[1], count + WIDTH), np.float32)
@@ -43,7 +43,7 @@ def build_grid(points: Array, cell: float) -> Grid:
 
 
 @kernel
-def _sort(points: Array, grid: Grid, cell_of: Array) -> int:
+def _sort(points: Points, grid: Grid, cell_of: Indices) -> int:
     """A counting sort. Return the number of cells, or -1 if the table is too small."""
     cells, starts = 0, grid.starts
     starts[0] = starts[1] = 0
@@ -68,7 +68,7 @@ def _sort(points: Array, grid: Grid, cell_of: Array) -> int:
 
 
 @helper
-def gather(grid: Grid, cell: int, nearby: Array, indices: Array) -> int:
+def gather(grid: Grid, cell: int, nearby: Array, indices: Indices) -> int:
     """Copy the columns of the 27 cells round a cell into `nearby`; return their number.
 
     `indices` receives where each came from. Points that `nearby` has no room for are left out.
@@ -96,7 +96,7 @@ def gather(grid: Grid, cell: int, nearby: Array, indices: Array) -> int:
 
 
 @helper
-def within(nearby: Array, count: int, centre: Parts, radius: float, found: Array) -> int:
+def within(nearby: Array, count: int, centre: Parts, radius: float, found: Indices) -> int:
     """List the gathered columns that lie within a radius of a point; return their number."""
     size, middle = 0, in_lanes(centre)
     for start in range(0, count, WIDTH):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Indices, Points, Scalars
 from ..compute.hashing import EMPTY, cell_key, key_step, new_table, slot_of
 from ..compute.jit import kernel
 from ..compute.rows import column, row, set_row
@@ -22,26 +22,38 @@ WIDE_RADIUS = 3.0
 LINE_LIKE = 0.06
 # Gathered voxels: 27 cells of WIDE_RADIUS hold at most 10^3.
 _ROOM = 1100
+NORMAL = 3
+"""Where the normal starts in a row of `Surface.points`, after the position."""
 
 
 class Surface(NamedTuple):
-    """Rows of `points` are x, y, z and a unit normal of arbitrary sign."""
-
-    points: Array
+    points: Points
+    """A position and a unit normal of arbitrary sign for each voxel."""
     nearest: Array
     """From each voxel on or beside the surface to the row nearest its middle; see `searchable`."""
     voxel: float
+    thickness: Scalars
+    """How far the points round each voxel stray from its plane: a standard deviation."""
+
+    @property
+    def positions(self) -> Points:
+        return self.points[:, :NORMAL]
+
+    @property
+    def normals(self) -> Points:
+        return self.points[:, NORMAL:]
 
 
-def build_surface(fine: Array, voxel: float, workers: Workers) -> Surface:
+def build_surface(fine: Points, voxel: float, workers: Workers) -> Surface:
     """Thin finer points to voxels, and keep those that have a normal."""
     means, owners = voxel_means(fine, voxel)
     grid = build_grid(means, WIDE_RADIUS * voxel)
     scatters = np.zeros((len(means), 7))
     _scatter_in_voxels(fine, owners, means, scatters)
-    points = np.zeros((len(means), 6), np.float32)
-    workers.split(_fit_normals, len(grid.starts) - 1, grid, scatters, voxel, points, grain=1000)
-    return Surface(points[~np.isnan(points[:, 3])], new_table(0), voxel)
+    points, thickness = np.zeros((len(means), 6), np.float32), np.zeros(len(means), np.float32)
+    workers.split(_fit_normals, len(grid.starts) - 1, grid, scatters, voxel, points, thickness, grain=1000)
+    found = ~np.isnan(points[:, NORMAL])
+    return Surface(points[found], new_table(0), voxel, thickness[found])
 
 
 def searchable(surface: Surface) -> Surface:
@@ -53,7 +65,7 @@ def searchable(surface: Surface) -> Surface:
 
 
 @kernel
-def _scatter_in_voxels(fine: Array, owners: Array, means: Array, scatters: Array) -> None:
+def _scatter_in_voxels(fine: Points, owners: Indices, means: Points, scatters: Array) -> None:
     for index in range(len(fine)):
         voxel = owners[index]
         products = outer(subtract(row(fine, index, 0), row(means, voxel, 0)))
@@ -64,9 +76,15 @@ def _scatter_in_voxels(fine: Array, owners: Array, means: Array, scatters: Array
 
 @kernel
 def _fit_normals(
-    first_cell: int, last_cell: int, grid: Grid, scatters: Array, voxel: float, points: Array
+    first_cell: int,
+    last_cell: int,
+    grid: Grid,
+    scatters: Array,
+    voxel: float,
+    points: Points,
+    thicknesses: Scalars,
 ) -> None:
-    """Write each voxel's point and normal; the normal is NaN where no patch is found."""
+    """Write each voxel's point, normal and thickness; the normal is NaN where no patch is found."""
     nearby, indices, found = (
         np.empty((3, _ROOM), np.float32),
         np.empty(_ROOM, np.int32),
@@ -89,10 +107,13 @@ def _fit_normals(
                     covariance = about_mean(squares, sums, count)
                     thickness, width, length = eigenvalues(covariance)
                     if width > LINE_LIKE * length:
-                        normal = eigenvector(covariance, thickness)
+                        normal, thicknesses[index] = (
+                            eigenvector(covariance, thickness),
+                            np.sqrt(thickness),
+                        )
                         break
             set_row(points, index, centre, 0)
-            set_row(points, index, normal, 3)
+            set_row(points, index, normal, NORMAL)
 
 
 @kernel

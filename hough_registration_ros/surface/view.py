@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Points
 from ..compute.jit import helper, kernel
 from ..compute.rows import Parts, row
 from ..rotations.formulas import dot, subtract
@@ -24,7 +24,7 @@ class View(NamedTuple):
     """Nothing farther than this is in sight. Zero for a cloud whose origin is no viewpoint."""
 
 
-def build_view(cloud: Cloud, points: Array, voxel: float) -> View:
+def build_view(cloud: Cloud, points: Points, voxel: float) -> View:
     if not cloud.near_origin:
         return View(np.full((6, 3, 3), np.inf, np.float32), cloud.sensor, 0.0)
     side = int(min(max(2.0 * cloud.typical_range / (_PIXEL * voxel), _FEWEST_PIXELS), _MOST_PIXELS))
@@ -54,7 +54,7 @@ def _pixel(view: View, point: Parts) -> tuple[int, int, int, float]:
 
 
 @kernel
-def _project(points: Array, view: View) -> None:
+def _project(points: Points, view: View) -> None:
     for index in range(len(points)):
         face, line, place, distance = _pixel(view, row(points, index, 0))
         view.ranges[face, line, place] = min(view.ranges[face, line, place], distance)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Indices, Points
 from ..compute.hashing import EMPTY, cell_key, first_slot
 from ..compute.jit import kernel
 from ..compute.rows import row
@@ -13,7 +13,7 @@ _FIRST_CAPACITY = 20_000
 _BATCH = 256
 
 
-def voxel_means(points: Array, size: float) -> tuple[Array, Array]:
+def voxel_means(points: Points, size: float) -> tuple[Points, Indices]:
     """Rows of the mean and the number of the points in each voxel; and the voxel of each point."""
     owners = np.empty(len(points), np.int32)
     capacity = min(len(points), _FIRST_CAPACITY)
@@ -26,7 +26,7 @@ def voxel_means(points: Array, size: float) -> tuple[Array, Array]:
 
 
 @kernel
-def _average(points: Array, per_voxel: float, slots: int, means: Array, owners: Array) -> int:
+def _average(points: Points, per_voxel: float, slots: int, means: Points, owners: Indices) -> int:
     """Return the number of voxels, or -1 if there is no room for them.
 
     Every point of the input passes through here, so the table holds only 32-bit rows, to stay in the cache.

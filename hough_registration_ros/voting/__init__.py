@@ -1,1 +1,1 @@
-"""Matches to votes, Hough levels and peaks."""
+"""Correspondences to votes, Hough levels and peaks."""

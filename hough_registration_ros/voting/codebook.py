@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Indices
 from ..compute.hashing import scramble
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, fill, load, store, total
@@ -39,7 +39,7 @@ class Codebook:
     packed: Array
     size: int
 
-    def subset(self, rows: Array) -> "Codebook":
+    def subset(self, rows: Indices) -> "Codebook":
         """The codebook of some of the descriptors."""
         lanes, blocks = np.divmod(rows, len(self.packed))
         encoded = np.zeros((_padded(len(rows)), SIZE), np.float32)

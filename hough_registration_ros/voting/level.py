@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Level:
     """Votes in the peak's cell and its neighbours."""
     margin: float | None
     """Angle in radians from the peak that the level started at to its chart's singularity, if it has one."""
-    transform: Array
+    transform: Transform
     """The peak as a 4x4 target_from_source."""
     rivals: Array = field(default_factory=lambda: np.empty((0, 3)))
     """A row for each other peak that was followed: its angle and distance from this one, and its votes."""

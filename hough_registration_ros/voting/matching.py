@@ -1,8 +1,8 @@
-"""Pairing the keypoints of two clouds by their descriptors."""
+"""CloudPair the keypoints of two clouds by their descriptors."""
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Indices, Scalars
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, Lanes, fill, load, store, where
 from ..compute.workers import Workers
@@ -13,7 +13,7 @@ from .codebook import SIZE, Codebook, encode
 _TILE = 64
 
 
-def match(source: Features, target: Codebook, choices: int, most: int, workers: Workers) -> Array:
+def match(source: Features, target: Codebook, choices: int, most: int, workers: Workers) -> Indices:
     """Return up to `most` rows (source keypoint, target keypoint), the most promising first.
 
     Each source keypoint offers its `choices` nearest targets, and each target its nearest source.
@@ -75,7 +75,7 @@ def _keep_both(best: Array, reverse: Array, source: int, block: int, left: Lanes
 
 @kernel
 def _list_pairs(
-    best: Array, reverse: Array, sources: int, targets: int, choices: int, pairs: Array, costs: Array
+    best: Array, reverse: Array, sources: int, targets: int, choices: int, pairs: Indices, costs: Scalars
 ) -> int:
     """A pair costs its descriptor distance over the typical one of its source, plus penalties."""
     blocks, found = reverse.shape[1], 0

@@ -1,17 +1,11 @@
-"""Matched local frames to votes.
-
-A vote is a row of eight: a quaternion, the image of the pivot, and a weight. The pivot is the source's
-centroid, not its origin, so that an error in rotation does not leak into translation.
-"""
-
-from typing import NamedTuple
+"""Correspondences to votes."""
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Indices
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, Lanes, bits, fill, lowest_bit, root, store, where
-from ..compute.rows import Parts, column, column_lanes, columns, first_lanes, in_lanes
+from ..compute.rows import Parts, column, column_lanes, first_lanes, in_lanes
 from ..compute.workers import Workers
 from ..rotations.formulas import (
     add,
@@ -25,12 +19,18 @@ from ..rotations.formulas import (
     subtract,
     unit,
 )
-from ..rotations.poses import set_pose
-from ..surface.features import Features
+from .correspondences import (
+    SOURCE,
+    SOURCE_BEND,
+    SOURCE_NORMAL,
+    TARGET,
+    TARGET_BEND,
+    TARGET_NORMAL,
+    Correspondences,
+)
+from .peaks import PEAK, Peaks, set_peak
 
-# Where each vector starts among the rows of `Matches.frames`.
-SOURCE, SOURCE_NORMAL, SOURCE_BEND, TARGET, TARGET_NORMAL, TARGET_BEND = 0, 3, 6, 9, 12, 15
-# In voxels: two right matches are equally far apart in both clouds, to within this.
+# In voxels: two right correspondences are equally far apart in both clouds, to within this.
 LENGTH_TOLERANCE = 1.2
 # In voxels: a shorter line gives no steady direction, and its ends share most of their descriptor.
 SHORTEST_LINE = 4.0
@@ -47,34 +47,19 @@ _MOST_PARTNERS = 160
 FLAT_WEIGHT = 0.3
 
 
-class Matches(NamedTuple):
-    """Pairs of local frames, one in each of the first `size` columns of `frames`."""
-
-    frames: Array
-    size: int
-    pivot: Parts
-    voxel: float
-
-
-def pair_frames(source: Features, target: Features, pairs: Array, voxel: float) -> Matches:
-    return Matches(
-        columns(source.frames[pairs[:, 0]], target.frames[pairs[:, 1]]), len(pairs), source.centroid, voxel
-    )
+def cast_votes(correspondences: Correspondences, anchors: int, workers: Workers) -> Peaks:
+    """Let the first `anchors` correspondences vote, by their curvature frames and by frames they span."""
+    anchors = min(anchors, correspondences.size)
+    votes = np.zeros(anchors * _VOTES_PER_ANCHOR, PEAK)
+    workers.split(_vote, anchors, correspondences, votes, grain=64)
+    return votes.compress(votes["votes"] > 0.0)
 
 
-def cast_votes(matches: Matches, anchors: int, workers: Workers) -> Array:
-    """Let the first `anchors` matches vote, each by its curvature frames and by frames that it spans."""
-    anchors = min(anchors, matches.size)
-    votes = np.zeros((anchors * _VOTES_PER_ANCHOR, 8))
-    workers.split(_vote, anchors, matches, votes, grain=64)
-    return votes[votes[:, 7] > 0.0]
-
-
-def cast_curvature_votes(matches: Matches, workers: Workers) -> Array:
-    """Let every match vote by its curvature frames alone."""
-    votes = np.zeros((2 * matches.size, 8))
-    workers.split(_vote_all_by_curvature, matches.size, matches, votes, grain=5000)
-    return votes[votes[:, 7] > 0.0]
+def cast_curvature_votes(correspondences: Correspondences, workers: Workers) -> Peaks:
+    """Let every correspondence vote by its curvature frames alone."""
+    votes = np.zeros(2 * correspondences.size, PEAK)
+    workers.split(_vote_all_by_curvature, correspondences.size, correspondences, votes, grain=5000)
+    return votes.compress(votes["votes"] > 0.0)
 
 
 @helper
@@ -91,24 +76,24 @@ def turn_between(first: Parts, second: Parts, first_image: Parts, second_image: 
 
 @helper
 def set_vote(
-    votes: Array, index: int, turn: Parts, point: Parts, image: Parts, pivot: Parts, weight: float
+    votes: Peaks, index: int, turn: Parts, point: Parts, image: Parts, pivot: Parts, weight: float
 ) -> None:
-    set_pose(votes, index, (turn, add(image, rotate(turn, subtract(pivot, point)))))
-    votes[index, 7] = weight
+    set_peak(votes, index, turn, add(image, rotate(turn, subtract(pivot, point))))
+    votes[index].votes = weight
 
 
 @helper
-def _compatible(matches: Matches, anchor: int, partners: Array) -> int:
-    """List the matches that one rigid motion could share with the anchor; return their number."""
-    frames, found = matches.frames, 0
+def _compatible(correspondences: Correspondences, anchor: int, partners: Indices) -> int:
+    """List the correspondences that one rigid motion could share with the anchor; return their number."""
+    frames, found = correspondences.frames, 0
     point, image = in_lanes(column(frames, anchor, SOURCE)), in_lanes(column(frames, anchor, TARGET))
     normal = in_lanes(column(frames, anchor, SOURCE_NORMAL))
     normal_image = in_lanes(column(frames, anchor, TARGET_NORMAL))
-    for start in range(0, matches.size, WIDTH):
+    for start in range(0, correspondences.size, WIDTH):
         line = subtract(column_lanes(frames, start, SOURCE), point)
         line_image = subtract(column_lanes(frames, start, TARGET), image)
         length = root(dot(line, line))
-        tolerance = LENGTH_TOLERANCE * matches.voxel
+        tolerance = LENGTH_TOLERANCE * correspondences.voxel
         fits = abs(dot(line_image, line_image) - length * length) < length * (2.0 * tolerance)
         other, other_image = (
             column_lanes(frames, start, SOURCE_NORMAL),
@@ -117,11 +102,11 @@ def _compatible(matches: Matches, anchor: int, partners: Array) -> int:
         slack = length * COSINE_TOLERANCE
         agree = bits(
             fits
-            & (length > SHORTEST_LINE * matches.voxel)
+            & (length > SHORTEST_LINE * correspondences.voxel)
             & (abs(abs(dot(line, normal)) - abs(dot(line_image, normal_image))) < slack)
             & (abs(abs(dot(line, other)) - abs(dot(line_image, other_image))) < slack)
             & (abs(abs(dot(normal, other)) - abs(dot(normal_image, other_image))) < COSINE_TOLERANCE)
-        ) & first_lanes(matches.size - start)
+        ) & first_lanes(correspondences.size - start)
         while agree:
             partners[found] = start + lowest_bit(agree)
             agree &= agree - 1
@@ -146,12 +131,14 @@ def _axes(normal: Parts) -> Parts:
 
 
 @helper
-def _sort_into_sectors(matches: Matches, anchor: int, partners: Array, copies: Array, sectors: Array) -> None:
+def _sort_into_sectors(
+    correspondences: Correspondences, anchor: int, partners: Indices, copies: Array, sectors: Array
+) -> None:
     """Once the anchor's normals are aligned, with either sign, each partner asks for one turn about them.
 
     A row of `sectors` for each sign receives that turn's sector, or SECTORS for none; a third the weight.
     """
-    frames, room = matches.frames, sectors.shape[1]
+    frames, room = correspondences.frames, sectors.shape[1]
     for index in range(len(partners)):
         partner = np.uint64(partners[index])
         for line in range(6):
@@ -200,10 +187,16 @@ def _across(vector: Parts, line: Parts) -> Parts:
 
 @helper
 def _span(
-    matches: Matches, anchor: int, partner: int, sign: float, votes: Array, index: int, weight: float
+    correspondences: Correspondences,
+    anchor: int,
+    partner: int,
+    sign: float,
+    votes: Peaks,
+    index: int,
+    weight: float,
 ) -> None:
-    """Vote with the frames that two matches span: their joining line, and their normals across it."""
-    frames = matches.frames
+    """Vote with the frames that two correspondences span: their joining line, and their normals across it."""
+    frames = correspondences.frames
     point, image = column(frames, anchor, SOURCE), column(frames, anchor, TARGET)
     end, end_image = column(frames, partner, SOURCE), column(frames, partner, TARGET)
     line, line_image = unit(subtract(end, point)), unit(subtract(end_image, image))
@@ -224,40 +217,40 @@ def _span(
         turn,
         scaled(add(point, end), 0.5),
         scaled(add(image, end_image), 0.5),
-        matches.pivot,
+        correspondences.pivot,
         weight,
     )
 
 
 @helper
-def _vote_by_curvature(matches: Matches, anchor: int, votes: Array, index: int) -> None:
+def _vote_by_curvature(correspondences: Correspondences, anchor: int, votes: Peaks, index: int) -> None:
     """A principal direction has no sign, so a pair of curvature frames votes twice."""
-    frames = matches.frames
+    frames = correspondences.frames
     bend, bend_image = column(frames, anchor, SOURCE_BEND), column(frames, anchor, TARGET_BEND)
     if dot(bend, bend) * dot(bend_image, bend_image) > 0.0:
         normal, normal_image = column(frames, anchor, SOURCE_NORMAL), column(frames, anchor, TARGET_NORMAL)
         point, image = column(frames, anchor, SOURCE), column(frames, anchor, TARGET)
         for flip in range(2):
             turn = turn_between(normal, bend, normal_image, scaled(bend_image, 1.0 - 2.0 * flip))
-            set_vote(votes, index + flip, turn, point, image, matches.pivot, 1.0)
+            set_vote(votes, index + flip, turn, point, image, correspondences.pivot, 1.0)
 
 
 @kernel
-def _vote_all_by_curvature(first: int, last: int, matches: Matches, votes: Array) -> None:
+def _vote_all_by_curvature(first: int, last: int, correspondences: Correspondences, votes: Peaks) -> None:
     for index in range(first, last):
-        _vote_by_curvature(matches, index, votes, 2 * index)
+        _vote_by_curvature(correspondences, index, votes, 2 * index)
 
 
 @kernel
-def _vote(first: int, last: int, matches: Matches, votes: Array) -> None:
+def _vote(first: int, last: int, correspondences: Correspondences, votes: Peaks) -> None:
     room = _MOST_PARTNERS + 2 * WIDTH
     partners, copies = np.empty(room, np.int32), np.zeros((12, room), np.float32)
     sectors, tally = np.empty((3, room), np.float32), np.empty((2, SECTORS + 1))
     for anchor in range(first, last):
         start = anchor * _VOTES_PER_ANCHOR
-        _vote_by_curvature(matches, anchor, votes, start + PAIRS_PER_ANCHOR)
-        found, agreeing = _compatible(matches, anchor, partners), 0
-        _sort_into_sectors(matches, anchor, partners[:found], copies, sectors)
+        _vote_by_curvature(correspondences, anchor, votes, start + PAIRS_PER_ANCHOR)
+        found, agreeing = _compatible(correspondences, anchor, partners), 0
+        _sort_into_sectors(correspondences, anchor, partners[:found], copies, sectors)
         height, best_flip, best = _tallest(sectors, found, tally)
         for index in range(found):
             sector, partners[agreeing] = int(sectors[best_flip, index]), partners[index]
@@ -265,4 +258,6 @@ def _vote(first: int, last: int, matches: Matches, votes: Array) -> None:
         voters = min(agreeing, PAIRS_PER_ANCHOR) if agreeing > 1 else 0
         for voter in range(voters):
             partner = partners[voter * agreeing // voters]
-            _span(matches, anchor, partner, 1.0 - 2.0 * best_flip, votes, start + voter, height / voters)
+            _span(
+                correspondences, anchor, partner, 1.0 - 2.0 * best_flip, votes, start + voter, height / voters
+            )

@@ -10,10 +10,12 @@ from hough_registration_ros.compute.workers import Workers
 from hough_registration_ros.surface.features import SIZE, Features
 from hough_registration_ros.voting.charts import CONSTANT_ROTATION, Cells
 from hough_registration_ros.voting.codebook import build_codebook, encode
+from hough_registration_ros.voting.correspondences import pair_frames
 from hough_registration_ros.voting.matching import match
 from hough_registration_ros.voting.parameterizations import CHARTS
+from hough_registration_ros.voting.peaks import PEAK
 from hough_registration_ros.voting.table import find_peaks
-from hough_registration_ros.voting.votes import cast_votes, pair_frames
+from hough_registration_ros.voting.votes import cast_votes
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -25,13 +27,11 @@ def cells(name):
 def votes_round(rotation, count, spread=0.02):
     noise = Rotation.from_rotvec(np.random.default_rng(0).normal(0, spread, (count, 3)))
     quaternions = (noise * rotation).as_quat()
-    return np.hstack(
-        [quaternions * np.where(quaternions[:, 3:] < 0, -1, 1), np.tile([0.5, 0.5, 0.5, 1], (count, 1))]
-    )
+    return np.array([(turn * np.copysign(1, turn[3]), (0.5, 0.5, 0.5), 1) for turn in quaternions], PEAK)
 
 
 def error(peak, rotation):
-    return (Rotation.from_quat(peak[:4]) * rotation.inv()).magnitude()
+    return (Rotation.from_quat(peak["rotation"]) * rotation.inv()).magnitude()
 
 
 @given(seeds, st.integers(1, 200), st.integers(40, 200), st.integers(1, 3))
@@ -55,9 +55,10 @@ def test_matches_are_the_nearest_neighbours_both_ways(seed, sources, targets, th
 def test_a_half_turn_is_one_peak(seed):
     half_turn = Rotation.from_rotvec(Rotation.random(None, seed).apply([np.pi, 0, 0]))
     votes = votes_round(half_turn, 100)
-    assert 25 < (votes[:, :3] @ votes[0, :3] > 0).sum() < 75, "the votes lie on opposite sides of the ball"
-    peaks = find_peaks(np.vstack([votes, votes_round(Rotation.identity(), 80)]), cells("quaternion"), 5)
-    assert peaks[:, 7].tolist() == [100, 80]
+    sides = votes["rotation"][:, :3] @ votes["rotation"][0, :3] > 0
+    assert 25 < sides.sum() < 75, "the votes lie on opposite sides of the ball"
+    peaks = find_peaks(np.concatenate([votes, votes_round(Rotation.identity(), 80)]), cells("quaternion"), 5)
+    assert peaks["votes"].tolist() == [100, 80]
     assert error(peaks[0], half_turn) < 0.01
 
 
@@ -65,7 +66,7 @@ def test_a_half_turn_is_one_peak(seed):
 def test_euler_angles_wrap(name, sequence):
     rotation = Rotation.from_euler(sequence, [np.pi, 0.8, -np.pi])
     peaks = find_peaks(votes_round(rotation, 100), cells(name), 5)
-    assert peaks[:, 7].tolist() == [100]
+    assert peaks["votes"].tolist() == [100]
     assert error(peaks[0], rotation) < 0.01
 
 
@@ -83,7 +84,7 @@ def test_euler_angles_wrap(name, sequence):
 def test_the_true_neighbourhood_gathers_a_peak_at_every_singularity(name, rotvec):
     rotation = Rotation.from_rotvec(rotvec)
     peaks = find_peaks(votes_round(rotation, 100), cells(name), 5)
-    assert peaks[:, 7].tolist() == [100]
+    assert peaks["votes"].tolist() == [100]
     assert error(peaks[0], rotation) < 0.01
 
 
@@ -108,4 +109,4 @@ def test_either_kind_of_frame_finds_the_pose_among_wrong_matches(seed, curved):
     matches = pair_frames(*features, pairs, 100.0 if curved else 1.0)
     peak = find_peaks(cast_votes(matches, 600, Workers(1)), cells("quaternion"), 1)[0]
     assert error(peak, rotation) < 0.02
-    np.testing.assert_allclose(peak[4:7], rotation.apply(matches.pivot), atol=0.2)
+    np.testing.assert_allclose(peak["image"], rotation.apply(matches.pivot), atol=0.2)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from ..compute.arrays import Array
+from ..compute.arrays import Transform
 from ..compute.workers import Workers
-from ..rotations.poses import row_from_transform, transform_from_row
+from ..rotations.poses import Pose, pose_from_transform, transform_from_pose
 from ..rotations.transforms import invert
 from .prepared import Layer, Prepared
-from .scale import Effort
+from .scale import Scale
 
 # The source is the one that moves, unless its natural voxel is this many times the target's.
 _SWAP_RATIO = 1.5
@@ -16,8 +16,8 @@ MAP_RATIO = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Pairing:
-    """A pose is a row of seven that takes the centred small cloud to the centred large one."""
+class CloudPair:
+    """A pose takes the centred small cloud to the centred large one."""
 
     source: Prepared
     target: Prepared
@@ -38,21 +38,21 @@ class Pairing:
     def has_map(self) -> bool:
         return self.large.natural_voxel > MAP_RATIO * self.small.natural_voxel
 
-    def layers(self, effort: Effort, workers: Workers) -> tuple[Layer, Layer]:
-        """The small and the large cloud at an effort's voxel size."""
+    def layers(self, scale: Scale, workers: Workers) -> tuple[Layer, Layer]:
+        """The small and the large cloud at a scale."""
         # The large one has more steps, so it stays on this thread, where it can hand some to the others.
         large, small = workers.run(
-            [lambda: self.large.layer(effort, True), lambda: self.small.layer(effort, False)]
+            [lambda: self.large.layer(scale, True), lambda: self.small.layer(scale, False)]
         )
         return small, large
 
-    def transform(self, pose: Array) -> Array:
+    def transform(self, pose: Pose) -> Transform:
         """A pose as target_from_source."""
-        matrix = transform_from_row(pose)
+        matrix = transform_from_pose(pose)
         matrix[:3, 3] += self.large.cloud.centre - matrix[:3, :3] @ self.small.cloud.centre
         return invert(matrix) if self.reversed else matrix
 
-    def pose(self, target_from_source: Array) -> Array:
+    def pose(self, target_from_source: Transform) -> Pose:
         matrix = invert(target_from_source) if self.reversed else target_from_source.copy()
         matrix[:3, 3] -= self.large.cloud.centre - matrix[:3, :3] @ self.small.cloud.centre
-        return row_from_transform(matrix)
+        return pose_from_transform(matrix)

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from .pairing import Pairing
-from .scale import BASE_VOXELS, Effort, base_voxel
+from .cloud_pair import CloudPair
+from .scale import BASE_VOXELS, Scale, base_voxel
 
-# Voxel and fine size in base voxels, the share of keypoints, and then the other limits of an Effort.
+# Voxel and fine size in base voxels, the share of keypoints, and then the other limits of an Scale.
 _LADDER = (
     (1.41, 1 / 3, 1.0, (1, 1000, 300, 8)),
     (1.0, 1 / 3, 1.0, (1, 1800, 500, 12)),
@@ -19,17 +19,17 @@ _MOST_COARSENINGS = 4
 _CHOSEN_KEYPOINTS = 5000
 
 
-def plan_efforts(pairing: Pairing, voxel_size: float) -> Iterator[Effort]:
+def plan_scales(pair: CloudPair, voxel_size: float) -> Iterator[Scale]:
     """A voxel size of 0 is taken from the data; any other is the only one tried."""
-    small, large = pairing.small, pairing.large
+    small, large = pair.small, pair.large
     if voxel_size:
         voxels = BASE_VOXELS * (small.natural_voxel / voxel_size) ** 1.7  # Between rings and surfaces.
         halvings = max(round(math.log2(voxels / _CHOSEN_KEYPOINTS)), 0)
-        yield Effort(voxel_size, voxel_size / 2.0, True, 0.5**halvings, *_LADDER[-1][-1])
+        yield Scale(voxel_size, voxel_size / 2.0, True, 0.5**halvings, *_LADDER[-1][-1])
         return
     base = base_voxel(small.natural_voxel, large.natural_voxel)
     for _ in range(_MOST_COARSENINGS):
-        if not pairing.has_map or large.resolves(_LADDER[0][1] * base, base):
+        if not pair.has_map or large.resolves(_LADDER[0][1] * base, base):
             break
         base = base_voxel(base * math.sqrt(2.0), base * math.sqrt(2.0))
     for rung, (size, fine, keypoints, limits) in enumerate(_LADDER):
@@ -37,4 +37,4 @@ def plan_efforts(pairing: Pairing, voxel_size: float) -> Iterator[Effort]:
             cloud.resolves(_LADDER[0][1] * base, size * base) for cloud in (small, large)
         ):
             return
-        yield Effort(size * base, fine * base, rung == 0, keypoints, *limits)
+        yield Scale(size * base, fine * base, rung == 0, keypoints, *limits)
