@@ -1,53 +1,84 @@
 """Faults of the input that explain a rejection better than the verdict can."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..surface.cloud import Cloud
+from ..surface.normals import build_surface
 from .cloud_pair import CloudPair
+from .first_level import FEWEST_KEYPOINTS
 from .result import Status
+from .settings import Settings
+from .verdict import Verdict
 
 # Fewer points than this make too few voxels with normals.
 FEWEST_POINTS = 100
-# From these ratios of size on, a unit is a likelier cause than a small scan in a large map.
-_UNITS = ((300.0, "millimetres"), (60.0, "centimetres"))
+_UNITS = {1000.0: "millimetres", 100.0: "centimetres"}
+# From this ratio of sizes on, a unit is worth trying. It must leave the two within the second of each other.
+_UNLIKE_SIZES, _SCAN_TO_MAP = 30.0, 30.0
+# A sensor is shut in if all but this share of its returns end within so many radii of it, and the other cloud
+# is so many times as large.
+_LEAKS, _SHUT_IN, _DWARFED = 0.02, 3.0, 6.0
 # A cloud thinner than this share of its width is flat.
 _FLAT = 1e-3
 
 
-def too_few_points(pair: CloudPair) -> tuple[Status, str] | None:
+def too_few_points(pair: CloudPair, voxel_size: float) -> Verdict | None:
     for name, prepared in (("source", pair.source), ("target", pair.target)):
-        count = len(prepared.cloud.points)
-        if count < FEWEST_POINTS:
-            usable = "finite, in range and not at (0, 0, 0)"
-            return (
-                Status.TOO_FEW_POINTS,
-                f"the {name} has {count} usable points ({usable}); {FEWEST_POINTS} are needed",
-            )
+        if (count := len(prepared.cloud.points)) < FEWEST_POINTS:
+            usable = "finite, in range, and not piled at (0, 0, 0) or on another spot"
+            reason = f"the {name} has {count} usable points ({usable}); {FEWEST_POINTS} are needed"
+            return Verdict(Status.TOO_FEW_POINTS, f"{reason}. Is its sensor covered?")
         if prepared.natural_voxel == 0.0:
-            return (Status.TOO_FEW_POINTS, f"the {name}'s {count} points repeat only a few distinct ones")
+            return Verdict(
+                Status.TOO_FEW_POINTS, f"the {name}'s {count} points repeat only a few distinct ones"
+            )
+    if voxel_size:
+        surface = build_surface(pair.small.fine(voxel_size / 2.0), voxel_size, pair.small.workers)
+        if len(surface.points) < FEWEST_KEYPOINTS:
+            reason = f"too few points form a surface with voxels of {voxel_size:g}; leaving voxel_size unset may help"
+            return Verdict(Status.TOO_FEW_POINTS, reason)
     return None
 
 
-def explained(pair: CloudPair, status: Status, reason: str) -> tuple[Status, str]:
-    """Add what the clouds themselves say about a rejection."""
-    if status is Status.ACCEPTED:
-        return status, reason
+def explained(
+    pair: CloudPair, verdict: Verdict, settings: Settings, fits_when_scaled: Callable[[float], bool]
+) -> Verdict:
+    """Add what the clouds say about a rejection. `fits_when_scaled` tries the source at a multiple of its size."""
+    status, reason = verdict
+    if settings.voxel_size:
+        reason += "; leaving voxel_size unset may help"
     ratio = pair.large.cloud.radius / pair.small.cloud.radius
     large, small = ("source", "target") if pair.reversed else ("target", "source")
-    for least, unit in _UNITS:
-        if ratio >= least:
-            hint = f"a unit mismatch is likely, such as {unit} against metres"
-            return Status.NO_CONSENSUS, f"the {large} is {ratio:.0f} times the size of the {small}: {hint}"
+    sizes = f"the {large} is {ratio:.0f} times the size of the {small}"
+    for factor, unit in _UNITS.items():
+        worth_trying = ratio >= _UNLIKE_SIZES and 1.0 / _SCAN_TO_MAP < ratio / factor < _SCAN_TO_MAP
+        if worth_trying and fits_when_scaled(1.0 / factor if pair.reversed else factor):
+            cause = f"they fit with the {large} in {unit} and the {small} in metres"
+            return Verdict(Status.NO_CONSENSUS, f"{sizes}, a unit mismatch: {cause}")
+    if ratio >= _DWARFED and (reach := _enclosure(pair.small.cloud)):
+        cause = (
+            f"the {small} sees nothing beyond {reach:.2g}: its sensor may be covered, or shut in as in a lift"
+        )
+        return Verdict(status, f"{cause}; {reason}")
     for name, prepared in (("source", pair.source), ("target", pair.target)):
-        if _is_flat(prepared.cloud):
-            return (
-                Status.DEGENERATE,
-                f"the {name} is planar, like a 2D laser scan, and cannot fix a 3D pose; {reason}",
-            )
-    return status, reason
+        if _is_planar_scan(prepared.cloud):
+            cause = f"the {name} is planar, like a 2D laser scan, and cannot fix a 3D pose"
+            return Verdict(Status.DEGENERATE, f"{cause}; {reason}")
+    return Verdict(status, f"{reason}; {sizes}" if ratio >= _UNLIKE_SIZES else reason)
 
 
-def _is_flat(cloud: Cloud) -> bool:
-    bulk = cloud.sample[np.linalg.norm(cloud.sample, axis=1) < 10.0 * cloud.radius]
-    variances = np.linalg.eigvalsh(np.cov(bulk.T))
-    return bool(variances[0] <= _FLAT**2 * variances[2])
+def _enclosure(cloud: Cloud) -> float:
+    """The range within which a cloud closes round its sensor; 0 if it does not."""
+    reach = float(np.quantile(np.linalg.norm(cloud.sample - cloud.sensor, axis=1), 1.0 - _LEAKS))
+    return reach if reach < _SHUT_IN * cloud.radius else 0.0
+
+
+def _is_planar_scan(cloud: Cloud) -> bool:
+    """Whether all of a cloud lies in a plane that passes by its sensor, unlike a wall that is looked at."""
+    variances, axes = np.linalg.eigh(np.cov(cloud.sample.T))
+    return bool(
+        variances[0] <= _FLAT**2 * variances[2]
+        and abs(axes[:, 0] @ cloud.sensor) < 0.25 * cloud.typical_range
+    )

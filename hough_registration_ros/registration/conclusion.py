@@ -1,102 +1,114 @@
-"""From the winning candidate to the result: polish it, judge it, and put it in the caller's frames."""
+"""From a ranking to the result: judge the winner, and put it in the caller's frames."""
 
 import math
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.workers import Workers
+from ..compute.arrays import Covariance, Vector
 from ..rotations.formulas import angle_of, conjugate, product
+from ..rotations.poses import move
 from ..voting.level import Level
 from ..voting.parameterizations import CHARTS
-from ..voting.peaks import poses_from_peaks
-from .causes import explained
-from .cloud_pair import CloudPair
+from ..voting.peaks import peaks_from_poses, poses_from_peaks
 from .freedom import find_freedom, name_motions
+from .ranking import Ranking
 from .refinement import BALL, Fit, refine
 from .result import UNKNOWN_VARIANCE, Result, Status
-from .settings import Settings
 from .uncertainty import cell_covariance, fit_covariance, free_covariance, moved_pivot
-from .verdict import Pick, Ranking, judge, tied_rivals
+from .verdict import Verdict, judge
+
+# Rivals that a result lists, and other peaks that a level does.
+_MOST_RIVALS, _MOST_PEAKS = 8, 40
 
 
-def conclude(pair: CloudPair, ranking: Ranking, fine: float, settings: Settings, workers: Workers) -> Result:
-    """`fine` is the voxel size of the points that the polish works on."""
-    winner, search = ranking.winner, ranking.winner.search
-    tasks: list[Callable[[], Any]] = [
-        partial(_polish, pair, winner, fine, workers) if settings.refine else lambda: None,
-        partial(find_freedom, *search.surfaces, winner.pose),
-        partial(_levels, pair, winner.first_alike()),
-    ]
-    fit, freedom, levels = workers.run(tasks)
+def conclude(ranking: Ranking) -> Result:
+    pair, winner, search = ranking.inspector.pair, ranking.winner, ranking.winner.search
+    settings, levels = search.settings, _levels(ranking)
+    fit, fine = _final_fit(ranking) if settings.refine else (None, 0.0)
     if fit:
-        transform, pivot = pair.transform(fit.pose), fit.pivot
-        covariance = fit_covariance(fit, BALL * fine)
+        transform, pivot, covariance = pair.transform(fit.pose), fit.pivot, fit_covariance(fit, BALL * fine)
     else:
         transform = pair.transform(winner.pose) if settings.refine else levels[-1].transform
-        pivot = search.peaks["image"][winner.row]
+        pivot = move(winner.pose, search.correspondences.pivot)
         covariance = cell_covariance(levels[-1].rotation_cell, levels[-1].translation_cell)
 
     # So far, motions are those of the small cloud in the large one's frame.
     axes = np.kron(np.eye(2), -transform[:3, :3]) if pair.reversed else np.eye(6)
     origin = (0.0 if pair.reversed else transform[:3, 3]) - pair.large.cloud.centre
-    free_directions = name_motions(freedom.motions @ axes.T)
-    status, reason = explained(pair, *judge(ranking, free_directions, settings.min_overlap))
 
-    def at_origin(covariance: Array, pivot: Array) -> Array:
+    def at_origin(covariance: Covariance, pivot: Vector) -> Covariance:
         change = axes @ moved_pivot(origin - pivot)
-        moved: Array = change @ covariance @ change.T
+        moved: Covariance = change @ covariance @ change.T
         return 0.5 * (moved + moved.T)
 
-    covariance = at_origin(covariance, pivot)
-    if free_directions:
+    covariance, free_directions = at_origin(covariance, np.array(pivot)), ()
+    freedom = find_freedom(search.source, search.target, winner.pose)
+    if len(freedom.motions) and not (ranking.sharp and ranking.inspector.holds(winner, freedom)):
+        free_directions = name_motions(freedom.motions @ axes.T)
         covariance += at_origin(free_covariance(freedom.motions, pair.large.cloud.radius), freedom.pivot)
-    if status not in (Status.ACCEPTED, Status.DEGENERATE):
-        # How well it fits says nothing while it may be the wrong place.
-        covariance = UNKNOWN_VARIANCE * np.eye(6)
-    rivals = tied_rivals(ranking) if status is Status.AMBIGUOUS else []
-    if ranking.outsider:
-        rivals = [ranking.outsider]
-    return Result(
-        status,
-        reason,
+    verdict = judge(ranking, free_directions)
+    rivals = [ranking.outsider] if ranking.outsider else ranking.ties * (verdict.status is Status.AMBIGUOUS)
+    result = Result(
+        *verdict,
         transform,
         covariance,
         overlap=winner.overlap,
         levels=levels,
-        voxel_size=search.surfaces[0].voxel,
+        voxel_size=settings.voxel_size or search.scale.voxel,
         confidence=ranking.confidence,
-        rivals=tuple(pair.transform(rival.pose) for rival in rivals),
+        rivals=tuple(pair.transform(rival.pose) for rival in rivals[:_MOST_RIVALS]),
         free_directions=free_directions,
         parameterization=settings.parameterization,
     )
+    return overruled(result, verdict)
 
 
-def _polish(pair: CloudPair, winner: Pick, fine: float, workers: Workers) -> Fit | None:
-    return refine(pair.small.grid(fine), pair.large.grid(fine), winner.pose, winner.overlap, workers)
+def overruled(result: Result, verdict: Verdict) -> Result:
+    """The result with a verdict. How well a pose fits says nothing while it may be the wrong place."""
+    placed = verdict.status in (Status.ACCEPTED, Status.DEGENERATE)
+    covariance = result.covariance if placed else UNKNOWN_VARIANCE * np.eye(6)
+    return replace(result, status=verdict.status, reason=verdict.reason, covariance=covariance)
 
 
-def _levels(pair: CloudPair, pick: Pick) -> tuple[Level, ...]:
-    record, cells = pick.search.records[pick.row], pick.search.cells
-    others = np.delete(pick.search.records, pick.row, axis=0)
+def _final_fit(ranking: Ranking) -> tuple[Fit | None, float]:
+    """The winner's fit and its fine voxel size; refined again if the caller chose a size."""
+    winner, pair, search = ranking.winner, ranking.inspector.pair, ranking.winner.search
+    if fine := search.settings.voxel_size / 2.0:
+        if fit := refine(
+            pair.small.grid(fine), pair.large.grid(fine), winner.pose, winner.overlap, search.workers
+        ):
+            return fit, fine
+    return winner.fit, ranking.inspector.fine
+
+
+def _levels(ranking: Ranking) -> tuple[Level, ...]:
+    """Several peaks may settle on the winner's pose. These are the levels of the one that had most support."""
+    winner, search, pair = ranking.winner, ranking.winner.search, ranking.inspector.pair
+    siblings, pivot = (
+        [each for each in ranking.hypotheses if each.search is search],
+        search.correspondences.pivot,
+    )
+    settled, own = peaks_from_poses([each.pose for each in siblings], pivot), siblings.index(winner)
+    near = np.linalg.norm(settled["image"] - settled["image"][own], axis=1) < 0.5 * search.scale.voxel
+    chosen = siblings.pop(
+        int(np.argmax(near & (np.abs(settled["rotation"] @ winner.pose.rotation) > 0.9998)))
+    ).levels
+    others = np.array([each.levels for each in siblings[:_MOST_PEAKS]], chosen.dtype).reshape(-1, len(chosen))
     angles = angle_of(
-        product(tuple(others["rotation"].T), conjugate(tuple(record["rotation"].T[..., None])))
+        product(tuple(others["rotation"].T), conjugate(tuple(chosen["rotation"].T[..., None])))
     ).T
-    distances = np.linalg.norm(others["image"] - record["image"], axis=-1)
+    distances = np.linalg.norm(others["image"] - chosen["image"], axis=-1)
     rivals = np.stack([angles, distances, others["votes"]], axis=-1)
-    poses = poses_from_peaks(record, pick.search.pivot)
     return tuple(
         Level(
-            parameterization=CHARTS[int(line["chart"])],
-            rotation_cell=cells.rotation / 2**level,
-            translation_cell=cells.translation / 2**level,
-            votes=round(line["votes"]),
-            margin=None if math.isinf(line["margin"]) else float(line["margin"]),
-            transform=pair.transform(poses[level]),
-            rivals=rivals[:, level],
+            parameterization=CHARTS[level["chart"]],
+            rotation_cell=search.tables[0].rotation / 2**depth,
+            translation_cell=search.tables[0].translation / 2**depth,
+            votes=round(level["votes"]),
+            margin=None if math.isinf(level["margin"]) else float(level["margin"]),
+            transform=pair.transform(pose),
+            rivals=rivals[:, depth],
         )
-        for level, line in enumerate(record)
+        for depth, (level, pose) in enumerate(zip(chosen, poses_from_peaks(chosen, pivot), strict=True))
     )

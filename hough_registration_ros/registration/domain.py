@@ -55,6 +55,9 @@ class Domain:
         return inside
 
 
+ANYWHERE = Domain(None, None, math.pi)
+
+
 def domain_of(pair: CloudPair, prior: Prior | None, settings: Settings) -> Domain:
     order = -1 if pair.reversed else 1
     guess, ups = None, None

@@ -1,14 +1,12 @@
 """The first Hough level: who votes, and which peaks go on."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..compute.workers import Workers
 from ..surface.features import Features
 from ..voting.charts import Cells, safe_chart
 from ..voting.codebook import Codebook
-from ..voting.correspondences import Correspondences, count_support, pair_frames
+from ..voting.correspondences import count_support, pair_frames
 from ..voting.exhaustive import match_all
 from ..voting.matching import match
 from ..voting.parameterizations import CHARTS, PARAMETERIZATIONS, chart_bits
@@ -19,86 +17,87 @@ from .cloud_pair import CloudPair
 from .domain import Domain, Guess
 from .prepared import Layer
 from .scale import Scale
+from .search import Search
 from .settings import Settings
 
 # In radians: a cell of the first level, which is 0.1 in each quaternion component.
 ROTATION_CELL = 0.2
 # A translation cell of the first level is the larger of these: in voxels, and in radii of the source.
 _CELL_IN_VOXELS, _CELL_IN_RADII = 3.0, 0.15
-# Peaks that are ranked by their support, for each candidate that is verified.
-_PEAKS_PER_CANDIDATE = 5
-# In voxels: how near a peak must bring a match for it to count as support.
+# Peaks that are ranked by their support, for each that is verified.
+_PEAKS_PER_HYPOTHESIS = 5
+# In voxels: how near a peak must bring a correspondence for it to count as support.
 _REACH = 2.5
 # In cells: peaks nearer each other than this would settle on the same pose.
 _SAME_PEAK = 1.5
 # A peak with less than this share of the best one's support is verified only to make up the number.
-_CONTENDING, _FEWEST_CANDIDATES = 0.2, 4
+_CONTENDING, _FEWEST_HYPOTHESES = 0.2, 4
 # Fewer keypoints than this cannot tell one pose from another.
-_FEWEST_KEYPOINTS = 24
+FEWEST_KEYPOINTS = 24
 # A further search is made only if it compares fewer pairs of descriptors than this: a few seconds' work.
 _MOST_COMPARISONS = 2e9
 
 
-@dataclass(frozen=True, eq=False)
-class Ballot:
-    matches: Correspondences
-    votes: Peaks
-    tables: tuple[Cells, ...]
-    """One for each chart of the first level."""
-    exhaustive: bool
-
-
-def hold_ballot(
-    layers: tuple[Layer, Layer],
+def correspond(
     pair: CloudPair,
-    domain: Domain,
+    layers: tuple[Layer, Layer],
     scale: Scale,
+    domain: Domain,
     settings: Settings,
     workers: Workers,
-) -> Ballot | None:
-    """Return None if the clouds have too little surface at this voxel size, or too much."""
-    small, large, codebook = layers[0].features, layers[1].features, layers[1].codebook
+) -> Search | None:
+    """Pair the local frames. Return None if the clouds have too little surface at this scale, or too much."""
+    small, large = layers
+    source, target, codebook = small.features, large.features, large.codebook
     assert codebook is not None
     if domain.guess and pair.has_map and scale.first:
-        large, codebook = _near_guess(large, codebook, domain.guess, small)
-    counts = len(small.frames), len(large.frames)
-    if min(counts) < _FEWEST_KEYPOINTS or (counts[0] * counts[1] > _MOST_COMPARISONS and not scale.first):
+        target, codebook = _near_guess(target, codebook, domain.guess, source)
+    counts = len(source.frames), len(target.frames)
+    if min(counts) < FEWEST_KEYPOINTS or (counts[0] * counts[1] > _MOST_COMPARISONS and not scale.first):
         return None
-    if exhaustive := settings.matching == "exhaustive":
-        matches = pair_frames(small, large, match_all(small, large), scale.voxel)
-        votes = cast_curvature_votes(matches, workers)
+    if settings.matching == "exhaustive":
+        pairs = match_all(source, target)
     else:
-        pairs = match(small, codebook, scale.choices, scale.matches, workers)
-        matches = pair_frames(small, large, pairs, scale.voxel)
-        votes = cast_votes(matches, scale.anchors, workers)
-    width = max(_CELL_IN_VOXELS * scale.voxel, _CELL_IN_RADII * small.radius)
+        pairs = match(source, codebook, scale.choices, scale.correspondences, workers)
+    width = max(_CELL_IN_VOXELS * scale.voxel, _CELL_IN_RADII * source.radius)
     charts = PARAMETERIZATIONS[settings.parameterization].first
     tables = tuple(Cells(CHARTS.index(chart), ROTATION_CELL, width, pair.reversed) for chart in charts)
-    return Ballot(matches, votes, tables, exhaustive)
+    views = small.view, large.view._replace(reach=0.0) if pair.has_map else large.view
+    correspondences = pair_frames(source, target, pairs, scale.voxel)
+    return Search(
+        scale, small.surface, large.surface, views, correspondences, tables, domain, settings, workers
+    )
 
 
-def leading_peaks(ballot: Ballot, domain: Domain, scale: Scale) -> Peaks:
+def vote(search: Search) -> Peaks:
+    if search.settings.matching == "exhaustive":
+        return cast_curvature_votes(search.correspondences, search.workers)
+    return cast_votes(search.correspondences, search.scale.anchors, search.workers)
+
+
+def first_level(search: Search, votes: Peaks) -> Peaks:
     """The best-supported peaks in the domain. After the first search, also those of the whole table.
 
     They show up a wrong prior, inside which some lookalike would otherwise win unopposed.
     """
-    matches, votes, cells, groups = ballot.matches, ballot.votes, ballot.tables[0], []
+    domain, scale, cells, pivot = search.domain, search.scale, search.tables[0], search.correspondences.pivot
+    groups, leading = [], []
     if domain.restricted:
-        groups.append(votes[domain.contains(votes, matches.pivot, cells.rotation, cells.translation)])
+        groups.append(votes.compress(domain.contains(votes, pivot, cells.rotation, cells.translation)))
     if not (domain.restricted and scale.first):
         groups.append(votes)
-    leading = []
     for group in groups:
-        peaks = peaks_of(group, ballot.tables, _PEAKS_PER_CANDIDATE * scale.candidates)
+        peaks = peaks_of(group, search.tables, _PEAKS_PER_HYPOTHESIS * scale.hypotheses)
         # Among all pairs of frames, any overlap is support, so there the votes say more.
-        support = peaks["votes"] if ballot.exhaustive else count_support(matches, peaks, _REACH)
+        blind = search.settings.matching == "exhaustive"
+        support = peaks["votes"] if blind else count_support(search.correspondences, peaks, _REACH)
         order = np.argsort(-support, kind="stable")
         peaks, support = peaks[order], support[order]
         apart = distinct(peaks, _SAME_PEAK * cells.rotation, _SAME_PEAK * cells.translation)
         contenders = np.count_nonzero(support[apart] > _CONTENDING * support[:1])
-        leading.append(peaks[apart][: min(max(contenders, _FEWEST_CANDIDATES), scale.candidates)])
+        leading.append(peaks[apart][: min(max(contenders, _FEWEST_HYPOTHESES), scale.hypotheses)])
     if domain.guess:
-        leading.append(peaks_from_poses([domain.guess.pose], matches.pivot))
+        leading.append(peaks_from_poses([domain.guess.pose], pivot))
     return np.concatenate(leading)
 
 

@@ -28,6 +28,8 @@ class Freedom:
     motions: Array
     """Rows of a shift and a turn about `pivot`. Each is a unit shift or has a unit turn."""
     pivot: Vector
+    softest: Array
+    """The same motions, mixed so that each is as free as it can be, and moves the surface by one unit."""
 
 
 def find_freedom(source: Surface, target: Surface, pose: Pose) -> Freedom:
@@ -39,7 +41,7 @@ def find_freedom(source: Surface, target: Surface, pose: Pose) -> Freedom:
     slopes, centre = np.empty((12, min(len(source.points), _POINTS))), np.zeros((1, 3))
     count, (xx, yy, zz, xy, xz, yz) = _list_slopes(source, target, pose, slopes, centre)
     if count < 6:
-        return Freedom(np.eye(6), centre[0])
+        return Freedom(np.eye(6), centre[0], np.eye(6))
     spread = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
     inertia = (np.trace(spread) + source.voxel**2) * np.eye(3) - spread
     unit_motions = np.eye(6)
@@ -48,9 +50,7 @@ def find_freedom(source: Surface, target: Surface, pose: Pose) -> Freedom:
     stiffness = 0.5 * (stiffness + stiffness.T)
     shares, motions = np.linalg.eigh(stiffness)
     free = (unit_motions @ motions[:, shares < FREE_SHARE]).T
-    if len(free):
-        free = _plain_basis(free, stiffness[:3, :3])
-    return Freedom(free, centre[0])
+    return Freedom(_plain_basis(free, stiffness[:3, :3]) if len(free) else free, centre[0], free)
 
 
 def _plain_basis(free: Array, shift_stiffness: Array) -> Array:

@@ -1,40 +1,55 @@
-"""The searches to try on a pair of clouds, from the quickest to the most thorough."""
+"""The scales to search a pair of clouds at, from the quickest to the most thorough."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from .cloud_pair import CloudPair
 from .scale import BASE_VOXELS, Scale, base_voxel
 
-# Voxel and fine size in base voxels, the share of keypoints, and then the other limits of an Scale.
+# Sizes are in base voxels.
 _LADDER = (
-    (1.41, 1 / 3, 1.0, (1, 1000, 300, 8)),
-    (1.0, 1 / 3, 1.0, (1, 1800, 500, 12)),
-    (0.63, 1 / 5, 0.8, (2, 4000, 1500, 24)),
-    (0.4, 1 / 5, 0.6, (2, 7000, 2500, 32)),
+    Scale(voxel=1.41, fine=1 / 3, keypoints=1.0, choices=1, correspondences=1000, anchors=300, hypotheses=8),
+    Scale(voxel=1.0, fine=1 / 3, keypoints=1.0, choices=1, correspondences=1800, anchors=500, hypotheses=12),
+    Scale(
+        voxel=0.63, fine=1 / 6, keypoints=0.8, choices=2, correspondences=4000, anchors=1500, hypotheses=24
+    ),
+    Scale(voxel=0.4, fine=1 / 6, keypoints=0.6, choices=2, correspondences=7000, anchors=2500, hypotheses=32),
 )
 # A sparse large cloud may raise the base size by this many steps of a root of two.
 _MOST_COARSENINGS = 4
 # Keypoints of the smaller cloud at a voxel size that the caller chose.
 _CHOSEN_KEYPOINTS = 5000
+# A rung this near a chosen size would only repeat its search.
+_SAME_SIZE = 1.1
 
 
 def plan_scales(pair: CloudPair, voxel_size: float) -> Iterator[Scale]:
-    """A voxel size of 0 is taken from the data; any other is the only one tried."""
-    small, large = pair.small, pair.large
+    """A voxel size other than 0 is the finest that is tried.
+
+    The sizes that other tools teach are finer than descriptors want, so the coarser rungs still come first.
+    """
+    first = True
+    for scale in _rungs(pair):
+        if scale.voxel < _SAME_SIZE * voxel_size:
+            break
+        yield replace(scale, first=first)
+        first = False
     if voxel_size:
-        voxels = BASE_VOXELS * (small.natural_voxel / voxel_size) ** 1.7  # Between rings and surfaces.
-        halvings = max(round(math.log2(voxels / _CHOSEN_KEYPOINTS)), 0)
-        yield Scale(voxel_size, voxel_size / 2.0, True, 0.5**halvings, *_LADDER[-1][-1])
-        return
-    base = base_voxel(small.natural_voxel, large.natural_voxel)
+        voxels = BASE_VOXELS * (pair.small.natural_voxel / voxel_size) ** 1.7  # Between rings and surfaces.
+        keypoints = 0.5 ** max(round(math.log2(voxels / _CHOSEN_KEYPOINTS)), 0)
+        fine = voxel_size / (4.0 if first else 2.0)
+        yield replace(_LADDER[-1], voxel=voxel_size, fine=fine, keypoints=keypoints, first=first)
+
+
+def _rungs(pair: CloudPair) -> Iterator[Scale]:
+    clouds, fine = (pair.small, pair.large), _LADDER[0].fine
+    base = base_voxel(pair.small.natural_voxel, pair.large.natural_voxel)
     for _ in range(_MOST_COARSENINGS):
-        if not pair.has_map or large.resolves(_LADDER[0][1] * base, base):
+        if not pair.has_map or pair.large.resolves(fine * base, base):
             break
         base = base_voxel(base * math.sqrt(2.0), base * math.sqrt(2.0))
-    for rung, (size, fine, keypoints, limits) in enumerate(_LADDER):
-        if size < 1.0 and not all(
-            cloud.resolves(_LADDER[0][1] * base, size * base) for cloud in (small, large)
-        ):
+    for rung in _LADDER:
+        if rung.voxel < 1.0 and not all(cloud.resolves(fine * base, rung.voxel * base) for cloud in clouds):
             return
-        yield Scale(size * base, fine * base, rung == 0, keypoints, *limits)
+        yield replace(rung, voxel=rung.voxel * base, fine=rung.fine * base)

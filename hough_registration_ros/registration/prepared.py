@@ -44,7 +44,7 @@ class Prepared:
     def __init__(self, cloud: Cloud, workers: Workers) -> None:
         self.cloud = cloud
         self.natural_voxel = natural_voxel(cloud)
-        self._workers = workers
+        self.workers = workers
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
         self._lock = RLock()
 
@@ -67,14 +67,14 @@ class Prepared:
     def layer(self, scale: Scale, as_target: bool) -> Layer:
         def build() -> Layer:
             fine = self.fine(scale.fine)
-            surface = build_surface(fine, scale.voxel, self._workers)
-            features = describe_surface(surface, scale.keypoints, self._workers)
+            surface = build_surface(fine, scale.voxel, self.workers)
+            features = describe_surface(surface, scale.keypoints, self.workers)
             tasks: list[Callable[[], Any]] = [
-                partial(build_codebook, features.descriptors, self._workers) if as_target else lambda: None,
+                partial(build_codebook, features.descriptors, self.workers) if as_target else lambda: None,
                 partial(searchable, surface) if as_target else lambda: surface,
                 partial(build_view, self.cloud, fine, scale.voxel),
             ]
-            codebook, surface, view = self._workers.run(tasks)
+            codebook, surface, view = self.workers.run(tasks)
             return Layer(surface, view, features, codebook)
 
         return self._keep(("layer", scale, as_target), build)

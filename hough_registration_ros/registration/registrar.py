@@ -1,24 +1,18 @@
-"""The pipeline, and its public face."""
+"""The public face of the pipeline."""
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points
 from ..compute.workers import Workers
 from ..surface.cloud import as_points, clean
-from .causes import explained, too_few_points
 from .cloud_pair import CloudPair
-from .conclusion import conclude
-from .domain import domain_of
-from .ladder import plan_scales
+from .pipeline import find_pose
 from .prepared import Prepared
 from .prior import Prior
-from .result import Result, Status
-from .search import Candidates, search
+from .result import Result
 from .settings import Settings
-from .verdict import rank
 
 
 def register(
@@ -39,7 +33,7 @@ def register(
     prepared = workers.run(
         [lambda: _prepare_source(source_points, chosen), lambda: _prepare_target(target_points, chosen)]
     )
-    return _find_pose(CloudPair(*prepared), guess, chosen)
+    return find_pose(CloudPair(*prepared), guess, chosen)
 
 
 class Registrar:
@@ -57,36 +51,7 @@ class Registrar:
         """Find target_from_source. A 4x4 prior stands for a `Prior` with the default bounds."""
         guess = _prior(prior)
         prepared = _prepare_source(as_points(source, "source"), self.settings)
-        return _find_pose(CloudPair(prepared, self._target), guess, self.settings)
-
-
-def _find_pose(pair: CloudPair, prior: Prior | None, settings: Settings) -> Result:
-    """Search at ever finer voxels until one pose stands out; then polish and judge it."""
-    if refusal := too_few_points(pair):
-        return _unsolved(refusal, prior, settings)
-    workers, domain = Workers(settings.threads), domain_of(pair, prior, settings)
-    searches: list[Candidates] = []
-    ranking, fine = None, 0.0
-    for scale in plan_scales(pair, settings.voxel_size):
-        if candidates := search(pair, domain, scale, settings, workers):
-            searches.append(candidates)
-            ranking, fine = rank(searches, domain.restricted), fine or scale.fine
-            if ranking and ranking.decisive:
-                break
-    if ranking:
-        return conclude(pair, ranking, fine, settings, workers)
-    if searches:
-        where = " inside the prior and the up direction" if domain.restricted else ""
-        cause = Status.NO_CONSENSUS, f"no local frames agree on a pose{where}"
-    else:
-        size = f"{settings.voxel_size:g}" if settings.voxel_size else "any size that suits both clouds"
-        cause = Status.TOO_FEW_POINTS, f"too few points form a surface with voxels of {size}"
-    return _unsolved(explained(pair, *cause), prior, settings)
-
-
-def _unsolved(verdict: tuple[Status, str], prior: Prior | None, settings: Settings) -> Result:
-    guess = np.eye(4) if prior is None else prior.transform.copy()
-    return Result(*verdict, guess, parameterization=settings.parameterization)
+        return find_pose(CloudPair(prepared, self._target), guess, self.settings)
 
 
 def _settings(voxel_size: float | None, keywords: dict[str, Any]) -> Settings:
@@ -97,13 +62,13 @@ def _prior(prior: Any) -> Prior | None:
     return prior if prior is None or isinstance(prior, Prior) else Prior(prior)
 
 
-def _prepare_source(points: Array, settings: Settings) -> Prepared:
+def _prepare_source(points: Points, settings: Settings) -> Prepared:
     return Prepared(
         clean(points, settings.source_min_range, settings.source_max_range), Workers(settings.threads)
     )
 
 
-def _prepare_target(points: Array, settings: Settings) -> Prepared:
+def _prepare_target(points: Points, settings: Settings) -> Prepared:
     return Prepared(
         clean(points, settings.target_min_range, settings.target_max_range), Workers(settings.threads)
     )

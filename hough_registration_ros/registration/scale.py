@@ -17,20 +17,21 @@ _MOST_COMPROMISE = 1.25
 
 @dataclass(frozen=True)
 class Scale:
-    """The limits of one search."""
+    """The sizes and limits of one search."""
 
     voxel: float
     fine: float
     """The size of the finer voxels that normals and free space are taken from."""
-    first: bool
-    """Whether no search comes before this one."""
     keypoints: float
     """Share of the voxels that are described."""
     choices: int
     """Target keypoints that each source keypoint may match."""
-    matches: int
+    correspondences: int
     anchors: int
-    candidates: int
+    """Correspondences that vote."""
+    hypotheses: int
+    first: bool = False
+    """Whether no search comes before this one."""
 
 
 def natural_voxel(cloud: Cloud) -> float:

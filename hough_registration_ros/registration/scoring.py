@@ -4,9 +4,11 @@ The weights are those of a logistic regression, rounded. docs/accuracy.md says h
 confirmed, and `python -m benchmarks.fit_verdict` repeats that.
 """
 
+import math
+
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Indices, Scalars
 
 WEIGHTS = {
     "support": 0.6,
@@ -21,6 +23,10 @@ PLAUSIBLE = -1.0
 """A pose that scores more than this fits where the clouds touch, though perhaps by chance."""
 LEAST_LEAD = 1.0
 """Poses that score within this of each other cannot be told apart."""
+BLUNTEST, SHARPEST = 2.0, 10.0
+"""In standard deviations: no blunter pose is accepted, and more sharpness than this says nothing more."""
+# The sharpness at which merit equals score, and the weight of its logarithm, roughly.
+_USUAL_SHARPNESS, _SHARPNESS_WEIGHT = 3.3, 4.0
 # What a cloud with no viewpoint is charged: between what right and wrong poses show.
 _UNKNOWN_TRESPASS, _UNKNOWN_BACK_TO_BACK = 0.03, 0.1
 # That guess counts as much as this many points in sight.
@@ -29,31 +35,39 @@ _GUESS_WEIGHT = 30.0
 _USUAL_TRESPASS = 0.01
 
 
-def terms(evidence: Array, support: Array, source_has_view: bool, target_has_view: bool) -> Array:
-    """A row for each candidate, and a column for each of WEIGHTS."""
-    free = evidence["free"] + _UNKNOWN_TRESPASS * _GUESS_WEIGHT
-    seen = evidence["seen"] + _GUESS_WEIGHT
+def trespass(evidence: Array) -> Array:
+    """The share of each cloud, of all that the other's sensor could see, that lies in its free space."""
+    shares: Array = (evidence["free"] + _UNKNOWN_TRESPASS * _GUESS_WEIGHT) / (
+        evidence["seen"] + _GUESS_WEIGHT
+    )
+    return shares
+
+
+def terms(evidence: Array, support: Indices, sides_known: bool) -> Array:
+    """A row for each pose, and a column for each of WEIGHTS. Sides are known if both clouds have a viewpoint."""
     near, on = evidence["near"], evidence["on"]
-    table = np.ones((len(evidence), len(WEIGHTS)))
-    table[:, 0], table[:, 1], table[:, 2] = np.log1p(support), np.log1p(evidence["planes"]), np.log1p(near)
-    table[:, 3] = on / (1.0 + near)
-    table[:, 4] = np.log(_USUAL_TRESPASS + free / seen).sum(axis=1)
-    sides_known = source_has_view and target_has_view
-    table[:, 5] = evidence["back_to_back"] / (1.0 + on) if sides_known else _UNKNOWN_BACK_TO_BACK
-    return table
+    columns = {
+        "support": np.log1p(support),
+        "planes": np.log1p(evidence["planes"]),
+        "near": np.log1p(near),
+        "snug": on / (1.0 + near),
+        "trespass": np.log(_USUAL_TRESPASS + trespass(evidence)).sum(axis=1),
+        "back_to_back": np.where(sides_known, evidence["back_to_back"] / (1.0 + on), _UNKNOWN_BACK_TO_BACK),
+        "constant": np.ones(len(evidence)),
+    }
+    return np.array([columns[name] for name in WEIGHTS]).T
 
 
-def score(table: Array) -> Array:
-    scores: Array = table @ np.array(tuple(WEIGHTS.values()))
+def score(table: Array) -> Scalars:
+    scores: Scalars = table @ np.array(tuple(WEIGHTS.values()))
     return scores
 
 
-def share_support(lookalikes: Array, original: Array) -> None:
-    """Give the original's support to the lookalikes whose surfaces fit about as well.
+def with_support(own_score: float, own: int, other: int) -> float:
+    """A score as it would be with another pose's support, if that is greater."""
+    return own_score + WEIGHTS["support"] * max(math.log1p(other) - math.log1p(own), 0.0)
 
-    In a symmetric scene, only the luck of the scan pattern makes descriptors prefer one pose.
-    """
-    shared = lookalikes.copy()
-    shared[:, 0] = np.maximum(shared[:, 0], original[0])
-    alike = score(shared) > score(original) - LEAST_LEAD
-    lookalikes[alike] = shared[alike]
+
+def merit(own_score: float, sharpness: float) -> float:
+    """The score, corrected by how sharp the pose is."""
+    return own_score + _SHARPNESS_WEIGHT * (math.asinh(sharpness / 3.0) - math.asinh(_USUAL_SHARPNESS / 3.0))

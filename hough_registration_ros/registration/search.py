@@ -1,110 +1,114 @@
-"""One search at one voxel size: votes, Hough levels and verified candidates."""
+"""The steps of one search at one scale, from the votes to verified hypotheses."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.rows import Parts
 from ..compute.workers import Workers
+from ..rotations.poses import Pose
 from ..surface.normals import Surface
 from ..surface.view import View
 from ..voting.charts import Cells
-from ..voting.correspondences import count_support
+from ..voting.correspondences import Correspondences, count_support
 from ..voting.parameterizations import PARAMETERIZATIONS, chart_bits
+from ..voting.peaks import PEAK, Peaks, poses_from_peaks
 from ..voting.sharpening import LEVEL, sharpen
-from .cloud_pair import CloudPair
 from .domain import Domain
-from .first_level import Ballot, hold_ballot, leading_peaks
-from .lookalikes import bounding_axes, half_turns
+from .refinement import Fit
 from .scale import Scale
-from .scoring import PLAUSIBLE, score, share_support, terms
+from .scoring import merit, score, terms, trespass
 from .settings import Settings
 from .verification import EVIDENCE, settle, weigh
 
-# In voxels: how near a settled pose must bring a match for it to count as support.
+# In voxels: how near a settled pose must bring a correspondence for it to count as support.
 _REACH = 1.5
 # Exhaustive matching has no descriptors to agree, so every pose gets the usual support of a wrong one.
 _BLIND_SUPPORT = 20
-# How far a settled pose may still be from its polished self.
-_UNPOLISHED_ANGLE, _UNPOLISHED_VOXELS = 0.02, 0.3
+# How far a settled pose may still be from its refined self.
+_UNREFINED_ANGLE, _UNREFINED_VOXELS = 0.02, 0.3
+_PEAK_FIELDS = ["rotation", "image", "votes"]
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
-    """Poses between the centred clouds, one in each row, best supported first."""
+class Search:
+    """What the steps at one scale share. The source is the smaller cloud, and the target the larger."""
 
-    peaks: Array
-    """The settled poses, in the form of peaks."""
-    records: Array
-    """The Hough levels that led to each."""
-    evidence: Array
-    terms: Array
-    scores: Array
-    inside: Array
-    """Whether the domain allows each."""
-    pivot: Parts
-    cells: Cells
-    surfaces: tuple[Surface, Surface]
+    scale: Scale
+    source: Surface
+    target: Surface
+    views: tuple[View, View]
+    correspondences: Correspondences
+    tables: tuple[Cells, ...]
+    """One for each chart of the first level."""
+    domain: Domain
+    settings: Settings
+    workers: Workers
 
 
-def search(
-    pair: CloudPair, domain: Domain, scale: Scale, settings: Settings, workers: Workers
-) -> Candidates | None:
-    """Return None if no vote can be held at this voxel size."""
-    small, large = layers = pair.layers(scale, workers)
-    ballot = hold_ballot(layers, pair, domain, scale, settings, workers)
-    if ballot is None:
-        return None
-    tasks: list[Callable[[], Any]] = [
-        partial(leading_peaks, ballot, domain, scale),
-        partial(bounding_axes, small.surface),
-    ]
-    if scale.first and settings.refine:  # Finding peaks takes one thread, so another gets the polish ready.
-        tasks[1:1] = [partial(cloud.grid, scale.fine) for cloud in (pair.small, pair.large)]
-    peaks, *_, box = workers.run(tasks)
+@dataclass(eq=False)
+class Hypothesis:
+    """A pose between the centred clouds, and what is known of it. An `Inspector` adds to that."""
 
-    surfaces, pivot = (small.surface, large.surface), ballot.matches.pivot
-    views = small.view, large.view._replace(reach=0.0) if pair.has_map else large.view
-    verify = partial(_verify, ballot, surfaces, views, settings, workers)
-    peaks, records, evidence, table = verified = verify(peaks)
-    if len(peaks) and (scores := score(table)).max() > PLAUSIBLE:
-        best = int(np.argmax(scores))
-        if len(turned := half_turns(*surfaces, box, peaks[best], pivot)):
-            lookalikes = verify(turned)
-            share_support(lookalikes[-1], table[best])
-            peaks, records, evidence, table = map(np.concatenate, zip(verified, lookalikes, strict=True))
-    inside = domain.contains(peaks, pivot, _UNPOLISHED_ANGLE, _UNPOLISHED_VOXELS * scale.voxel)
-    return Candidates(
-        peaks, records, evidence, table, score(table), inside, pivot, ballot.tables[0], surfaces
-    )
+    pose: Pose
+    score: float
+    support: int
+    overlap: float
+    trespass: float
+    """The shares of the two clouds that lie in each other's free space, added."""
+    inside: bool
+    """Whether the domain allows it."""
+    levels: Peaks = field(repr=False)
+    """The Hough levels that led to it."""
+    search: Search = field(repr=False)
+    fit: Fit | None = field(default=None, repr=False)
+    sharpness: float | None = None
+
+    @property
+    def merit(self) -> float:
+        return self.score if self.sharpness is None else merit(self.score, self.sharpness)
 
 
-def _verify(
-    ballot: Ballot,
-    surfaces: tuple[Surface, Surface],
-    views: tuple[View, View],
-    settings: Settings,
-    workers: Workers,
-    rough: Array,
-) -> tuple[Array, Array, Array, Array]:
-    """Sharpen and settle first-level peaks; return their poses, records, evidence and score terms."""
-    matches, charts = ballot.matches, tuple(map(chart_bits, PARAMETERIZATIONS[settings.parameterization]))
-    records = np.empty((len(rough), settings.levels), LEVEL)
-    records[list(rough.dtype.names)][:, 0] = rough
-    peaks, evidence = np.empty_like(rough), np.empty(len(rough), EVIDENCE)
+def later_levels(search: Search, peaks: Peaks) -> Peaks:
+    """A row of LEVEL records for each first-level peak. This is where the parameterization switches."""
+    charts = tuple(map(chart_bits, PARAMETERIZATIONS[search.settings.parameterization]))
+    levels = np.empty((len(peaks), search.settings.levels), LEVEL)
+    levels[_PEAK_FIELDS][:, 0] = peaks
 
-    def verify(first: int, last: int) -> None:
-        sharpen(matches, *surfaces, ballot.tables[0], charts, records[first:last])
-        peaks[first:last] = records[list(rough.dtype.names)][first:last, -1]
-        settle(*surfaces, matches.pivot, peaks[first:last])
-        weigh(*surfaces, views, matches.pivot, peaks[first:last], evidence[first:last])
+    def some(first: int, last: int) -> None:
+        sharpen(
+            search.correspondences, search.source, search.target, search.tables[0], charts, levels[first:last]
+        )
 
-    workers.split(verify, len(peaks), grain=2)
+    search.workers.split(some, len(peaks), grain=2)
+    return levels
+
+
+def verify(search: Search, levels: Peaks) -> list[Hypothesis]:
+    """Settle the last level's peaks on the surfaces, and score them."""
+    source, target, pivot = search.source, search.target, search.correspondences.pivot
+    peaks, evidence = levels[_PEAK_FIELDS][:, -1].astype(PEAK), np.empty(len(levels), EVIDENCE)
+
+    def some(first: int, last: int) -> None:
+        settle(source, target, pivot, peaks[first:last])
+        weigh(source, target, search.views, pivot, peaks[first:last], evidence[first:last])
+
+    search.workers.split(some, len(peaks), grain=2)
+    blind = search.settings.matching == "exhaustive"
     support = (
-        np.full(len(peaks), _BLIND_SUPPORT) if ballot.exhaustive else count_support(matches, peaks, _REACH)
+        np.full(len(peaks), _BLIND_SUPPORT) if blind else count_support(search.correspondences, peaks, _REACH)
     )
-    return peaks, records, evidence, terms(evidence, support, views[0].reach > 0.0, views[1].reach > 0.0)
+    columns = (
+        score(terms(evidence, support, all(view.reach > 0.0 for view in search.views))),
+        support,
+        np.minimum(evidence["on"] / len(source.points), 1.0),
+        trespass(evidence).sum(axis=1),
+        search.domain.contains(peaks, pivot, _UNREFINED_ANGLE, _UNREFINED_VOXELS * search.scale.voxel),
+    )
+    rows = zip(poses_from_peaks(peaks, pivot), *(column.tolist() for column in columns), levels, strict=True)
+    return [Hypothesis(*row, search) for row in rows]  # type: ignore[call-arg]
+
+
+def verify_unvoted(search: Search, peaks: Peaks) -> list[Hypothesis]:
+    """For peaks that no correspondences voted for: the few that chance puts near would lead them astray."""
+    alone = replace(search, correspondences=search.correspondences._replace(size=0))
+    return verify(search, later_levels(alone, peaks))

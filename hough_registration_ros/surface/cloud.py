@@ -19,6 +19,10 @@ _SAMPLE = 4096
 _LARGEST_RANGE = 1e14
 # Points this many radii away are strays, unless they are more than this share of the cloud.
 _STRAY, _MOST_STRAYS = 100.0, 0.01
+# More than this share of the points on one spot, and more than this number, are a pile.
+_PILE, _SMALLEST_PILE = 0.01, 8
+# Weights that give different points different sums.
+_MIXTURE = np.array([1.0, np.pi, np.e])
 # In radii of the cloud.
 _FARTHEST_SENSOR = 20.0
 
@@ -66,7 +70,7 @@ def as_points(points: ArrayLike, name: str) -> Points:
 
 
 def clean(points: Points, min_range: float = 0.0, max_range: float = 0.0) -> Cloud:
-    """Drop points that are not finite, at (0, 0, 0), out of range or stray. `max_range` 0 is no limit."""
+    """Drop points that are not finite, at (0, 0, 0), piled, out of range or stray. `max_range` 0 is none."""
     raw = np.require(points, np.float32 if points.dtype == np.float32 else np.float64, ["C", "A", "E"]).view()
     raw.flags.writeable = False  # One compiled version then serves read-only and writable input.
     limits = (min_range**2, (max_range or _LARGEST_RANGE) ** 2)
@@ -81,7 +85,21 @@ def clean(points: Points, min_range: float = 0.0, max_range: float = 0.0) -> Clo
         distances = np.linalg.norm(np.clip(raw - centre, -_LARGEST_RANGE, _LARGEST_RANGE), axis=1)
         stray = (distances > 0.999 * _STRAY * radius) & np.isfinite(raw).all(axis=1) & raw.any(axis=1)
         return clean(raw[~stray], min_range, max_range)
+    if len(piles := _piles(sample[:count])):
+        offsets = (raw - centre).astype(np.float32)
+        return clean(
+            raw[~np.any([(offsets == pile).all(axis=1) for pile in piles], axis=0)], min_range, max_range
+        )
     return Cloud(kept[:count], sample[:count], centre, radius, _median_length(spots))
+
+
+def _piles(sample: Points) -> Points:
+    """Spots that many points share exactly: a driver's zeros for "no return", moved along with the cloud."""
+    least = max(int(_PILE * len(sample)), _SMALLEST_PILE)
+    keys = sample @ _MIXTURE
+    ordered = np.sort(keys)
+    repeated = np.unique(ordered[least:][ordered[least:] == ordered[:-least]])
+    return sample[[int(np.argmax(keys == key)) for key in repeated]]
 
 
 def _median_length(vectors: Array) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from ..compute.arrays import Array, Points
 from ..compute.jit import helper, kernel
 from ..compute.rows import Parts, row
-from ..rotations.formulas import dot, subtract
+from ..rotations.formulas import dot, scaled, subtract
 from .cloud import Cloud
 
 # In voxels, at the typical range: the width of a pixel.
@@ -22,6 +22,14 @@ class View(NamedTuple):
     sensor: Parts
     reach: float
     """Nothing farther than this is in sight. Zero for a cloud whose origin is no viewpoint."""
+
+    def resized(self, factor: float) -> "View":
+        return View(self.ranges * np.float32(factor), scaled(self.sensor, factor), self.reach * factor)
+
+    def mirrored(self) -> "View":
+        """With x negated: the two faces across it change places, and the lines of the others are reversed."""
+        ranges = np.concatenate([self.ranges[1::-1], self.ranges[2:, ::-1]])
+        return View(np.ascontiguousarray(ranges), (-self.sensor[0], *self.sensor[1:]), self.reach)
 
 
 def build_view(cloud: Cloud, points: Points, voxel: float) -> View:

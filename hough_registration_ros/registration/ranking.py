@@ -1,0 +1,174 @@
+"""Choose among the hypotheses of every search so far."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compute.arrays import Indices
+from ..surface.probes import APART, CONTRADICTED, FITS
+from ..surface.voxels import voxel_means
+from ..voting.peaks import distinct, peaks_from_poses
+from .inspection import Inspector
+from .scoring import BLUNTEST, LEAST_LEAD, SHARPEST, merit, with_support
+from .search import Hypothesis
+
+# Confidence is the winner's merit less this share of its best rival's, which shows what chance can do here.
+RIVAL_WEIGHT = 0.7
+# The merit of a rival where there is none, or only a hopeless one.
+NO_RIVAL = -6.0
+# A prior hides the rivals, so a usual one is assumed.
+_HIDDEN_RIVAL = -3.0
+# Confidence that accepts a pose, and that makes a finer search needless.
+ACCEPTING, DECISIVE = 1.75, 4.0
+# A rival within this of the winner calls for a finer search.
+DECISIVE_LEAD = 3.0
+# A pose outside the domain that has this much more merit shows that the prior is wrong.
+_OUTSIDE_LEAD = 2.0
+# Poses are rivals if they differ by more than this angle, or by so many voxels of the first search.
+RIVAL_ANGLE, RIVAL_VOXELS = math.radians(10.0), 1.0
+# Hypotheses that one ranking inspects, and the score below which no sharpness would save one.
+_MOST_INSPECTED, _HOPELESS = 8, -3.5
+# A place in a map looks like another if it explains this share as much of the scan.
+_ALIKE = 0.85
+# Telling two like places apart takes this many voxels more than speak for the other, and so many times more.
+_TELLING_VOXELS, _TELLING_RATIO = 6, 2.5
+# Lookalikes that are refined before they are compared.
+_REFINED_LOOKALIKES = 4
+# A lookalike that was told apart shows no more of chance than this merit does.
+_BEATEN = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    winner: Hypothesis
+    ties: list[Hypothesis]
+    """Other poses inside the domain that cannot be told from the winner, best first."""
+    rival_merit: float
+    outsider: Hypothesis | None
+    """A pose outside the domain that is clearly better."""
+    hypotheses: list[Hypothesis]
+    inspector: Inspector
+
+    @property
+    def confidence(self) -> float:
+        return _confidence(self.winner.merit, self.rival_merit)
+
+    @property
+    def sharp(self) -> bool:
+        return (self.winner.sharpness or 0.0) > BLUNTEST
+
+    @property
+    def decisive(self) -> bool:
+        """Whether a finer search would be wasted."""
+        if self.outsider:
+            return _is_decisive(self.outsider.merit, max(self.rival_merit, self.winner.merit))
+        return self.sharp and not self.ties and _is_decisive(self.winner.merit, self.rival_merit)
+
+
+def _confidence(own: float, rival: float) -> float:
+    return own - RIVAL_WEIGHT * rival
+
+
+def _is_decisive(own: float, rival: float) -> bool:
+    return _confidence(own, rival) >= DECISIVE and own - rival >= DECISIVE_LEAD
+
+
+def rank(hypotheses: list[Hypothesis], inspector: Inspector) -> Ranking | None:
+    """Return None if no hypothesis is inside the domain."""
+    inside = sorted((each for each in hypotheses if each.inside), key=lambda each: -each.score)
+    if not inside:
+        return None
+    search, reach = hypotheses[-1].search, RIVAL_VOXELS * inspector.voxel
+    floor = _HIDDEN_RIVAL if search.domain.restricted else NO_RIVAL
+    contenders = _apart(inside, search.scale.voxel)
+    _inspect_leaders(contenders, inspector, floor)
+    contenders.sort(key=lambda each: (each.sharpness is None and each.score < _HOPELESS, -each.merit))
+    winner, *rivals = contenders = _apart(contenders, reach)
+    inspector.inspect(winner)
+    ties, beaten = [], []
+    if inspector.pair.has_map:
+        winner, ties, beaten = _tell_apart(contenders, inspector)
+        rivals = _apart([winner, *contenders], reach)[1:]
+    merits = [min(rival.merit, _BEATEN) if rival in beaten else rival.merit for rival in rivals]
+    ties = [
+        rival
+        for rival, own in zip(rivals, merits, strict=True)
+        if rival in ties or (own > winner.merit - LEAST_LEAD and rival not in beaten)
+    ]
+    outsider = _outsider(hypotheses, winner, inspector)
+    return Ranking(winner, ties, max([floor, *merits]), outsider, hypotheses, inspector)
+
+
+def _apart(hypotheses: list[Hypothesis], reach: float) -> list[Hypothesis]:
+    """Without those that repeat an earlier one."""
+    peaks = peaks_from_poses([each.pose for each in hypotheses], hypotheses[0].search.correspondences.pivot)
+    return [each for each, kept in zip(hypotheses, distinct(peaks, RIVAL_ANGLE, reach), strict=True) if kept]
+
+
+def _inspect_leaders(contenders: list[Hypothesis], inspector: Inspector, floor: float) -> None:
+    """Go down the scores until none that is left could matter, however sharp it turned out."""
+    waiting = [each for each in contenders if each.sharpness is None]
+    for hypothesis in waiting[:_MOST_INSPECTED]:
+        if merits := sorted(each.merit for each in contenders if each.sharpness is not None):
+            hope = max(merit(hypothesis.score, SHARPEST), floor)
+            outdone = len(merits) > 1 and hope < merits[-2] - LEAST_LEAD
+            if hypothesis.score < _HOPELESS or outdone or _is_decisive(merits[-1], hope):
+                return
+        inspector.inspect(hypothesis)
+
+
+def _tell_apart(
+    contenders: list[Hypothesis], inspector: Inspector
+) -> tuple[Hypothesis, list[Hypothesis], list[Hypothesis]]:
+    """The best of the places in a map that look like the first, those that tie with it, and those it beats.
+
+    Scores can't do this, since like places share nearly all their surface. The few points that do not fit can.
+    """
+    first = contenders[0]
+    states = {each: inspector.states(each.pose) for each in contenders}
+    least = _ALIKE * np.count_nonzero(states[first] < APART)
+    alike = [each for each in contenders if np.count_nonzero(states[each] < APART) >= least]
+
+    def agreement(hypothesis: Hypothesis) -> int:
+        return int(
+            np.count_nonzero(states[hypothesis] < APART)
+            - np.count_nonzero(states[hypothesis] == CONTRADICTED)
+        )
+
+    if len(alike) == 1 or first.score < _HOPELESS:
+        return first, [], []
+    for hypothesis in sorted(alike, key=agreement)[-_REFINED_LOOKALIKES:]:
+        inspector.inspect(hypothesis)
+        states[hypothesis] = inspector.states(hypothesis.pose)
+    best = max((each for each in alike if each.sharpness is not None), key=agreement)
+    if best is not first and _beats(states[best], states[first], inspector):
+        best.score = with_support(best.score, best.support, first.support)
+        best.support = max(best.support, first.support)
+    else:
+        best = first
+    beaten = [each for each in alike if _beats(states[best], states[each], inspector)]
+    return best, [each for each in alike if each not in beaten], beaten
+
+
+def _beats(own: Indices, other: Indices, inspector: Inspector) -> bool:
+    """Compare the voxels that fit one pose and contradict the other, both ways."""
+    positions = inspector.probes().positions
+    for_own, for_other = (
+        len(voxel_means(positions[(a == FITS) & (b == CONTRADICTED)], inspector.voxel)[0])
+        for a, b in ((own, other), (other, own))
+    )
+    return for_own >= _TELLING_RATIO * for_other + _TELLING_VOXELS
+
+
+def _outsider(hypotheses: list[Hypothesis], winner: Hypothesis, inspector: Inspector) -> Hypothesis | None:
+    best = max(hypotheses, key=lambda each: each.score)
+    if best.inside or merit(best.score, SHARPEST) < winner.merit + _OUTSIDE_LEAD:
+        return None
+    inspector.inspect(best)
+    if best.merit < winner.merit + _OUTSIDE_LEAD or len(_apart([winner, best], inspector.voxel)) == 1:
+        return None
+    if inspector.pair.has_map:
+        own, other = (inspector.states(each.pose) for each in (best, winner))
+        return best if _beats(own, other, inspector) else None
+    return best
