@@ -26,7 +26,7 @@ from hough_registration_ros.ros.messages import header_message
 from hough_registration_ros.rotations import matrix_from_euler, rigid
 from hough_registration_ros.simulation import SPINNING_64, furnished_room
 from hough_registration_ros.streams.clouds import NANOSECONDS, stamp_ns_of
-from hough_registration_ros.streams.inputs import PROFILE
+from hough_registration_ros.streams.input_monitor import PROFILE
 
 ROLES = ("source", "target")
 TARGET_FROM_SOURCE = rigid(matrix_from_euler(np.radians([2.0, -5.0, 70.0])), (0.4, -0.3, 0.1))

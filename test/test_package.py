@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from xml.etree import ElementTree
 
@@ -12,7 +13,7 @@ import yaml
 from helpers import ROOT
 
 from hough_registration_ros.registration.settings import describe
-from hough_registration_ros.streams.settings import SETTINGS_GROUPS
+from hough_registration_ros.uses.settings import MODES, SETTINGS_GROUPS
 
 PACKAGE = "hough_registration_ros"
 # A layer may import those before it.
@@ -24,6 +25,7 @@ LAYERS = [
     "registration",
     "formats",
     "streams",
+    "uses",
     "simulation",
     "ros",
     "demo",
@@ -37,6 +39,10 @@ MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
 def layer_of(path):
     return path.relative_to(ROOT / PACKAGE).parts[0]
+
+
+def name_of(path):
+    return tuple(part for part in path.relative_to(ROOT).with_suffix("").parts if part != "__init__")
 
 
 def imports_of(path):
@@ -58,6 +64,24 @@ def test_imports_point_only_to_earlier_layers():
         assert not wrong, path
 
 
+def test_imports_form_no_circle_even_inside_functions_or_for_typing():
+    modules = {name_of(path): path for path in (ROOT / PACKAGE).rglob("*.py")}
+
+    def home_of(name):
+        """The module that is imported, or that the name is taken from."""
+        return next((name[:end] for end in range(len(name), 0, -1) if name[:end] in modules), None)
+
+    graph = {name: {home_of(tuple(each)) for each in imports_of(path)} for name, path in modules.items()}
+    assert (PACKAGE, "uses", "base") in graph[PACKAGE, "uses", "tracker"]
+    TopologicalSorter(graph).prepare()  # Its CycleError lists the circle.
+
+
+def test_no_use_knows_of_another_and_the_shared_parts_know_of_none():
+    for path in (ROOT / PACKAGE / "uses").rglob("*.py"):
+        imported = {name[2] for name in imports_of(path) if name[:2] == [PACKAGE, "uses"]}
+        assert imported & set(MODES) <= set(name_of(path)[2:3]), path
+
+
 def test_only_the_ros_layer_imports_ros_and_the_manifest_declares_what_it_imports():
     uses = {
         (layer_of(p), name[0]) for p in MODULES for name in imports_of(p) if ROS_MODULE.fullmatch(name[0])
@@ -71,7 +95,7 @@ def test_the_manifest_and_setup_agree_on_the_version():
 
 
 def test_settings_are_readable_without_numba():
-    code = f"import sys, {PACKAGE}.streams.settings; sys.exit('numba' in sys.modules)"
+    code = f"import sys, {PACKAGE}.uses.settings; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..registration.settings import Settings, describe
-from ..streams.modes.settings import ModeSettings
 from ..streams.settings import FrameSettings, StreamSettings
+from ..uses.settings import MODES, ModeSettings, Parameters
 from .options import add_output_options, add_settings, check_outputs, settings_from
 from .printing import print_json
 
 if TYPE_CHECKING:
-    from ..formats.bags import Bag, RawMessage
+    from ..formats.bag_messages import RawMessage
+    from ..formats.bags import Bag
 
 _GROUPS = (Settings, StreamSettings, FrameSettings, ModeSettings)
 # The command has its own options for these: another default, and a file that is only written.
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bag", metavar="BAG", help="A rosbag2 folder or file, a ROS 1 bag, or an MCAP file.")
     parser.add_argument(
         "--mode",
-        choices=next(spec.choices for spec in describe(ModeSettings) if spec.name == "mode"),
+        choices=MODES,
         help="Register each pair by itself, calibrate two fixed sensors, localize the source in a map, "
         "or follow two moving sensors. Default: the one in --config, or else calibrate.",
     )
@@ -51,13 +52,13 @@ def run(arguments: argparse.Namespace) -> int:
         map_cloud = _read_map(arguments.map) if arguments.map else None
 
         from ..streams.clouds import Role
-        from ..streams.offline import BagRun
+        from ..uses.bag_run import BagRun
         from .bag_outputs import work_through, write_results
         from .bag_summary import Tally, format_summary
 
         topics = {Role.SOURCE: source, Role.TARGET: target}
-        bag_run = BagRun(bag, topics, settings, streams, frames, mode, map_cloud)
-        tally = Tally(bag_run, topics)
+        bag_run = BagRun(bag, topics, Parameters(settings, streams, frames, mode), map_cloud)
+        tally = Tally(bag_run)
         summary = work_through(bag_run, tally, arguments)
     try:
         write_results(summary, tally, arguments)
@@ -105,7 +106,7 @@ def _check_outputs(arguments: argparse.Namespace, bag: "Bag") -> None:
 
 def _choose_topics(arguments: argparse.Namespace, bag: "Bag", localizing: bool) -> tuple[str, str]:
     """The source's and the target's. With a map from a file, the latter is that file's name."""
-    from ..formats.bags import POINT_CLOUD
+    from ..formats.bag_messages import POINT_CLOUD
 
     clouds = bag.topics_of(POINT_CLOUD)
     listing = ", ".join(f"{topic} ({bag.count([topic])})" for topic in clouds)
@@ -138,7 +139,7 @@ def _choose_topics(arguments: argparse.Namespace, bag: "Bag", localizing: bool) 
 
 
 def _read_map(path: str) -> "RawMessage":
-    from ..formats.bags import cloud_message
+    from ..formats.bag_messages import cloud_message
     from ..formats.cloud_files import read_cloud
 
     return cloud_message(path, 0, _MAP_FRAME, read_cloud(path))

@@ -17,8 +17,8 @@ from ..registration.result import Result, Status
 from ..rotations import quaternion_from_matrix
 from ..streams.clouds import stamp_text
 from ..streams.health import numbers
-from ..streams.offline import BagRun, Step
 from ..streams.poses import Pose
+from ..uses.bag_run import BagRun, Step
 from .bag_summary import Tally
 from .report import write_report
 
@@ -70,10 +70,10 @@ def write_results(summary: dict[str, Any], tally: Tally, arguments: argparse.Nam
             save_calibration(draft, calibration)
         summary["written"].append(arguments.calibration)
     if arguments.report and (shown := tally.shown) and shown.result:
-        job, names = shown.task.job, (summary["source_topic"], summary["target_topic"])
+        pair, names = shown.job.pair, (summary["source_topic"], summary["target_topic"])
         options = {"history": tally.history, "overwrite": arguments.force}
         result = _overall(shown.result, summary, tally.calibration())
-        write_report(arguments.report, result, job.source, job.target, *names, **options)
+        write_report(arguments.report, result, pair.source.points, pair.target.points, *names, **options)
         summary["written"].append(arguments.report)
 
 
@@ -95,8 +95,8 @@ def _follow(
         bar.set_postfix_str("a first run compiles for a minute or two")
         for step in run.steps():
             tally.add(step)
-            if trajectory and step.pose:
-                trajectory.write(step.pose)
+            if trajectory and step.output.pose:
+                trajectory.write(step.output.pose)
             if record:
                 _record(step, record)
             if step.attempt:
@@ -105,7 +105,7 @@ def _follow(
 
 
 def _record(step: Step, record: Callable[[RawMessage], None]) -> None:
-    if edge := step.edge:
+    if edge := step.output.edge:
         topic, shift = "/tf_static" if edge.static else "/tf", edge.parent_from_child[:3, 3]
         message = transform_message(topic, edge.stamp_ns, edge.parent, edge.child, shift, edge.quaternion)
         # At the time of its cloud, so that the two bags play in step.

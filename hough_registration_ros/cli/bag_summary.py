@@ -4,15 +4,14 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ..formats.calibration_file import Calibration
-from ..streams.attempts import Attempt
 from ..streams.clouds import NANOSECONDS, Role, stamp_text
-from ..streams.frames import measured_edge
+from ..streams.edges import check_frames
 from ..streams.health import Report, Severity
-from ..streams.offline import BagRun, Step
+from ..streams.jobs import Attempt
 from ..streams.poses import Pose
+from ..uses.bag_run import BagRun, Step
+from ..uses.calibrate import Calibrate
 from .printing import describe_pose, format_pose, printable
 from .report import Moment
 
@@ -26,25 +25,25 @@ _MOST_SPREAD = 3.0
 class Tally:
     """Counts the steps of a run, and raises ValueError as soon as they cannot lead to a result."""
 
-    def __init__(self, run: BagRun, topics: Mapping[Role, str]) -> None:
+    def __init__(self, run: BagRun) -> None:
         self.registered = self.accepted = self.poses = 0
         self.shown: Attempt | None = None
         """The latest accepted attempt, or else the latest with a result."""
         self.history: list[Moment] = []
         """Evenly thinned once there are too many."""
-        self._run, self._topics, self._stride = run, topics, 1
-        self._mode = run.tracker.mode
+        self._run, self._stride = run, 1
+        self._settings = run.use.parameters.mode
         self._pose: Pose | None = None
         self._rejections: Counter[str] = Counter()
 
     def add(self, step: Step) -> None:
-        if step.pose:
-            self._pose, self.poses = step.pose, self.poses + 1
+        if step.output.pose:
+            self._pose, self.poses = step.output.pose, self.poses + 1
         if (outcome := step.attempt) is None:
             return
-        pair, result = outcome.task.pair, outcome.result
+        pair, result = outcome.job.pair, outcome.result
         # Without two names there is no edge, no calibration and no command to print.
-        measured_edge(pair.target.frame, pair.source.frame, 0, np.eye(4), static=False)
+        check_frames(pair.target.frame, pair.source.frame)
         if result is not None and result.accepted:
             self.accepted += 1
         else:
@@ -60,9 +59,7 @@ class Tally:
             self._require_pose()
 
     def calibration(self) -> Calibration | None:
-        if self.shown is None:
-            return None
-        return self._mode.calibration(self.shown.task.pair.target.frame, self.shown.task.pair.source.frame)
+        return self._run.use.calibration() if isinstance(self._run.use, Calibrate) else None
 
     def summary(self) -> dict[str, Any]:
         reports = {report.name: report for report in self._run.reports()}
@@ -74,9 +71,9 @@ class Tally:
         summary = {
             "accepted": accepted,
             "reason": reason,
-            "mode": self._mode.settings.mode,
-            "source_topic": self._topics[Role.SOURCE],
-            "target_topic": self._topics[Role.TARGET],
+            "mode": self._settings.mode,
+            "source_topic": self._run.topics[Role.SOURCE],
+            "target_topic": self._run.topics[Role.TARGET],
             "pairs": int(reports["pairing"].values["pairs"]),
             "registrations": self.registered,
             "accepted_registrations": self.accepted,
@@ -85,9 +82,8 @@ class Tally:
         }
         if calibration := self.calibration():
             summary |= {"converged": calibration.converged, "samples": calibration.samples}
-        pair, parent = self.shown.task.pair, self.shown.task.pair.target.frame
-        outlet = self._run.tracker.outlet
-        child = (outlet.settings.base_frame if outlet.in_map and self._pose else "") or pair.source.frame
+        pair, parent = self.shown.job.pair, self.shown.job.pair.target.frame
+        child = self._pose.body if self._pose else pair.source.frame
         best = self._pose or self.shown.result
         assert best is not None
         summary["stamp"] = stamp_text(self._pose.stamp_ns if self._pose else pair.source.stamp_ns)
@@ -101,24 +97,15 @@ class Tally:
         if (fusion := reports.get("calibration")) is None:
             return True, count
         agreeing, others = int(fusion.values["samples"]), int(fusion.values.get("outliers", 0))
+        angle, distance = (float(fusion.values.get(key, 0.0)) for key in ("spread_deg", "spread"))
+        knocks = max(angle / self._settings.knock_rotation_deg, distance / self._settings.knock_translation)
+        doubt = ""
         if agreeing <= others:
-            return (
-                False,
-                f"{count}, but only {agreeing} of the last {agreeing + others} agree; did a sensor move?",
-            )
-        settings, (angle, distance) = (
-            self._mode.settings,
-            (float(fusion.values[key]) for key in ("spread_deg", "spread")),
-        )
-        scattered = (
-            angle > _MOST_SPREAD * settings.knock_rotation_deg
-            or distance > _MOST_SPREAD * settings.knock_translation
-        )
-        if scattered and fusion.values["converged"] != "true":
-            return (
-                False,
-                f"{count}, but they scatter by {angle:.2f} degrees and {distance:.3f}; did a sensor move?",
-            )
+            doubt = f"only {agreeing} of the last {agreeing + others} agree"
+        elif knocks > _MOST_SPREAD and fusion.values["converged"] != "true":
+            doubt = f"they scatter by {angle:.2f} degrees and {distance:.3f}"
+        if doubt:
+            return False, f"{count}, but {doubt}; did a sensor move?"
         if fusion.values["state"] == "knocked":
             return False, f"{count}, but {fusion.message.partition(';')[0]}"
         return True, f"{count}; {'converged' if fusion.values['converged'] == 'true' else fusion.message}"
@@ -143,9 +130,9 @@ class Tally:
 
     def _require_pose(self) -> None:
         if not self.poses:
-            outlet = self._run.tracker.outlet
+            cause = next(report.message for report in self._run.reports() if report.name == "frames")
             raise ValueError(
-                f"no pose of {outlet.settings.base_frame}: {outlet.report().message}; name the robot's frame "
+                f"no pose of {self._run.use.parameters.frames.base_frame}: {cause}; name the robot's frame "
                 "with --base-frame, or give it '' for the sensor's pose"
             )
 

@@ -10,7 +10,7 @@ import yaml
 
 from ..formats.text import read_text
 from ..registration.settings import Spec, describe
-from ..streams.settings import SETTINGS_GROUPS
+from ..uses.settings import SETTINGS_GROUPS
 
 NODE_NAME = "hough_registration"
 _SECTION = "ros__parameters"

@@ -1,12 +1,12 @@
 """The info command: describe a cloud file or a bag."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from ..compute.arrays import Points
 from .printing import print_json, printable
-
-if TYPE_CHECKING:
-    from ..compute.arrays import Array
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,9 +41,7 @@ def _facts(path: str) -> dict[str, Any]:
     }
 
 
-def _extent(points: "Array | None") -> dict[str, Any]:
-    import numpy as np
-
+def _extent(points: Points | None) -> dict[str, Any]:
     if points is None:
         points = np.empty((0, 3))
     finite = points[np.isfinite(points).all(axis=1)]

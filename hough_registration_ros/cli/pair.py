@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..registration.settings import Settings, describe
-from ..streams.modes.settings import ModeSettings
 from ..streams.settings import FrameSettings, StreamSettings
+from ..uses.settings import ModeSettings
 from .options import add_output_options, add_settings, check_outputs, settings_from
 from .printing import describe_pose, format_pose, print_json, printable
 from .report import check_report_extra, write_report

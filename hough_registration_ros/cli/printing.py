@@ -3,21 +3,21 @@
 import json
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from ..compute.arrays import Array
+import numpy as np
+
+from ..compute.arrays import Covariance, Transform
+from ..streams.health import numbers
 
 PUBLISHER = "ros2 run tf2_ros static_transform_publisher"
 RPY_WARNING_DEG = 10.0
 
 
 def describe_pose(
-    transform: "Array", covariance: "Array", parent: str, child: str, *, accepted: bool = True
+    transform: Transform, covariance: Covariance, parent: str, child: str, *, accepted: bool = True
 ) -> dict[str, Any]:
     """Every form of parent_from_child. One that is not `accepted` gets no command line to publish it."""
-    import numpy as np
-
     from ..formats.calibration_file import Calibration, static_transform_arguments
     from ..registration.result import UNKNOWN_VARIANCE
     from ..rotations import euler_from_matrix, gimbal_lock_margin, quaternion_from_matrix
@@ -60,14 +60,14 @@ def format_pose(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) -
 def pose_lines(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) -> list[str]:
     """The numbers alone: the matrix, its other forms and its uncertainty."""
     margin = pose["rpy_gimbal_lock_margin_deg"]
-    cells = [_fixed(row, 9).split() for row in pose["matrix"]]
+    cells = [numbers(row, 9).split() for row in pose["matrix"]]
     width = max(len(cell) for row in cells for cell in row)
     lines = [
         *("  " + "  ".join(cell.rjust(width) for cell in row) for row in cells),
         "",
-        f"translation  {_fixed(pose['translation'], 6)}",
-        f"quaternion   {_fixed(pose['quaternion_xyzw'], 9)}  (x y z w)",
-        f"rpy          {_fixed(pose['rpy_deg'], 4)} deg  ({margin:.1f} deg from gimbal lock)",
+        f"translation  {numbers(pose['translation'], 6)}",
+        f"quaternion   {numbers(pose['quaternion_xyzw'], 9)}  (x y z w)",
+        f"rpy          {numbers(pose['rpy_deg'], 4)} deg  ({margin:.1f} deg from gimbal lock)",
     ]
     if margin < warning_deg:
         lines.append("             Roll and yaw are ill-conditioned this near the lock: use the quaternion.")
@@ -96,10 +96,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _fixed(values: Iterable[float], decimals: int) -> str:
-    return " ".join(f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values)
 
 
 def _rough(values: Iterable[float | None]) -> str:

@@ -47,7 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError(f"--wait must be 0 or more seconds, not {arguments.wait:g}")
     published, rounds = 0, 0
     with _stoppable():
-        from ..formats.bags import POINT_CLOUD, TRANSFORMS, Bag
+        from ..formats.bag_messages import POINT_CLOUD, TRANSFORMS
+        from ..formats.bags import Bag
 
         try:
             from ..ros.replay import Player, player_node

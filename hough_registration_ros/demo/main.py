@@ -5,15 +5,19 @@ import os
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 
-from ..compute.arrays import Array
-from .offline import run_offline
+from ..compute.arrays import Transform
+from ..formats.bags import Bag
+from ..streams.poses import separation
+from ..uses.bag_run import BagRun
+from ..uses.settings import Parameters
 from .picture import save_picture
-from .recording import SOURCE_FRAME, TARGET_FRAME, Recording, from_files, simulated_rig
-from .summary import TOLERANCE_DEG, TOLERANCE_METRES, describe_diagnostics, describe_transform, pose_error
+from .recording import SOURCE_FRAME, TARGET_FRAME, TOPICS, Recording, from_files, simulated_rig
+from .summary import TOLERANCE_DEG, TOLERANCE_METRES, describe_diagnostics, describe_transform
 
 _NO_POSE, _BAD_INPUT, _BROKEN, _INTERRUPTED = 1, 2, 3, 130
 # Away from the default domain, where a robot may be running.
@@ -81,7 +85,7 @@ def _run(recording: Recording, folder: Path, no_ros: bool) -> int:
         why = "Leaving ROS out" if no_ros else "ROS is not available here"
         _say(f"{why}: running the node's logic without it.")
         _say("The first run compiles kernels, for a minute or two.")
-        transform, values = run_offline(bag)
+        transform, values = _run_without_ros(bag)
 
     if "last_refusal" in values:
         return _fail(_BAD_INPUT, f"a cloud was refused: {values['last_refusal']}")
@@ -95,10 +99,10 @@ def _run(recording: Recording, folder: Path, no_ros: bool) -> int:
     return _conclude(recording, transform, folder / "demo.png")
 
 
-def _conclude(recording: Recording, transform: Array, picture: Path) -> int:
+def _conclude(recording: Recording, transform: Transform, picture: Path) -> int:
     caption, right = "aligned with no initial guess", True
     if recording.reference is not None:
-        angle, distance = pose_error(transform, recording.reference)
+        angle, distance = separation(transform, recording.reference)
         caption += f": error {angle:.2f}° and {1000.0 * distance:.0f} mm"
         right = angle <= TOLERANCE_DEG and distance <= TOLERANCE_METRES
     save_picture(picture, recording, transform, caption)
@@ -110,29 +114,34 @@ def _conclude(recording: Recording, transform: Array, picture: Path) -> int:
     return 0
 
 
-def _run_node(bag: Path, stamp_ns: int, folder: Path) -> tuple[Array | None, dict[str, str]]:
+def _run_node(bag: Path, stamp_ns: int, folder: Path) -> tuple[Transform | None, dict[str, str]]:
     os.environ["ROS_DOMAIN_ID"] = os.environ.get("ROS_DOMAIN_ID") or _DOMAIN_ID
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.pop("ROS_STATIC_PEERS", None)
     if os.environ.get("ROS_DISTRO") == "humble":  # It predates the setting above.
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ["ROS_LOG_DIR"] = str(folder / "log")
-    from ..ros.rehearsal import rehearse
+    from ..ros.live_demo import run_in_node
 
-    return rehearse(bag, stamp_ns, folder / "node.log", _say)
+    return run_in_node(bag, stamp_ns, folder / "node.log", _say)
+
+
+def _run_without_ros(bag: Path) -> tuple[Transform | None, dict[str, str]]:
+    with Bag(bag) as opened:
+        run = BagRun(opened, TOPICS, Parameters())
+        *_, last = run.steps()
+    values = {key: value for report in run.reports() for key, value in report.values.items()}
+    return last.output.edge.parent_from_child if last.output.edge else None, values
 
 
 def _new_folder(output: Path) -> Path:
     """A folder that no earlier or concurrent run has used."""
     output.mkdir(parents=True, exist_ok=True)
-    numbers = count(1)
-    while True:
-        folder = output / str(next(numbers))
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            continue
-        return folder
+    for number in count(1):
+        with suppress(FileExistsError):
+            (folder := output / str(number)).mkdir()
+            break
+    return folder
 
 
 def _say(text: str) -> None:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Points, Transform
 from ..rotations import transform_points
 from .recording import Recording, measured
 
@@ -22,7 +22,7 @@ _FRAMED = (0.5, 99.5)
 _CELLS = 220
 
 
-def save_picture(path: Path, recording: Recording, target_from_source: Array, caption: str) -> None:
+def save_picture(path: Path, recording: Recording, target_from_source: Transform, caption: str) -> None:
     """Draw the last pair as recorded and as aligned, from above and from the side, into a PNG file."""
     source, target = (measured(cloud).astype(np.float64) for cloud in recording.frames[-1])
     aligned = transform_points(target_from_source, source)
@@ -51,13 +51,13 @@ def save_picture(path: Path, recording: Recording, target_from_source: Array, ca
     figure.savefig(path, format="png", metadata={"Software": None})
 
 
-def _bounds(*clouds: Array) -> Array:
+def _bounds(*clouds: Points) -> Array:
     """The lower and the upper corner, (2, 3), of a box round most of each cloud."""
     limits = np.array([np.percentile(cloud, _FRAMED, axis=0) for cloud in clouds])
     return np.array([limits[:, 0].min(axis=0), limits[:, 1].max(axis=0)])
 
 
-def _draw(panels: list[Axes], target: Array, source: Array, bounds: Array) -> None:
+def _draw(panels: list[Axes], target: Points, source: Points, bounds: Array) -> None:
     """Fill a column, with one scale for all its views."""
     middle, span = bounds.mean(axis=0), np.maximum(bounds[1] - bounds[0], 1e-9)
     views = [(panel, axes, panel.bbox.size) for panel, axes in zip(panels, _VIEWS.values(), strict=True)]

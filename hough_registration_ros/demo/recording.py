@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..formats.bags import write_clouds
+from ..compute.arrays import Points, Transform
+from ..formats.bag_writer import write_clouds
 from ..formats.cloud_files import read_cloud
 from ..rotations import matrix_from_euler, rigid
 from ..simulation import SPINNING_32_WIDE, SPINNING_64, furnished_room
+from ..streams.clouds import Role
 
-SOURCE_TOPIC, TARGET_TOPIC = "source/points", "target/points"
+TOPICS = {role: f"{role.value}/points" for role in Role}
 SOURCE_FRAME, TARGET_FRAME = "demo_source", "demo_target"
 
 _FRAMES = 3
@@ -28,8 +29,8 @@ class Recording:
 
     source_name: str
     target_name: str
-    frames: list[tuple[Array, Array]]
-    reference: Array | None
+    frames: list[tuple[Points, Points]]
+    reference: Transform | None
     """The true target_from_source, if known."""
 
     def write(self, bag: Path, last_stamp_ns: int) -> None:
@@ -37,8 +38,8 @@ class Recording:
         messages = []
         for index, (source, target) in enumerate(self.frames, start=1):
             stamp_ns = last_stamp_ns - (len(self.frames) - index) * _PERIOD_NS
-            messages.append((SOURCE_TOPIC, stamp_ns, SOURCE_FRAME, source))
-            messages.append((TARGET_TOPIC, stamp_ns, TARGET_FRAME, target))
+            messages.append((TOPICS[Role.SOURCE], stamp_ns, SOURCE_FRAME, source))
+            messages.append((TOPICS[Role.TARGET], stamp_ns, TARGET_FRAME, target))
         write_clouds(bag, messages)
 
 
@@ -66,12 +67,12 @@ def from_files(source: Path, target: Path, reference: Path | None = None) -> Rec
     return Recording(source.name, target.name, [frame], _read_reference(reference) if reference else None)
 
 
-def measured(points: Array) -> Array:
+def measured(points: Points) -> Points:
     """Without NaN, infinity and (0, 0, 0), which is how LiDARs say that a beam had no return."""
     return np.asarray(points[np.isfinite(points).all(axis=1) & points.any(axis=1)])
 
 
-def _read_reference(path: Path) -> Array:
+def _read_reference(path: Path) -> Transform:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # An empty file is refused below.

@@ -2,24 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
-from ..compute.arrays import Array
-from ..rotations import CONVENTIONS, angle_between, quaternion_from_matrix
+from ..compute.arrays import Transform
+from ..rotations import CONVENTIONS, quaternion_from_matrix
 from ..streams.health import numbers
+from ..streams.poses import separation
 
 # A pose farther than either from the reference is wrong.
 TOLERANCE_DEG = 1.0
 TOLERANCE_METRES = 0.3
 
 
-def pose_error(transform: Array, reference: Array) -> tuple[float, float]:
-    """The angle in degrees and the distance between two poses."""
-    angle = np.degrees(angle_between(transform[:3, :3], reference[:3, :3]))
-    return float(angle), float(np.linalg.norm(transform[:3, 3] - reference[:3, 3]))
-
-
-def describe_transform(title: str, transform: Array, reference: Array | None) -> str:
+def describe_transform(title: str, transform: Transform, reference: Transform | None) -> str:
     matrix = ["".join(f"{entry:>11} " for entry in numbers(row, 6).split()).rstrip() for row in transform]
     rows = [
         ("translation", f"{numbers(transform[:3, 3], 4)}  (x y z, m)"),
@@ -27,7 +20,7 @@ def describe_transform(title: str, transform: Array, reference: Array | None) ->
         *zip(("matrix", "", "", ""), matrix, strict=True),
     ]
     if reference is not None:
-        angle, distance = pose_error(transform, reference)
+        angle, distance = separation(transform, reference)
         rows.append(("error", f"{angle:.3f} deg and {distance:.4f} m from the reference"))
     return _section(title, rows)
 

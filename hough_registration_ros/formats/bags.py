@@ -11,17 +11,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points
 from . import mcap
-from .bag_messages import (
-    POINT_CLOUD,
-    TRANSFORMS,
-    BagError,
-    RawMessage,
-    cloud_message,
-    deserialize,
-    transform_message,
-)
+from .bag_messages import POINT_CLOUD, BagError, RawMessage, deserialize
 from .bag_storage import (
     METADATA,
     ROS1_MAGIC,
@@ -34,27 +26,8 @@ from .bag_storage import (
     leading_bytes,
     open_storage,
 )
-from .bag_writer import write_bag, write_clouds
+from .columns import stack_points
 from .pointcloud2 import CloudError, coordinate_columns
-
-__all__ = [
-    "POINT_CLOUD",
-    "TRANSFORMS",
-    "Bag",
-    "BagError",
-    "BagSummary",
-    "RawMessage",
-    "cloud_message",
-    "deserialize",
-    "is_bag",
-    "read_latched_topics",
-    "read_raw",
-    "read_topics",
-    "summarize",
-    "transform_message",
-    "write_bag",
-    "write_clouds",
-]
 
 
 class Bag:
@@ -171,7 +144,7 @@ class BagSummary:
     cloud_topic: str | None
     """Where the first cloud is, if there is one."""
     fields: tuple[str, ...]
-    points: Array | None
+    points: Points | None
     """Every row of the first cloud as stored. None without a cloud, or if it has no readable coordinates."""
 
 
@@ -191,29 +164,11 @@ def summarize(path: str | PathLike[str]) -> BagSummary:
     if first is None:
         return BagSummary(bag.format, topics, None, (), None)
     cloud = deserialize(first)
-    rows: Array | None
+    rows: Points | None
     try:
-        points = np.stack([column.ravel() for column in coordinate_columns(cloud)], axis=1)
+        rows = stack_points(coordinate_columns(cloud))
         with np.errstate(invalid="ignore"):  # Widening a signalling NaN is no fault.
-            rows = points.astype(np.float64)
+            rows = rows.astype(np.float64)
     except CloudError:
         rows = None if cloud.width * cloud.height else np.empty((0, 3))
     return BagSummary(bag.format, topics, first.topic, tuple(field.name for field in cloud.fields), rows)
-
-
-def read_latched_topics(path: str | PathLike[str]) -> set[str]:
-    """The topics of a bag that had a transient local publisher."""
-    with Bag(path) as bag:
-        return {topic.name for topic in bag.topics.values() if topic.latched}
-
-
-def read_topics(path: str | PathLike[str]) -> dict[str, str]:
-    """The message type of each topic in a bag."""
-    with Bag(path) as bag:
-        return {topic.name: topic.message_type for topic in bag.topics.values()}
-
-
-def read_raw(path: str | PathLike[str], topics: Collection[str] | None = None) -> Iterator[RawMessage]:
-    """Yield the messages of the given topics (by default all) one at a time, in recorded order."""
-    with Bag(path) as bag:
-        yield from bag.messages(topics)

@@ -13,7 +13,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 import yaml
 
-from ..compute.arrays import Array
+from ..compute.arrays import Covariance, Transform
 from ..registration.prior import Prior
 from ..rotations import euler_from_matrix, matrix_from_quaternion, quaternion_from_matrix, rigid
 from .output import OutputError, atomic_output
@@ -41,10 +41,9 @@ class Calibration:
 
     parent_frame: str
     child_frame: str
-    transform: Array
-    """4x4 parent_from_child."""
-    covariance: Array
-    """6x6, ordered as in a `Result`."""
+    transform: Transform
+    """parent_from_child."""
+    covariance: Covariance
     samples: int = 1
     """How many registrations it was fused from."""
     converged: bool = True

@@ -7,7 +7,7 @@ from .pointcloud2 import coordinate_columns
 
 
 def read_cdr(file: Path) -> CloudFile:
-    from .bags import POINT_CLOUD, BagError, RawMessage, deserialize  # Slow to import.
+    from .bag_messages import POINT_CLOUD, BagError, RawMessage, deserialize  # Slow to import.
 
     try:
         message = deserialize(RawMessage(file.name, POINT_CLOUD, 0, file.read_bytes()))

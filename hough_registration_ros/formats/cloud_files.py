@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points
 from .cdr import read_cdr
 from .columns import CloudFile, stack_points
 from .kitti import read_kitti
@@ -42,7 +42,7 @@ _READERS: dict[str, Callable[[Path], CloudFile]] = {
     ".txt": read_table,
     ".pts": read_table,
 }
-_WRITERS: dict[str, Callable[[Path, Array], None]] = {
+_WRITERS: dict[str, Callable[[Path, Points], None]] = {
     ".npy": write_npy,
     ".pcd": write_pcd,
     ".ply": write_ply,
@@ -57,7 +57,7 @@ class CloudFileError(ValueError):
     """A file is missing, damaged or holds no cloud, or a cloud cannot be written."""
 
 
-def read_cloud(path: str | PathLike[str]) -> Array:
+def read_cloud(path: str | PathLike[str]) -> Points:
     """The points (N, 3) as stored, non-finite ones included: float32 if stored so in binary, else float64."""
     return read_cloud_file(path).points
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Points, Scalars
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +16,7 @@ class CloudFile:
     """For people to read, such as "PCD binary"."""
     fields: tuple[str, ...]
     """The names of a point's values, in the file's order."""
-    points: Array
+    points: Points
     """(N, 3) as stored, non-finite ones included: float32 if the file stores that in binary, else float64."""
 
 
@@ -36,7 +36,7 @@ def unnamed_fields(count: int) -> tuple[str, ...]:
     return ("x", "y", "z", *(f"column_{number}" for number in range(4, count + 1)))
 
 
-def stack_points(columns: Sequence[Array]) -> Array:
+def stack_points(columns: Sequence[Array]) -> Points:
     """A new (N, 3) array in native byte order from x, y and z."""
     single = all(column.dtype.kind == "f" and column.itemsize == 4 for column in columns)
     points = np.empty((columns[0].size, 3), np.float32 if single else np.float64)
@@ -46,7 +46,7 @@ def stack_points(columns: Sequence[Array]) -> Array:
     return points
 
 
-def strided_column(data: bytes, dtype: str, count: int, start: int, step: int) -> Array:
+def strided_column(data: bytes, dtype: str, count: int, start: int, step: int) -> Scalars:
     """A view of one value in each of `count` records."""
     return np.ndarray((count,), dtype, data, start, (step,)) if count else np.empty(0, dtype)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points
 from .columns import CloudFile, coordinate_indices, stack_points, unnamed_fields
 
 
@@ -31,6 +31,6 @@ def read_npy(file: Path) -> CloudFile:
     return CloudFile("NumPy", unnamed_fields(table.shape[1]), stack_points(list(table.T[:3])))
 
 
-def write_npy(file: Path, points: Array) -> None:
+def write_npy(file: Path, points: Points) -> None:
     with file.open("wb") as stream:  # Given a name, NumPy would add .npy to .NPY.
         np.save(stream, points)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points
 from .columns import CloudFile, coordinate_indices, require_bytes, stack_points, strided_column, whole_number
 from .text_rows import filled_lines, parse_points, split_header
 
@@ -37,7 +37,7 @@ def read_pcd(file: Path) -> CloudFile:
     return CloudFile(f"PCD {storage}", tuple(field.name for field in _unpadded(fields)), points)
 
 
-def write_pcd(file: Path, points: Array) -> None:
+def write_pcd(file: Path, points: Points) -> None:
     size, count = points.itemsize, len(points)
     header = (
         f"VERSION 0.7\nFIELDS x y z\nSIZE {size} {size} {size}\nTYPE F F F\nCOUNT 1 1 1\n"
@@ -97,7 +97,7 @@ def _coordinates(fields: list[_Field]) -> list[tuple[str, int, int]]:
     return [(f"<{fields[i].kind}{fields[i].size}", fields[i].size, offsets[i]) for i in indices]
 
 
-def _from_ascii(body: bytes, line_number: int, fields: list[_Field], count: int) -> Array:
+def _from_ascii(body: bytes, line_number: int, fields: list[_Field], count: int) -> Points:
     lines = [line for line in filled_lines(body, line_number) if not line[1].startswith("#")]
     if len(lines) != count:
         raise ValueError(
@@ -110,7 +110,7 @@ def _from_ascii(body: bytes, line_number: int, fields: list[_Field], count: int)
     return parse_points(lines, starts[-1], [starts[index] for index in indices])
 
 
-def _from_binary(body: bytes, fields: list[_Field], count: int) -> Array:
+def _from_binary(body: bytes, fields: list[_Field], count: int) -> Points:
     step = _record_size(fields)
     require_bytes(len(body), count * step, f"{count} points")
     # PCL may leave zeros after the last point.
@@ -121,7 +121,7 @@ def _from_binary(body: bytes, fields: list[_Field], count: int) -> Array:
     )
 
 
-def _from_compressed(body: bytes, fields: list[_Field], count: int) -> Array:
+def _from_compressed(body: bytes, fields: list[_Field], count: int) -> Points:
     """Two sizes, and then one LZF block that holds each field's values together."""
     if not count:
         return _from_binary(b"", fields, 0)

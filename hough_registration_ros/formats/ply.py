@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points
 from .columns import CloudFile, coordinate_indices, require_bytes, stack_points, strided_column, whole_number
 from .text_rows import Line, filled_lines, parse_points, split_header
 
@@ -51,18 +51,13 @@ def read_ply(file: Path) -> CloudFile:
         order = _BYTE_ORDERS[storage]
         start = _vertex_start(body, order, elements)
         offsets = [0, *accumulate(entry.size for entry in vertex.properties)]
-        points = stack_points(
-            [
-                strided_column(
-                    body, order + vertex.properties[i].dtype, vertex.count, start + offsets[i], offsets[-1]
-                )
-                for i in indices
-            ]
-        )
+        places = [(order + vertex.properties[i].dtype, start + offsets[i]) for i in indices]
+        columns = [strided_column(body, dtype, vertex.count, at, offsets[-1]) for dtype, at in places]
+        points = stack_points(columns)
     return CloudFile(f"PLY {storage}", names, points)
 
 
-def write_ply(file: Path, points: Array) -> None:
+def write_ply(file: Path, points: Points) -> None:
     kind = "float" if points.itemsize == 4 else "double"
     properties = "".join(f"property {kind} {axis}\n" for axis in "xyz")
     header = f"ply\nformat binary_little_endian 1.0\nelement vertex {len(points)}\n{properties}end_header\n"

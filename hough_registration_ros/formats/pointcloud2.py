@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Points
 
 # PointField's datatype constants, as NumPy type codes.
 _TYPE_CODES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
@@ -14,7 +14,7 @@ class CloudError(ValueError):
     """A message that holds no readable cloud. The text names the cause."""
 
 
-def decode_xyz(message: Any) -> Array:
+def decode_xyz(message: Any) -> Points:
     """Return the measured points of an rclpy or rosbags PointCloud2 as a new (N, 3) array.
 
     Non-finite points and points at exactly (0, 0, 0), a driver's "no return", are dropped. The array is
@@ -65,11 +65,8 @@ def _coordinate_field(message: Any, axis: str) -> tuple[int, np.dtype[Any]]:
 
 def _row_step(message: Any, size: int) -> int:
     """The bytes from one row to the next. The header's row_step counts only if the data bears it out."""
-    height, packed, claimed = (
-        int(message.height),
-        int(message.width) * int(message.point_step),
-        message.row_step,
-    )
+    height, packed = int(message.height), int(message.width) * int(message.point_step)
+    claimed = int(message.row_step)
     if size < height * packed:
         raise CloudError(
             f"the data is shorter than the header says: {size} bytes, but {message.width} x {height} points "
@@ -77,10 +74,10 @@ def _row_step(message: Any, size: int) -> int:
         )
     if claimed <= packed or height == 1 or size == height * packed or claimed == size:
         return packed
-    needed = (height - 1) * int(claimed) + packed
+    needed = (height - 1) * claimed + packed
     if size < needed:
         raise CloudError(
             f"the data is shorter than the header says: {size} bytes, but {height} rows with row_step "
             f"{claimed} need {needed}"
         )
-    return int(claimed)
+    return claimed

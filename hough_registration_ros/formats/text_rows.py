@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points
 from .text import decode_text, encoding_of
 
 Line = tuple[int, str]
@@ -63,7 +63,7 @@ def is_number(cell: str) -> bool:
 
 def parse_points(
     lines: Sequence[Line], width: int, indices: Sequence[int], separator: str | None = None
-) -> Array:
+) -> Points:
     """The float64 values at three `indices` of lines that must each hold `width` values."""
     if not lines:
         return np.empty((0, 3))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points
 from .columns import CloudFile, coordinate_indices, unnamed_fields
 from .text_rows import Line, filled_lines, is_number, parse_points, split_cells
 
@@ -59,15 +59,15 @@ def read_table(file: Path) -> CloudFile:
     return CloudFile("text", unnamed_fields(width), points)
 
 
-def write_xyz(file: Path, points: Array) -> None:
+def write_xyz(file: Path, points: Points) -> None:
     _write(file, points, " ", "")
 
 
-def write_csv(file: Path, points: Array) -> None:
+def write_csv(file: Path, points: Points) -> None:
     _write(file, points, ",", "x,y,z\n")
 
 
-def _write(file: Path, points: Array, separator: str, header: str) -> None:
+def _write(file: Path, points: Points, separator: str, header: str) -> None:
     with file.open("w", encoding="ascii", newline="\n") as stream:
         stream.write(header if len(points) else separator.join("xyz") + "\n")
         # A float's repr is the shortest text that reads back to the same value.
@@ -144,7 +144,7 @@ def _without_counts(lines: list[Line]) -> list[Line]:
     return [line for index, line in enumerate(lines) if index not in counts]
 
 
-def _check_unnamed_columns(above: list[Line], points: Array, width: int, separator: str | None) -> None:
+def _check_unnamed_columns(above: list[Line], points: Points, width: int, separator: str | None) -> None:
     """Refuse where there is a sign that the first three columns are not x, y and z."""
     if above and not _is_comment(above[-1][1]):
         number, text = above[-1]

@@ -9,7 +9,7 @@ from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from .. import rotations
-from ..compute.arrays import Array
+from ..compute.arrays import Points, Quaternion, Transform, Vector
 
 # Radians. Nearer to gimbal lock, tf_transformations takes roll and yaw from rounding noise.
 _LEAST_TRUSTED_MARGIN = 1e-6
@@ -26,7 +26,7 @@ tf_transformations = _optional("tf_transformations")
 point_cloud2 = _optional("sensor_msgs_py.point_cloud2")
 
 
-def quaternion_of(transform: Array) -> Array:
+def quaternion_of(transform: Transform) -> Quaternion:
     """The rotation of a 4x4 transform as x, y, z, w with w >= 0."""
     if tf_transformations is None:
         return rotations.quaternion_from_matrix(transform[:3, :3])
@@ -34,7 +34,7 @@ def quaternion_of(transform: Array) -> Array:
     return -quaternion if quaternion[3] < 0.0 else quaternion
 
 
-def rpy_of(transform: Array) -> Array:
+def rpy_of(transform: Transform) -> Vector:
     """The rotation of a 4x4 transform as roll, pitch and yaw in radians."""
     rotation = transform[:3, :3]
     if tf_transformations is None or rotations.gimbal_lock_margin(rotation, "xyz") < _LEAST_TRUSTED_MARGIN:
@@ -42,7 +42,7 @@ def rpy_of(transform: Array) -> Array:
     return np.array(tf_transformations.euler_from_matrix(transform, "sxyz"))
 
 
-def cloud_message(header: Header, points: Array) -> PointCloud2:
+def cloud_message(header: Header, points: Points) -> PointCloud2:
     """(N, 3) points as an unorganised cloud of FLOAT32 x, y and z."""
     packed = np.ascontiguousarray(points, dtype="<f4")
     if point_cloud2 is not None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..streams.frames import Edge
+from ..streams.edges import Edge
 from ..streams.health import Report, Severity, numbers
 from .ecosystem import rpy_of
 

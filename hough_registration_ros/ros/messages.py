@@ -9,7 +9,7 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from ..streams.clouds import NANOSECONDS
-from ..streams.frames import Edge
+from ..streams.edges import Edge
 from ..streams.health import Report
 from ..streams.poses import Pose
 from .ecosystem import quaternion_of

@@ -12,18 +12,16 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
-from ..formats.calibration_file import CalibrationError
-from ..registration.settings import Settings
-from ..streams.attempts import Attempt, attempt, compile_kernels
+from ..streams import registration_monitor
 from ..streams.clouds import Role
-from ..streams.frames import Edge
 from ..streams.health import Report, Severity
-from ..streams.modes.settings import ModeSettings
-from ..streams.settings import SETTINGS_GROUPS, FrameSettings, NodeSettings, StreamSettings
-from ..streams.tracker import Tracker
+from ..streams.jobs import Attempt, attempt, compile_kernels
+from ..uses.base import RefusalError
+from ..uses.settings import SETTINGS_GROUPS, Parameters
+from ..uses.tracker import Tracker
 from .outputs import TF_DEPTH, Outputs, latching
 from .parameters import ParameterError, changed, declare
-from .services import DeferredTrigger, RefusalError, offer
+from .services import DeferredTrigger, offer
 from .subscriptions import CloudSubscription, reader
 from .worker import Worker
 
@@ -40,24 +38,22 @@ class HoughRegistrationNode(LifecycleNode):
 
     def __init__(self, **node_options: Any) -> None:
         super().__init__("hough_registration", **node_options)
-        self._settings: dict[type, Any] = {group: declare(self, group) for group in SETTINGS_GROUPS}
+        self._settings = Parameters._make(declare(self, group) for group in SETTINGS_GROUPS)
         self._stage, self._fault = "unconfigured", ""
         self._started_at = time.monotonic()
         self._outputs = Outputs(self)
         self._inputs = {role: CloudSubscription(self, role, partial(self._on_cloud, role)) for role in Role}
-        topics = {role: stream.topic for role, stream in self._inputs.items()}
-        streams, frames, mode = self._tracker_settings()
-        self._tracker = Tracker(streams, topics, frames, mode)
+        self._tracker = Tracker(self._settings, {role: each.topic for role, each in self._inputs.items()})
         self._listen()
 
         self.add_on_set_parameters_callback(self._on_parameters)
         offer(self, "~/reset", self._reset)
-        offer(self, "~/save", self._save)
+        offer(self, "~/save", lambda: f"saved {self._tracker.save()}")
         self._register_now = DeferredTrigger(self, "~/register_now", self._request_registration)
         # A steady clock keeps the diagnostics coming while simulated time stands still.
         self.create_timer(_TICK_PERIOD, self._on_tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-        autostart = self._settings[NodeSettings].autostart
+        autostart = self._settings.node.autostart
         if autostart and self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
             raise ParameterError(self._fault)
         self.worker = Worker(self)
@@ -73,12 +69,11 @@ class HoughRegistrationNode(LifecycleNode):
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         try:
-            calibration = self._tracker.restore(self.get_clock().now().nanoseconds)
-        except CalibrationError as error:
-            self._fault = f"calibration_file: {error}"
+            if self._tracker.load(self.get_clock().now().nanoseconds):
+                self.get_logger().info(f"starting from {self._settings.mode.calibration_file}")
+        except RefusalError as error:
+            self._fault = str(error)
             return TransitionCallbackReturn.FAILURE
-        if calibration:
-            self.get_logger().info(f"starting from {self._settings[ModeSettings].calibration_file}")
         return self._enter("inactive")
 
     def on_activate(self, state: Any) -> TransitionCallbackReturn:
@@ -101,8 +96,7 @@ class HoughRegistrationNode(LifecycleNode):
         else:
             for stream in self._inputs.values():
                 stream.close()
-            self._tracker.abandon()
-            self._tracker.backlog.clear()
+            self._tracker.pause()
             self._register_now.refuse_all(f"the node became {stage}")
         return TransitionCallbackReturn.SUCCESS
 
@@ -111,35 +105,29 @@ class HoughRegistrationNode(LifecycleNode):
         for topic, qos, static in (("/tf", TF_DEPTH, False), ("/tf_static", latching(TF_DEPTH), True)):
             read = reader(TFMessage, partial(self._on_tf, static), lambda _cause: None)
             self.create_subscription(TFMessage, topic, read, qos, raw=True)
-        read = reader(
-            PoseWithCovarianceStamped, self._tracker.hint, lambda why: self._tracker.hints.refuse(why)
-        )
+        read = reader(PoseWithCovarianceStamped, self._tracker.receive_hint, self._tracker.refuse_hint)
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", read, 1, raw=True)
-
-    def _tracker_settings(self) -> tuple[StreamSettings, FrameSettings, ModeSettings]:
-        return self._settings[StreamSettings], self._settings[FrameSettings], self._settings[ModeSettings]
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         try:
-            self._settings = {group: changed(old, parameters) for group, old in self._settings.items()}
+            self._settings = Parameters._make(changed(group, parameters) for group in self._settings)
         except ParameterError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        self._tracker.reconfigure(*self._tracker_settings())
+        self._tracker.reconfigure(self._settings)
         self._follow_publishers()
         return SetParametersResult(successful=True)
 
     def _on_cloud(self, role: Role, serialized: bytes) -> None:
-        now, tracker = time.monotonic(), self._tracker
-        if not tracker.mode.busy:
-            tracker.inputs[role].hear(now)
-            return
-        reader(PointCloud2, partial(tracker.receive, role, now=now), partial(tracker.refuse, role, now=now))(
-            serialized
-        )
-        self._start_work()
+        now = time.monotonic()
+        skip = partial(self._tracker.skip_cloud, role, now)
+        if self._tracker.resting:
+            skip()
+        else:
+            reader(PointCloud2, partial(self._tracker.receive_cloud, role, now=now), skip)(serialized)
+            self._start_work()
 
     def _on_tf(self, static: bool, message: TFMessage) -> None:
-        self._tracker.tree.receive(message, static)
+        self._tracker.receive_tf(message, static)
         self._advance()
 
     def _on_tick(self) -> None:
@@ -148,16 +136,15 @@ class HoughRegistrationNode(LifecycleNode):
         self._publish_diagnostics()
 
     def _on_compiled(self, error: str) -> None:
-        self._tracker.verdicts.compiled(error)
+        self._tracker.note_compiled(error)
         if not error:
             self.get_logger().info("ready")
         self._publish_diagnostics()
         self._start_work()
 
     def _on_attempt(self, outcome: Attempt) -> None:
-        if self._tracker.awaits(outcome.task):
-            self._publish(self._tracker.conclude(outcome))
-            verdict = self._tracker.verdicts.report
+        if verdict := self._tracker.conclude(outcome):
+            self._outputs.publish(self._tracker.take_output())
             self._register_now.answer(verdict.values["accepted"] == "true", verdict.message)
             self._publish_diagnostics()
             self._start_work()
@@ -168,70 +155,50 @@ class HoughRegistrationNode(LifecycleNode):
 
     @property
     def _may_publish(self) -> bool:
-        listened = time.monotonic() - self._started_at >= self._settings[NodeSettings].tf_discovery_time
+        listened = time.monotonic() - self._started_at >= self._settings.node.tf_discovery_time
         return self._stage == "active" and listened
 
     def _advance(self) -> None:
         """Go on with whatever was waiting for TF or for time."""
         if self._may_publish:
-            self._publish(self._tracker.take_edge())
+            self._outputs.publish(self._tracker.take_output())
             self._start_work()
 
     def _start_work(self) -> None:
         requests = self._register_now
-        wanted = self._settings[NodeSettings].continuous or requests.waiting
+        wanted = self._settings.node.continuous or requests.waiting
         if not (wanted and self._may_publish) or self.worker.busy:
             return
-        if requests.waiting:
-            self._tracker.backlog.repeat()
-        if task := self._tracker.take_pair(time.monotonic()):
+        if job := self._tracker.take_job(time.monotonic(), repeat=bool(requests.waiting)):
             requests.started()
-            self.worker.start(partial(attempt, task, self._settings[Settings]), self._on_attempt)
-        elif not self._tracker.backlog:
+            self.worker.start(partial(attempt, job), self._on_attempt)
+        elif not self._tracker.has_waiting_pair:
             requests.refuse_all("the newest pair gave nothing to register; the diagnostics say why")
-
-    def _publish(self, edge: Edge | None) -> None:
-        if self._tracker.outlet.latched is None:
-            self._outputs.unlatch()
-        if edge:
-            self._outputs.edge(edge)
-        if pose := self._tracker.outlet.take_pose():
-            self._outputs.pose(pose)
 
     def _follow_publishers(self) -> None:
         if self._stage == "active":
-            settings, depth = self._settings[NodeSettings], self._settings[StreamSettings].queue_size
+            settings, depth = self._settings.node, self._settings.streams.queue_size
             for role, stream in self._inputs.items():
-                self._tracker.inputs[role].delivery = stream.follow_publishers(settings, depth)
+                self._tracker.note_delivery(role, stream.follow_publishers(settings, depth))
 
     def _reset(self) -> str:
         self._tracker.reset()
         self._outputs.unlatch()
         return "forgot every result"
 
-    def _save(self) -> str:
-        try:
-            return f"saved {self._tracker.save()}"
-        except CalibrationError as error:
-            raise RefusalError(str(error)) from error
-
     def _request_registration(self) -> None:
         if self._stage != "active":
             raise RefusalError(f"the node is {self._stage}")
-        if not self._tracker.mode.busy:
-            raise RefusalError("the calibration is latched; call ~/reset to start again")
-        if self._tracker.backlog.newest is None:
-            raise RefusalError("there is no pair of clouds yet")
+        self._tracker.require_pair()
         self._start_work()
 
     def _publish_diagnostics(self) -> None:
-        values = {"lifecycle": self._stage, "mode": self._settings[ModeSettings].mode}
+        values = {"lifecycle": self._stage, "mode": self._settings.mode.mode}
         reports = self._tracker.reports(time.monotonic())
         if self._stage == "active":
             own = Report("node", Severity.OK, self._stage, values)
         else:  # It is not listening, so it has nothing to say of its inputs.
-            own = Report(
-                "node", Severity.ERROR if self._fault else Severity.WARN, self._fault or self._stage, values
-            )
-            reports = [self._tracker.verdicts.report]
+            severity = Severity.ERROR if self._fault else Severity.WARN
+            own = Report("node", severity, self._fault or self._stage, values)
+            reports = [report for report in reports if report.name == registration_monitor.NAME]
         self._outputs.diagnostics([own, *reports])

@@ -9,10 +9,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
-from ..streams.attempts import Attempt
-from ..streams.frames import Edge
+from ..streams.broadcaster import Output
 from ..streams.health import Report
-from ..streams.poses import Pose
+from ..streams.jobs import Attempt
 from .ecosystem import cloud_message
 from .log import ConsoleLog
 from .messages import diagnostics_message, header_message, pose_message, tf_message
@@ -36,10 +35,15 @@ class Outputs:
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._is_latched = False
 
-    def edge(self, edge: Edge) -> None:
-        (self._tf_static if edge.static else self._tf).publish(tf_message(edge))
-        self._is_latched |= edge.static
-        self._console.edge(edge, time.monotonic())
+    def publish(self, output: Output) -> None:
+        if not output.latched:
+            self.unlatch()
+        if edge := output.edge:
+            (self._tf_static if edge.static else self._tf).publish(tf_message(edge))
+            self._is_latched |= edge.static
+            self._console.edge(edge, time.monotonic())
+        if output.pose:
+            self._pose.publish(pose_message(output.pose))
 
     def unlatch(self) -> None:
         """Keep a static edge that no longer holds from listeners that start later."""
@@ -47,17 +51,13 @@ class Outputs:
             self._tf_static.publish(TFMessage())
             self._is_latched = False
 
-    def pose(self, pose: Pose) -> None:
-        self._pose.publish(pose_message(pose))
-
     def aligned(self, attempt: Attempt) -> None:
         """Publish an accepted source in the target's frame, if anyone listens."""
         if attempt.result and attempt.result.accepted and self._aligned.get_subscription_count():
-            pair, transform = attempt.task.pair, attempt.result.transform
-            points = attempt.task.job.source @ transform[:3, :3].T + transform[:3, 3]
-            self._aligned.publish(
-                cloud_message(header_message(pair.target.frame, pair.source.stamp_ns), points)
-            )
+            source, target = attempt.job.pair.source, attempt.job.pair.target
+            transform = attempt.result.transform
+            points = source.points @ transform[:3, :3].T + transform[:3, 3]
+            self._aligned.publish(cloud_message(header_message(target.frame, source.stamp_ns), points))
 
     def diagnostics(self, reports: list[Report]) -> None:
         name, stamp_ns = self._node.get_fully_qualified_name(), self._node.get_clock().now().nanoseconds

@@ -15,8 +15,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
-from ..formats.bag_messages import CLOCK, clock_message
-from ..formats.bags import Bag, BagError, RawMessage
+from ..formats.bag_messages import CLOCK, BagError, RawMessage, clock_message
+from ..formats.bags import Bag
 
 # Reliable suits every subscriber, and large clouds rarely arrive whole without it.
 _QOS = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)

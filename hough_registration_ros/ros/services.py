@@ -8,9 +8,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-
-class RefusalError(RuntimeError):
-    """A request cannot be met. The text names the cause."""
+from ..uses.base import RefusalError
 
 
 def offer(node: Node, name: str, action: Callable[[], str]) -> None:

@@ -9,8 +9,8 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
 from ..streams.clouds import Role
-from ..streams.inputs import Delivery
-from ..streams.settings import NodeSettings
+from ..streams.input_monitor import Delivery
+from ..uses.settings import NodeSettings
 
 
 def reader(

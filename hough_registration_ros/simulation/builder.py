@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.random import Generator
 
-from ..compute.arrays import Array
+from ..compute.arrays import Rotation, Vector
 from .scene import Solid
 
 Triple = tuple[float, float, float]
@@ -13,7 +13,7 @@ Triple = tuple[float, float, float]
 QUARTER_TURN = np.pi / 2.0
 
 
-def _turn(yaw: float, pitch: float) -> Array:
+def _turn(yaw: float, pitch: float) -> Rotation:
     about_z = [[np.cos(yaw), -np.sin(yaw), 0.0], [np.sin(yaw), np.cos(yaw), 0.0], [0.0, 0.0, 1.0]]
     about_y = [[np.cos(pitch), 0.0, np.sin(pitch)], [0.0, 1.0, 0.0], [-np.sin(pitch), 0.0, np.cos(pitch)]]
     return np.asarray(np.array(about_z) @ np.array(about_y))
@@ -25,8 +25,8 @@ class Builder:
 
     rng: Generator
     solids: list[Solid] = field(default_factory=list)
-    origin: Array = field(default_factory=lambda: np.zeros(3))
-    rotation: Array = field(default_factory=lambda: np.eye(3))
+    origin: Vector = field(default_factory=lambda: np.zeros(3))
+    rotation: Rotation = field(default_factory=lambda: np.eye(3))
 
     def at(self, x: float, y: float, z: float = 0.0, yaw: float = 0.0, pitch: float = 0.0) -> "Builder":
         """A frame within this one."""

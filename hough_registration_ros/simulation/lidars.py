@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points, Scalars
 from .scene import Scene, require_positive
 
 
@@ -25,10 +25,10 @@ class Lidar(ABC):
             raise ValueError(f"range_noise must be finite and not negative, not {self.range_noise}")
 
     @abstractmethod
-    def directions(self, rng: Generator) -> Array:
+    def directions(self, rng: Generator) -> Points:
         """The unit directions (N, 3) of one frame's beams."""
 
-    def scan(self, scene: Scene, world_from_sensor: ArrayLike, seed: int = 0) -> Array:
+    def scan(self, scene: Scene, world_from_sensor: ArrayLike, seed: int = 0) -> Points:
         """One frame: float32 points (N, 3) in the sensor's frame, without the beams that hit nothing."""
         pose = np.asarray(world_from_sensor, dtype=np.float64)
         if pose.shape != (4, 4) or not np.allclose(pose[:3, :3] @ pose[:3, :3].T, np.eye(3), atol=1e-6):
@@ -55,7 +55,7 @@ class SpinningLidar(Lidar):
         if len(self.elevations_deg) == 0 or not (np.abs(self.elevations_deg) <= 90.0).all():
             raise ValueError(f"elevations_deg needs angles from -90 to 90, not {self.elevations_deg}")
 
-    def directions(self, rng: Generator) -> Array:
+    def directions(self, rng: Generator) -> Points:
         azimuths = (np.arange(self.columns)[:, None] + rng.random()) * (2.0 * np.pi / self.columns)
         return _unit_vectors(azimuths, np.radians(self.elevations_deg))
 
@@ -72,7 +72,7 @@ class SolidStateLidar(Lidar):
         super().__post_init__()
         require_positive(field_of_view_deg=self.field_of_view_deg, points=self.points)
 
-    def directions(self, rng: Generator) -> Array:
+    def directions(self, rng: Generator) -> Points:
         # Turns of each prism per frame. Their ratio is irrational, so the curve never closes.
         turns = 60.0 * np.array([[1.0], [-(np.sqrt(5.0) - 1.0) / 2.0]])
         phases = turns * np.linspace(0.0, 1.0, self.points, endpoint=False) + rng.random((2, 1))
@@ -81,7 +81,7 @@ class SolidStateLidar(Lidar):
         return _unit_vectors(half_width * rosette.real, half_height * rosette.imag)
 
 
-def _unit_vectors(azimuths: Array, elevations: Array) -> Array:
+def _unit_vectors(azimuths: Scalars, elevations: Scalars) -> Points:
     level = np.cos(elevations)
     parts = np.broadcast_arrays(level * np.cos(azimuths), level * np.sin(azimuths), np.sin(elevations))
     return np.stack(parts, axis=-1).reshape(-1, 3)

@@ -4,7 +4,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points
 from . import props
 from .builder import QUARTER_TURN, Builder
 from .scene import Scene, require_positive
@@ -47,7 +47,7 @@ def town(seed: int = 0, size: float = 300.0) -> Scene:
     return Scene(site.solids, np.concatenate([_drive(route, size) for route in routes]))
 
 
-def _drive(road: Builder, length: float) -> Array:
+def _drive(road: Builder, length: float) -> Points:
     steps = int(length / _VIEWPOINT_STEP)
     along = (np.arange(steps + 1) - steps / 2.0) * _VIEWPOINT_STEP
     return np.array([road.at(x, road.around(1.0), _SENSOR_HEIGHT).origin for x in along])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Indices, Mask, Points, Scalars, Transform, Vector
 from .shapes import SHAPES
 
 _CORNERS = np.array(list(product((-1.0, 1.0), repeat=3))).T
@@ -55,18 +55,18 @@ class Solid:
         self._world_from_unit = self.rotation * (self.size / 2.0)
         self._unit_from_world = (self.rotation / (self.size / 2.0)).T
 
-    def corners(self) -> Array:
+    def corners(self) -> Points:
         """The (8, 3) corners of the box around the solid."""
         return np.asarray((self._world_from_unit @ _CORNERS).T + self.centre)
 
-    def distances(self, origin: Array, directions: Array) -> Array:
+    def distances(self, origin: Vector, directions: Array) -> Scalars:
         """How far rays with unit directions (3, N) travel to the surface; infinity for a miss."""
         start = self._unit_from_world @ (origin - self.centre)
         with np.errstate(divide="ignore", invalid="ignore"):
             enter, leave = SHAPES[self.shape].crossings(start, self._unit_from_world @ directions)
         return np.where((enter <= leave) & (leave > 0.0), np.where(enter > 0.0, enter, leave), np.inf)
 
-    def fills(self, points: Array) -> Array:
+    def fills(self, points: Points) -> Mask:
         """Which of the points (N, 3) lie in the solid's material."""
         inside = SHAPES[self.shape].contains(self._unit_from_world @ (points - self.centre).T)
         return ~inside if self.hollow else inside
@@ -80,7 +80,7 @@ class Solid:
         """The surface area is at most this."""
         return float(SHAPES[self.shape].area * self._stretches().max())
 
-    def sample(self, density: float, rng: Generator) -> tuple[Array, Array]:
+    def sample(self, density: float, rng: Generator) -> tuple[Points, Points]:
         """Uniform surface points (N, 3), `density` per square metre, and normals into free space."""
         points, normals = SHAPES[self.shape].sample(int(rng.poisson(density * self.area_bound())), rng)
         stretches = self._stretches()
@@ -102,7 +102,7 @@ class Scene:
         self._corners = np.array([solid.corners() for solid in self.solids])
         self._low, self._high = self._corners.min(axis=1), self._corners.max(axis=1)
 
-    def sensor_pose(self, viewpoint: int = 0, rotation: ArrayLike | None = None) -> Array:
+    def sensor_pose(self, viewpoint: int = 0, rotation: ArrayLike | None = None) -> Transform:
         """The 4x4 world_from_sensor at a viewpoint, upright unless a rotation matrix is given."""
         pose = np.eye(4)
         pose[:3, 3] = self.viewpoints[viewpoint]
@@ -110,7 +110,7 @@ class Scene:
             pose[:3, :3] = _finite(rotation, (3, 3), "rotation")
         return pose
 
-    def cast(self, origin: ArrayLike, directions: ArrayLike, max_range: float = np.inf) -> Array:
+    def cast(self, origin: ArrayLike, directions: ArrayLike, max_range: float = np.inf) -> Scalars:
         """The distance to the first surface along unit directions (N, 3); infinity if none is in range."""
         start, rays = _finite(origin, (3,), "origin"), np.asarray(directions, dtype=np.float64)
         if rays.ndim != 2 or rays.shape[1] != 3:
@@ -133,7 +133,7 @@ class Scene:
         ranges[order] = np.where(nearest <= max_range, nearest, np.inf)
         return ranges
 
-    def sample(self, spacing: float, seed: int = 0) -> Array:
+    def sample(self, spacing: float, seed: int = 0) -> Points:
         """A dense map (N, 3): uniform random points, one per `spacing` squared of exposed surface."""
         require_positive(spacing=spacing)
         if sum(solid.area_bound() for solid in self.solids) > _MOST_SAMPLES * spacing**2:
@@ -150,7 +150,7 @@ class Scene:
             exposed.append(points[~self._buried(in_front, np.flatnonzero(touching))])
         return np.concatenate(exposed)
 
-    def _buried(self, points: Array, suspects: Array) -> Array:
+    def _buried(self, points: Points, suspects: Indices) -> Mask:
         # The ground touches every solid, so each looks only at the points within its own stretch of x.
         order = np.argsort(points[:, 0])
         points = points[order]
@@ -163,7 +163,7 @@ class Scene:
         return buried
 
 
-def _bearing_limits(corners: Array) -> tuple[Array, Array]:
+def _bearing_limits(corners: Points) -> tuple[Array, Array]:
     """The bearings between which boxes (M, 8, 3) are seen from the origin; left > right across -x."""
     flat = corners[..., 0] + 1j * corners[..., 1]
     middle = np.exp(1j * np.angle(flat.mean(axis=1)))

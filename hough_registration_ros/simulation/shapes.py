@@ -1,6 +1,6 @@
 """The unit shapes, each within the cube from -1 to 1. A solid is one of them, stretched and moved.
 
-Points and directions are (3, N) here, so that each coordinate is contiguous.
+Array and directions are (3, N) here, so that each coordinate is contiguous.
 """
 
 from abc import ABC, abstractmethod
@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.random import Generator
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Mask, Scalars, Vector
 
 
 class Shape(ABC):
@@ -17,11 +17,11 @@ class Shape(ABC):
     area: float
 
     @abstractmethod
-    def crossings(self, origin: Array, directions: Array) -> tuple[Array, Array]:
+    def crossings(self, origin: Vector, directions: Array) -> tuple[Scalars, Scalars]:
         """Where lines enter and leave, in lengths of their direction. A miss fails `enter <= leave`."""
 
     @abstractmethod
-    def contains(self, points: Array) -> Array:
+    def contains(self, points: Array) -> Mask:
         """Which points lie inside."""
 
     @abstractmethod
@@ -29,12 +29,12 @@ class Shape(ABC):
         """Uniform points on the surface, and their outward normals."""
 
 
-def _slab(origin: float, directions: Array) -> tuple[Array, Array]:
+def _slab(origin: float, directions: Scalars) -> tuple[Scalars, Scalars]:
     first, second = (-1.0 - origin) / directions, (1.0 - origin) / directions
     return np.minimum(first, second), np.maximum(first, second)
 
 
-def _ball(origin: Array, directions: Array) -> tuple[Array, Array]:
+def _ball(origin: Array, directions: Array) -> tuple[Scalars, Scalars]:
     """Crossings of the unit ball in any dimension; NaN for a miss."""
     # The floor gives a ray along a cylinder's axis far crossings where it would have 0 / 0.
     speed = np.maximum((directions * directions).sum(axis=0), 1e-200)
@@ -43,7 +43,7 @@ def _ball(origin: Array, directions: Array) -> tuple[Array, Array]:
     return closest - half_chord, closest + half_chord
 
 
-def _common(*spans: tuple[Array, Array]) -> tuple[Array, Array]:
+def _common(*spans: tuple[Scalars, Scalars]) -> tuple[Scalars, Scalars]:
     enter, leave = spans[0]
     for start, end in spans[1:]:
         enter, leave = np.maximum(enter, start), np.minimum(leave, end)
@@ -53,10 +53,10 @@ def _common(*spans: tuple[Array, Array]) -> tuple[Array, Array]:
 class _Box(Shape):
     area = 24.0
 
-    def crossings(self, origin: Array, directions: Array) -> tuple[Array, Array]:
+    def crossings(self, origin: Vector, directions: Array) -> tuple[Scalars, Scalars]:
         return _common(*(_slab(origin[axis], directions[axis]) for axis in range(3)))
 
-    def contains(self, points: Array) -> Array:
+    def contains(self, points: Array) -> Mask:
         return np.asarray(np.abs(points).max(axis=0) < 1.0)
 
     def sample(self, count: int, rng: Generator) -> tuple[Array, Array]:
@@ -68,10 +68,10 @@ class _Box(Shape):
 class _Ellipsoid(Shape):
     area = 4.0 * np.pi
 
-    def crossings(self, origin: Array, directions: Array) -> tuple[Array, Array]:
+    def crossings(self, origin: Vector, directions: Array) -> tuple[Scalars, Scalars]:
         return _ball(origin, directions)
 
-    def contains(self, points: Array) -> Array:
+    def contains(self, points: Array) -> Mask:
         return np.asarray((points * points).sum(axis=0) < 1.0)
 
     def sample(self, count: int, rng: Generator) -> tuple[Array, Array]:
@@ -85,10 +85,10 @@ class _Cylinder(Shape):
 
     area = 6.0 * np.pi
 
-    def crossings(self, origin: Array, directions: Array) -> tuple[Array, Array]:
+    def crossings(self, origin: Vector, directions: Array) -> tuple[Scalars, Scalars]:
         return _common(_ball(origin[:2], directions[:2]), _slab(origin[2], directions[2]))
 
-    def contains(self, points: Array) -> Array:
+    def contains(self, points: Array) -> Mask:
         return np.asarray((np.hypot(points[0], points[1]) < 1.0) & (np.abs(points[2]) < 1.0))
 
     def sample(self, count: int, rng: Generator) -> tuple[Array, Array]:
@@ -105,11 +105,11 @@ class _Ground(Shape):
 
     area = 4.0
 
-    def crossings(self, origin: Array, directions: Array) -> tuple[Array, Array]:
+    def crossings(self, origin: Vector, directions: Array) -> tuple[Scalars, Scalars]:
         distance = -origin[2] / directions[2]
         return _common((distance, distance), _slab(origin[0], directions[0]), _slab(origin[1], directions[1]))
 
-    def contains(self, points: Array) -> Array:
+    def contains(self, points: Array) -> Mask:
         return np.asarray((np.abs(points).max(axis=0) < 1.0) & (points[2] < 0.0))
 
     def sample(self, count: int, rng: Generator) -> tuple[Array, Array]:

@@ -1,1 +1,1 @@
-"""From two streams of clouds to transforms and their health. Needs no ROS: time comes in as data."""
+"""What every use shares, from messages to pairs and from poses to TF. No ROS: time comes in as data."""

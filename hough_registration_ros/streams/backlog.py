@@ -1,11 +1,9 @@
-"""The pairs that wait for their turn, and for their odometry."""
+"""The pairs that wait for their turn, and for TF."""
 
 from collections import deque
 from collections.abc import Callable
 
-from ..compute.arrays import Array
 from .clouds import Pair
-from .frame_tree import MissingLinkError
 
 
 class Backlog:
@@ -26,37 +24,30 @@ class Backlog:
         self._pairs.append(pair)
         self._skip(len(self._pairs) - room)
 
-    def repeat(self) -> bool:
-        """Have the latest pair wait again, if it was taken. Return whether there is one."""
+    def repeat(self) -> None:
+        """Have the latest pair wait again, if it was taken."""
         if self.newest and not self._pairs:
             self._pairs.append(self.newest)
-        return bool(self._pairs)
 
     def clear(self) -> None:
         self._skip(len(self._pairs))
         self.newest = self._blocked_since = None
 
-    def take(
-        self, motion_of: Callable[[Pair], Array | None], now: float, patience: float
-    ) -> tuple[Pair, Array | None] | None:
-        """A pair and its motion. Once none has had any for `patience` seconds, the newest goes without."""
-        for index in reversed(range(len(self._pairs))):
-            try:
-                motion = motion_of(self._pairs[index])
-            except MissingLinkError:
-                continue
-            self._blocked_since = None
-            self._skip(index)
-            return self._pairs.popleft(), motion
+    def take(self, is_ready: Callable[[Pair], bool], now: float, patience: float) -> Pair | None:
+        """Once none has been ready for `patience` seconds, the newest goes as it is."""
         if not self._pairs:
             return None
-        if self._blocked_since is None:
-            self._blocked_since = now
-        if now - self._blocked_since < patience:
-            return None
-        self._skip(len(self._pairs) - 1)
+        newest_first = reversed(range(len(self._pairs)))
+        index = next((index for index in newest_first if is_ready(self._pairs[index])), None)
+        if index is None:
+            if self._blocked_since is None:
+                self._blocked_since = now
+            if now - self._blocked_since < patience:
+                return None
+            index = len(self._pairs) - 1
         self._blocked_since = None
-        return self._pairs.popleft(), None
+        self._skip(index)
+        return self._pairs.popleft()
 
     def _skip(self, count: int) -> None:
         for _ in range(count):

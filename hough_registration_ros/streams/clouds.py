@@ -5,7 +5,9 @@ from enum import Enum
 from functools import cached_property
 from typing import Any
 
-from ..compute.arrays import Array
+import numpy as np
+
+from ..compute.arrays import Points
 from ..formats.pointcloud2 import CloudError, coordinate_columns, decode_xyz
 
 NANOSECONDS = 1_000_000_000
@@ -40,6 +42,7 @@ def stamp_text(stamp_ns: int) -> str:
 @dataclass(frozen=True, eq=False)
 class Cloud:
     message: Any
+    """A PointCloud2, or points that need no decoding."""
     frame: str
     stamp_ns: int
     arrival_ns: int = 0
@@ -57,9 +60,9 @@ class Cloud:
         return cls(message, frame_name(frame or message.header.frame_id), stamp_ns, round(now * NANOSECONDS))
 
     @cached_property
-    def points(self) -> Array:
+    def points(self) -> Points:
         """The valid points. Raises CloudError if there are none."""
-        return decode_xyz(self.message)
+        return self.message if isinstance(self.message, np.ndarray) else decode_xyz(self.message)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Transform
 from ..rotations import invert, matrix_from_quaternion, matrix_from_rotvec, rigid, rotvec_from_matrix
 from .clouds import NANOSECONDS, frame_name, stamp_ns_of, stamp_text
 
@@ -27,12 +27,16 @@ class MissingLinkError(LookupError):
     """TF does not hold a transform yet. The text names it."""
 
 
+def row_of(shift: Any, turn: Any) -> Row:
+    return shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w
+
+
 def is_pose(row: Sequence[float]) -> bool:
     """Whether seven numbers are a finite position and a quaternion of about unit length."""
     return all(map(math.isfinite, row)) and abs(math.hypot(*row[3:]) - 1.0) < 0.05
 
 
-def transform_of(row: Sequence[float]) -> Array:
+def transform_of(row: Sequence[float]) -> Transform:
     return rigid(matrix_from_quaternion(np.divide(row[3:], math.hypot(*row[3:]))), row[:3])
 
 
@@ -54,7 +58,7 @@ class _Link:
         expired = max(0, expired, len(self.stamps) - _MOST_SAMPLES)
         del self.stamps[:expired], self.rows[:expired]
 
-    def at(self, stamp_ns: int | None, child: str) -> Array:
+    def at(self, stamp_ns: int | None, child: str) -> Transform:
         if self.static or stamp_ns is None:
             return transform_of(self.rows[-1])
         if not self.stamps[0] <= stamp_ns <= self.stamps[-1]:
@@ -84,8 +88,7 @@ class FrameTree:
     def receive(self, message: Any, static: bool) -> None:
         """Take an rclpy or rosbags TFMessage."""
         for edge in message.transforms:
-            shift, turn = edge.transform.translation, edge.transform.rotation
-            row = (shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w)
+            row = row_of(edge.transform.translation, edge.transform.rotation)
             self.add(edge.header.frame_id, edge.child_frame_id, stamp_ns_of(edge.header), row, static)
 
     def add(self, parent: str, child: str, stamp_ns: int, row: Row, static: bool = False) -> None:
@@ -101,7 +104,7 @@ class FrameTree:
             self.revision += 1
         link.add(stamp_ns, row)
 
-    def expect_echo(self, parent: str, child: str, stamp_ns: int, parent_from_child: Array) -> None:
+    def expect_echo(self, parent: str, child: str, stamp_ns: int, parent_from_child: Transform) -> None:
         """Ignore this edge of ours when it comes back. Its names won't do: another node may share them."""
         self._echoes[parent, child, stamp_ns, tuple(parent_from_child[:3, 3].tolist())] = None
         if len(self._echoes) > _MOST_ECHOES:
@@ -129,7 +132,7 @@ class FrameTree:
         """Whether only static links lie between two connected frames."""
         return all(self._links[frame].static for side in self._sides(first, second) for frame in side)
 
-    def lookup(self, to_frame: str, from_frame: str, stamp_ns: int | None = None) -> Array:
+    def lookup(self, to_frame: str, from_frame: str, stamp_ns: int | None = None) -> Transform:
         """to_frame_from_from_frame at a stamp, or from each link's newest sample. Raises MissingLinkError."""
         poses = []
         for side in self._sides(to_frame, from_frame):
@@ -137,7 +140,7 @@ class FrameTree:
             for frame in side:
                 ancestor_from_frame = self._links[frame].at(stamp_ns, frame) @ ancestor_from_frame
             poses.append(ancestor_from_frame)
-        found: Array = invert(poses[0]) @ poses[1]
+        found: Transform = invert(poses[0]) @ poses[1]
         return found
 
     def _sides(self, first: str, second: str) -> tuple[list[str], list[str]]:

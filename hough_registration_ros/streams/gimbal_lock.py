@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Rotation
 from ..registration.result import Result
 from ..rotations import (
     CONVENTIONS,
@@ -79,7 +79,7 @@ def gimbal_lock_report(result: Result | None, warning_deg: float, convention: st
     return Report(NAME, Severity.OK, f"{convention} {state}", values)
 
 
-def _chosen_chart(rotation: Array, setting: str) -> tuple[str, float]:
+def _chosen_chart(rotation: Rotation, setting: str) -> tuple[str, float]:
     """The chart that a setting's later levels use at a rotation, and its margin in degrees."""
     turn = tuple(quaternion_from_matrix(rotation))
     chart = safe_chart(turn, chart_bits(PARAMETERIZATIONS[setting].later), 0.0, False)

@@ -1,110 +1,82 @@
-"""The health of one input topic."""
+"""From the messages of two topics to decoded pairs."""
 
-from collections import deque
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
-from .clouds import Cloud, Role
-from .health import Report, Severity
-
-PROFILE = "fastdds_large_messages.xml"
-# Fast DDS's shared-memory segment. A best-effort message that does not fit is mostly lost.
-_LARGE_BYTES = 512 * 1024
-_WINDOW = 20
-_TOLERATED_LOSS = 0.2
-_LOSS_ADVICE = (
-    "large best-effort clouds get lost: give the driver and this node the Fast DDS profile "
-    f"config/{PROFILE}, or make the driver reliable"
-)
+from ..formats.pointcloud2 import CloudError
+from .backlog import Backlog
+from .clouds import Cloud, Pair, Role
+from .health import Report
+from .input_monitor import InputMonitor
+from .pairing import Pairer
+from .settings import FrameSettings, StreamSettings, Wiring
 
 
-@dataclass(frozen=True)
-class Delivery:
-    """How a topic reaches us."""
+class Inputs:
+    """Checks and pairs every cloud, but decodes only the pairs that get their turn."""
 
-    publishers: int
-    reliability: str
-    durability: str
-    conflict: str = ""
-    """Why a publisher cannot be heard with this quality of service."""
+    def __init__(self, topics: Mapping[Role, str]) -> None:
+        self.monitors = {role: InputMonitor(role, topics[role]) for role in Role}
+        self.backlog = Backlog()
+        self._pairer = Pairer(StreamSettings())
+        self.configure(StreamSettings(), FrameSettings(), Wiring())
 
+    def configure(self, settings: StreamSettings, frames: FrameSettings, wiring: Wiring) -> None:
+        self._timeout, self._wiring = settings.input_timeout, wiring
+        self._frames = {Role.SOURCE: frames.source_frame, Role.TARGET: frames.target_frame}
+        self._pairer.configure(settings, wiring.target_is_map)
 
-class InputMonitor:
-    """Counts what a topic delivers. `now` is in seconds, on any clock that never runs backwards."""
-
-    def __init__(self, role: Role, topic: str) -> None:
-        self.delivery: Delivery | None = None
-        self._role, self._topic = role, topic
-        self._received = self._refused = self._bytes = 0
-        self._arrivals: deque[float] = deque(maxlen=_WINDOW)
-        self._stamps: deque[int] = deque(maxlen=_WINDOW)
-        self._fault = ""
-        self._latest: dict[str, str] = {}
-
-    @property
-    def latched(self) -> bool:
-        """Whether the topic is transient local and has only ever held one cloud."""
-        durable = self.delivery is not None and self.delivery.durability == "transient_local"
-        return durable and len(set(self._stamps)) == 1
-
-    def hear(self, now: float) -> None:
-        """Count a message, read or not."""
-        self._received += 1
-        self._arrivals.append(now)
-        self._fault = ""
-
-    def accept(self, cloud: Cloud) -> bool:
-        """Note a cloud, and return whether its stamp lies before the previous one's."""
-        went_back = bool(self._stamps) and cloud.stamp_ns < self._stamps[-1]
-        self._stamps.append(cloud.stamp_ns)
-        self._bytes = len(cloud.message.data)
-        self._latest |= {"frame": cloud.frame, "points": str(cloud.message.width * cloud.message.height)}
+    def receive(self, role: Role, message: Any, now: float) -> bool:
+        """Take a PointCloud2. Return whether time went back, as when a bag loops or a driver restarts."""
+        monitor = self.monitors[role]
+        monitor.hear(now)
+        try:
+            cloud = Cloud.from_message(message, now, self._frames[role])
+            if self._is_map(role):
+                monitor.decoded(cloud)  # An unreadable map must not replace a good one.
+        except CloudError as error:
+            monitor.refuse(str(error))
+            return False
+        if went_back := monitor.accept(cloud) and role is Role.SOURCE:
+            self.backlog.clear()
+        pair = self._pairer.add(role, cloud, self.monitors[Role.TARGET].latched)
+        if pair and not (self._is_map(role) and self._is_repeat(pair)):
+            self.backlog.add(pair, self._wiring.waiting_pairs)
         return went_back
 
-    def decoded(self, cloud: Cloud) -> None:
-        self._latest["valid_points"] = str(len(cloud.points))
+    def take(self, is_ready: Callable[[Pair], bool], now: float) -> Pair | None:
+        """Decode the newest pair that is ready."""
+        if (pair := self.backlog.take(is_ready, now, self._wiring.patience)) is None:
+            return None
+        sound = True
+        for role, cloud in ((Role.SOURCE, pair.source), (Role.TARGET, pair.target)):
+            try:
+                self.monitors[role].decoded(cloud)
+            except CloudError as error:
+                self.monitors[role].refuse(str(error))
+                sound = False
+        self.backlog.skipped += not sound
+        return pair if sound else None
 
-    def refuse(self, cause: str) -> None:
-        self._refused += 1
-        self._fault = self._latest["last_refusal"] = cause
+    def start_over(self) -> None:
+        """Forget every cloud but the newest target, which may be a map that is never sent again."""
+        self.backlog.clear()
+        self._pairer.start_over()
 
-    def report(self, now: float, timeout: float) -> Report:
-        values = {"topic": self._topic, "received": str(self._received), "refused": str(self._refused)}
-        if self.delivery:
-            values["publishers"] = str(self.delivery.publishers)
-            values["qos"] = f"{self.delivery.reliability} {self.delivery.durability}"
-        if self._arrivals:
-            span = now - self._arrivals[0]
-            values["age_s"] = f"{now - self._arrivals[-1]:.2f}"
-            values["rate_hz"] = f"{(len(self._arrivals) - 1) / span if span > 0.0 else 0.0:.2f}"
-            values["missing_share"] = f"{self._missing_share():.2f}"
-        return Report(self._role.value, *self._state(now, timeout), values | self._latest)
+    def reports(self, now: float) -> list[Report]:
+        topics = [self.monitors[r].report(now, 0.0 if self._is_map(r) else self._timeout) for r in Role]
+        return [*topics, self._pairer.report(self.backlog.skipped)]
 
-    def _state(self, now: float, timeout: float) -> tuple[Severity, str]:
-        delivery = self.delivery
-        if delivery and delivery.conflict:
-            return Severity.ERROR, f"cannot hear a publisher of {self._topic}: {delivery.conflict}"
-        if self._fault:
-            return Severity.ERROR, f"refused a message on {self._topic}: {self._fault}"
-        best_effort = delivery is not None and delivery.publishers and delivery.reliability == "best_effort"
-        lossy = best_effort and not 0 < self._bytes < _LARGE_BYTES
-        advice = f"; if it is being sent, {_LOSS_ADVICE}" if lossy else ""
-        if not self._arrivals:
-            return Severity.WARN, f"no cloud yet on {self._topic}{advice}"
-        if 0.0 < timeout < now - self._arrivals[-1] and not self.latched:
-            return Severity.WARN, f"no cloud on {self._topic} for over {timeout:g} s{advice}"
-        if lossy and self._missing_share() > _TOLERATED_LOSS:
-            return Severity.WARN, f"the stamps on {self._topic} have gaps; {_LOSS_ADVICE}"
-        if lossy:  # When nearly every cloud is lost, the few stamps that come show no period.
-            return Severity.OK, f"receiving {self._topic}; if rate_hz is too low, {_LOSS_ADVICE}"
-        return Severity.OK, f"receiving {self._topic}"
+    def _is_map(self, role: Role) -> bool:
+        return role is Role.TARGET and self._wiring.target_is_map
 
-    def _missing_share(self) -> float:
-        """The share of recent clouds that never came, going by the gaps between stamps."""
-        gaps = np.diff(np.array(self._stamps, dtype=np.int64))
-        gaps = np.sort(gaps[gaps > 0])
-        if len(gaps) < 3:
-            return 0.0
-        periods = np.maximum(1.0, np.round(gaps / gaps[len(gaps) // 8]))  # Not the least: stamps jitter.
-        return float(1.0 - len(gaps) / periods.sum())
+    def _is_repeat(self, pair: Pair) -> bool:
+        """Whether the pair is only an old scan with a map that was sent again."""
+        if not (newest := self.backlog.newest) or newest.source is not pair.source:
+            return False
+        try:
+            return np.array_equal(newest.target.points, pair.target.points)
+        except CloudError:
+            return False

@@ -1,12 +1,9 @@
 """The settings of two streams, beside those of one registration."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from ..registration.settings import Settings, check, setting
-from .modes.settings import ModeSettings
-
-_RELIABILITIES = ("auto", "reliable", "best_effort")
-_DURABILITIES = ("auto", "volatile", "transient_local")
+from ..registration.settings import check, setting
 
 
 @dataclass(frozen=True)
@@ -80,27 +77,14 @@ class FrameSettings:
                 raise ValueError(f"{first} and {second} must differ, but both are {getattr(self, first)!r}")
 
 
-@dataclass(frozen=True)
-class NodeSettings:
-    """What matters only on a live ROS graph."""
+class Wiring(NamedTuple):
+    """What a use asks of the inputs and of the broadcaster."""
 
-    autostart: bool = setting(True, "Configure and activate at start-up. False leaves that to a manager.")
-    continuous: bool = setting(True, "Register pairs as they come. False waits for ~/register_now.")
-    tf_discovery_time: float = setting(
-        2.0, "Seconds from start-up in which to hear of existing frames before publishing.", low=0.0, high=1e6
-    )
-    source_reliability: str = setting(
-        "auto", "Reliability of the source subscription. auto follows the publishers.", choices=_RELIABILITIES
-    )
-    source_durability: str = setting(
-        "auto", "Durability of the source subscription. auto follows the publishers.", choices=_DURABILITIES
-    )
-    target_reliability: str = setting("auto", "The same for the target.", choices=_RELIABILITIES)
-    target_durability: str = setting("auto", "The same for the target.", choices=_DURABILITIES)
-
-    def __post_init__(self) -> None:
-        check(self)
-
-
-SETTINGS_GROUPS: tuple[type, ...] = (Settings, StreamSettings, FrameSettings, ModeSettings, NodeSettings)
-"""Every dataclass whose fields are parameters of the node. They share one flat namespace."""
+    target_is_map: bool = False
+    """Whether one target serves every source, whatever its stamp."""
+    waiting_pairs: int = 1
+    patience: float = 0.0
+    """How many pairs may wait until they are ready, and for how many seconds."""
+    edge_frame: str = ""
+    pose_frame: str = ""
+    """The frames that stand in for the source's, in TF and on ~/pose."""

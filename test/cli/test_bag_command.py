@@ -6,30 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers.bag_samples import write_ros1
+from helpers.bag_samples import read_raw, write_ros1
+from helpers.poses import matrix_of, pose
 from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.cli.main import main
-from hough_registration_ros.formats.bags import (
-    cloud_message,
-    deserialize,
-    read_raw,
-    transform_message,
-    write_bag,
-)
+from hough_registration_ros.formats.bag_messages import cloud_message, deserialize, transform_message
+from hough_registration_ros.formats.bag_writer import write_bag
 from hough_registration_ros.formats.calibration_file import load_calibration
 from hough_registration_ros.rotations import invert, rigid
 from hough_registration_ros.simulation import SPINNING_32_WIDE, furnished_room
-from hough_registration_ros.streams.modes.guesses import separation
+from hough_registration_ros.streams.poses import separation
 
 ROOM = furnished_room(0)
 LIDAR = replace(SPINNING_32_WIDE, columns=360, range_noise=0.01)
 START, PERIOD = 1_700_000_000 * 10**9, 10**8
 FEW = np.arange(1.0, 13.0).reshape(4, 3)
-
-
-def pose(rpy_deg=(0, 0, 0), translation=(0, 0, 0)):
-    return rigid(Rotation.from_euler("xyz", rpy_deg, degrees=True).as_matrix(), translation)
 
 
 MOUNT = pose((0, 90, 65), (0.45, -0.25, 0.3))
@@ -59,9 +51,7 @@ def assert_near(found, truth):
 def edges_in(bag, topic):
     for message in read_raw(bag, [topic]):
         (edge,) = deserialize(message).transforms
-        shift, turn = edge.transform.translation, edge.transform.rotation
-        rotation = Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_matrix()
-        yield edge.header.frame_id, edge.child_frame_id, rigid(rotation, [shift.x, shift.y, shift.z])
+        yield edge.header.frame_id, edge.child_frame_id, matrix_of(edge)
 
 
 def poses_in(trajectory):

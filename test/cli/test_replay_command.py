@@ -11,8 +11,8 @@ import pytest
 from helpers.bag_samples import write_ros1
 
 from hough_registration_ros.cli.main import main
-from hough_registration_ros.formats.bag_messages import clock_message
-from hough_registration_ros.formats.bags import cloud_message, transform_message, write_bag
+from hough_registration_ros.formats.bag_messages import clock_message, cloud_message, transform_message
+from hough_registration_ros.formats.bag_writer import write_bag
 
 pytestmark = pytest.mark.ros
 
@@ -54,6 +54,7 @@ def listen(context, words, enough, stop):
     return (*heard, json.loads(out))
 
 
+@pytest.mark.slow
 def test_a_ros1_bag_loops_with_a_clock_until_ctrl_c(ros_context, tmp_path):
     bag = write_ros1(tmp_path / "old.bag", [MOUNT, *CLOUDS])
 
@@ -66,6 +67,7 @@ def test_a_ros1_bag_loops_with_a_clock_until_ctrl_c(ros_context, tmp_path):
     assert min(times) >= 100 and max(times) <= 101 and summary["rounds"] >= 1
 
 
+@pytest.mark.slow
 def test_a_recorded_clock_is_the_only_one(ros_context, tmp_path):
     write_bag(tmp_path / "bag", [CLOUDS[0], clock_message(7 * SECOND), CLOUDS[1]])
     words = [tmp_path / "bag", "--loop", "--rate", 20]

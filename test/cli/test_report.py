@@ -121,6 +121,7 @@ def test_residuals_agree_with_brute_force(seed, reach, offset):
 
 
 @pytest.mark.skipif(not REQUIRED and not BROWSER, reason="needs Chromium")
+@pytest.mark.slow
 def test_the_page_draws_turns_and_zooms_offline_and_names_stay_text(tmp_path):
     assert BROWSER, "HOUGH_REQUIRE_BROWSER=1, but no Chromium is on the PATH"
     names = ['</title></script><script>faults.push("ran")</script>', '<b class="planted">&amp; é\udcff<!--']

@@ -6,14 +6,14 @@ import sys
 
 import numpy as np
 import pytest
+from helpers.bag_samples import read_raw
 from matplotlib.image import imread
 from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.demo.main import main
 from hough_registration_ros.demo.picture import save_picture
 from hough_registration_ros.demo.recording import Recording, simulated_rig
-from hough_registration_ros.demo.summary import pose_error
-from hough_registration_ros.formats.bags import read_raw
+from hough_registration_ros.streams.poses import separation
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +45,7 @@ def assert_shows(text, truth):
 
 
 @pytest.mark.ros
+@pytest.mark.slow
 def test_the_real_node_finds_the_pitched_lidar(tmp_path, rig):
     demo = run("--output", tmp_path)
     assert demo.returncode == 0, demo.stderr
@@ -70,6 +71,7 @@ def test_a_pose_far_from_the_reference_fails(files, capsys):
 
 
 @pytest.mark.parametrize("options", [["--no-ros"], pytest.param([], marks=pytest.mark.ros)])
+@pytest.mark.slow
 def test_a_rejected_pair_gives_no_transform_and_spares_earlier_runs(files, tmp_path, options):
     np.save("few.npy", np.eye(3))
     earlier = tmp_path / "1" / "demo.png"
@@ -110,9 +112,10 @@ def test_one_file_is_a_usage_error(capsys):
 
 def test_the_error_is_an_angle_and_a_distance():
     pose = np.array([[0.0, -1, 0, 3], [1, 0, 0, 0], [0, 0, 1, 4], [0, 0, 0, 1]])
-    assert pose_error(pose, np.eye(4)) == pytest.approx((90.0, 5.0))
+    assert separation(pose, np.eye(4)) == pytest.approx((90.0, 5.0))
 
 
+@pytest.mark.slow
 def test_the_picture_follows_the_pose_and_keeps_names_as_text(tmp_path, rig):
     recording = Recording(r"$\broken{$.npy", "\udcff\n.npy", rig.frames, None)
     pictures = []

@@ -8,22 +8,19 @@ from itertools import islice
 import numpy as np
 import pytest
 import yaml
-from helpers.bag_samples import write_plain_mcap, write_ros1, write_rosbag2
+from helpers.bag_samples import read_raw, write_plain_mcap, write_ros1, write_rosbag2
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hough_registration_ros.formats.bags import (
+from hough_registration_ros.formats.bag_messages import (
     POINT_CLOUD,
     TRANSFORMS,
     BagError,
     cloud_message,
     deserialize,
-    is_bag,
-    read_latched_topics,
-    read_raw,
-    summarize,
     transform_message,
 )
+from hough_registration_ros.formats.bags import Bag, is_bag, summarize
 
 POINTS = np.array([[1.5, 2.0, 3.0], [0.0, 0.0, 0.0], [np.nan, 1.0, 1.0], [500_000.001, 4e6, 7.0]])
 MESSAGES = [
@@ -116,7 +113,8 @@ def test_unindexed_mcap_comes_in_time_order_however_it_is_chunked(
     file = write_plain_mcap(tmp_path_factory.mktemp("mcap") / "a.mcap", shuffled, size, compression, profile)
     assert list(read_raw(file)) == MESSAGES
     assert list(read_raw(file, ["/a"])) == [message for message in MESSAGES if message.topic == "/a"]
-    assert read_latched_topics(file) == {"/tf_static"}
+    with Bag(file) as bag:
+        assert {topic.name for topic in bag.topics.values() if topic.latched} == {"/tf_static"}
 
 
 @pytest.mark.parametrize("kind", ["sqlite3", "zstd chunks", "zstd files", "ros1", "ros1 mcap"])

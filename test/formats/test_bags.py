@@ -2,18 +2,13 @@
 
 import numpy as np
 import pytest
+from helpers.bag_samples import read_raw, read_topics
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from hough_registration_ros.formats.bags import (
-    POINT_CLOUD,
-    BagError,
-    deserialize,
-    read_raw,
-    read_topics,
-    write_clouds,
-)
+from hough_registration_ros.formats.bag_messages import POINT_CLOUD, BagError, deserialize
+from hough_registration_ros.formats.bag_writer import write_clouds
 
 POINTS = np.arange(12.0).reshape(4, 3)
 

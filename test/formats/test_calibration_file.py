@@ -51,6 +51,7 @@ def test_version_1_opens_however_an_editor_saved_it(tmp_path, encoding, newline)
 
 @settings(max_examples=60)
 @given(st.tuples(angles, angles, angles), st.tuples(*[st.floats(-4e6, 4e6)] * 3), frames, st.booleans())
+@pytest.mark.slow
 def test_every_form_in_the_file_gives_the_pose(tmp_path_factory, rpy_deg, translation, frame, converged):
     file, truth = tmp_path_factory.getbasetemp() / "round_trip.yaml", pose(rpy_deg, translation)
     save_calibration(file, Calibration("parent", frame, truth, np.eye(6) / 3.0, 7, converged))

@@ -2,4 +2,7 @@
 
 from pathlib import Path
 
+import yaml
+
 ROOT = Path(__file__).resolve().parents[2]
+RELEASED = yaml.safe_load((ROOT / "test" / "released.yaml").read_text("utf-8"))

@@ -9,6 +9,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from hough_registration_ros.formats.bag_messages import TRANSFORMS, standard_types
+from hough_registration_ros.formats.bags import Bag
 from hough_registration_ros.formats.mcap import MAGIC
 
 
@@ -77,3 +78,13 @@ def write_plain_mcap(file, messages, per_chunk=2, compression="", profile="ros1"
         parts.append(chunk if per_chunk else plain)
     Path(file).write_bytes(b"".join([*parts, record(0x0F, bytes(4)), record(2, bytes(20)), MAGIC]))
     return file
+
+
+def read_raw(path, topics=None):
+    with Bag(path) as bag:
+        yield from bag.messages(topics)
+
+
+def read_topics(path):
+    with Bag(path) as bag:
+        return {topic.name: topic.message_type for topic in bag.topics.values()}

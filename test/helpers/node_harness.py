@@ -15,7 +15,6 @@ from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
@@ -23,8 +22,7 @@ from tf2_msgs.msg import TFMessage
 from helpers.cloud_messages import cloud, serialized
 from hough_registration_ros.ros.messages import tf_message
 from hough_registration_ros.ros.outputs import latching
-from hough_registration_ros.rotations import rigid
-from hough_registration_ros.streams.frames import Edge
+from hough_registration_ros.streams.edges import Edge
 
 # Seconds after which a wait counts as a hang. Compiling on a busy machine has to fit.
 PATIENCE = 60.0
@@ -41,13 +39,6 @@ def executable():
         Path(sys.executable).parent,
     ]
     return next(path for folder in folders if (path := folder / "hough_registration_node").exists())
-
-
-def matrix_of(edge):
-    shift, turn = edge.transform.translation, edge.transform.rotation
-    return rigid(
-        Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_matrix(), [shift.x, shift.y, shift.z]
-    )
 
 
 class RunningNode:

@@ -7,19 +7,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import ROOT
+from helpers.poses import matrix_of, pose
 from scipy.spatial.transform import Rotation
 
-from hough_registration_ros.formats.bags import cloud_message, deserialize, transform_message, write_bag
+from hough_registration_ros.formats.bag_messages import cloud_message, deserialize, transform_message
+from hough_registration_ros.formats.bag_writer import write_bag
 from hough_registration_ros.formats.calibration_file import Calibration, load_calibration, save_calibration
-from hough_registration_ros.rotations import invert, rigid
+from hough_registration_ros.rotations import invert
 from hough_registration_ros.simulation import SPINNING_32_WIDE, empty_room, furnished_room
-from hough_registration_ros.streams.modes.guesses import separation
+from hough_registration_ros.streams.poses import separation
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.slow]
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped  # noqa: E402
-from helpers.node_harness import RunningNode, matrix_of  # noqa: E402
+from helpers.node_harness import RunningNode  # noqa: E402
 from tf2_msgs.msg import TFMessage  # noqa: E402
 
 from hough_registration_ros.ros.replay import replay  # noqa: E402
@@ -29,10 +31,6 @@ ROOM = furnished_room(0)
 LIDAR = replace(SPINNING_32_WIDE, columns=720, range_noise=0.02)
 SECOND = 10**9
 OK, WARN = 0, 1
-
-
-def pose(rpy_deg=(0, 0, 0), translation=(0, 0, 0)):
-    return rigid(Rotation.from_euler("xyz", rpy_deg, degrees=True).as_matrix(), translation)
 
 
 def assert_near(found, truth, degrees, metres):

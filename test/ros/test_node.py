@@ -8,21 +8,25 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import RELEASED, ROOT
+from helpers.poses import matrix_of
 from scipy.spatial.transform import Rotation
 
 pytest.importorskip("rclpy")
 
 from helpers.cloud_messages import boxes, cloud, field, serialized
-from helpers.node_harness import PATIENCE, RunningNode, executable, matrix_of
+from helpers.node_harness import PATIENCE, RunningNode, executable
 from rcl_interfaces.srv import DescribeParameters
+from rclpy.expand_topic_name import expand_topic_name
+from rclpy.lifecycle import LifecycleNode
 from rclpy.qos import qos_profile_sensor_data
 
-from hough_registration_ros.formats.bags import write_clouds
+from hough_registration_ros.formats.bag_writer import write_clouds
 from hough_registration_ros.registration.settings import describe
+from hough_registration_ros.ros.node import HoughRegistrationNode
 from hough_registration_ros.ros.replay import replay
 from hough_registration_ros.rotations import angle_between, invert, rigid, transform_points
-from hough_registration_ros.streams.settings import SETTINGS_GROUPS
+from hough_registration_ros.uses.settings import SETTINGS_GROUPS
 
 pytestmark = pytest.mark.ros
 
@@ -58,6 +62,7 @@ def assert_near(edge, expected, degrees=0.5, metres=0.05):
 
 
 @pytest.mark.parametrize("source", ["kitti00_loop/kitti_00_004534.npy", "argoverse2_up_down/down_a.npy"])
+@pytest.mark.slow
 def test_a_replayed_bag_of_real_scans_gives_the_reference_on_tf(test_data, node, tmp_path, source):
     scans = test_data / "scans"
     pair = next(pair for pair in json.loads((scans / "pairs.json").read_text()) if pair["source"] == source)
@@ -153,12 +158,30 @@ def test_parameters_are_described_with_their_ranges(node):
             assert (bounds.from_value, bounds.to_value) == (spec.low, spec.high)
 
 
+@pytest.mark.parametrize(
+    ("kind", "query"),
+    [("subscriptions", "subscriber"), ("publications", "publisher"), ("services", "service")],
+)
+def test_the_released_topics_and_services_are_there(node, kind, query):
+    name = "hough_registration", node.namespace
+    released = {expand_topic_name(each, *name): [message] for each, message in RELEASED[kind].items()}
+    offered = getattr(node.peer, f"get_{query}_names_and_types_by_node")
+    node.wait(lambda: name in node.peer.get_node_names_and_namespaces())
+    assert node.wait(lambda: released.items() <= dict(offered(*name)).items())
+
+
+def test_the_released_class_and_its_own_diagnostics_are_there(node):
+    assert issubclass(HoughRegistrationNode, LifecycleNode)
+    assert set(RELEASED["node_diagnostics"]) <= set(node.entry("node"))
+
+
 def test_the_manual_lists_every_diagnostics_key(node):
     node.verdict(send_pair(node, pose(0, 0, 0)))
     keys = {key for entry in node.diagnostics[-1].values() for key in entry} - {"level", "message"}
     assert keys <= set(re.findall(r"`(\w+)`", (ROOT / "docs" / "diagnostics.md").read_text("utf-8")))
 
 
+@pytest.mark.slow
 def test_parameters_remapping_best_effort_and_a_stopped_clock(ros_context):
     parameters = ["use_sim_time:=true", "gimbal_lock_warning_deg:=40", "voxel_size:=0.25", "levels:=3"]
     arguments = [word for parameter in parameters for word in ("-p", parameter)]
@@ -182,6 +205,7 @@ def test_parameters_remapping_best_effort_and_a_stopped_clock(ros_context):
         assert node.stop(signal.SIGTERM) == 0
 
 
+@pytest.mark.slow
 def test_diagnostics_flow_and_ctrl_c_works_while_kernels_compile(ros_context, tmp_path):
     with RunningNode(ros_context, environment={"NUMBA_CACHE_DIR": str(tmp_path)}) as node:
         node.wait(lambda: len(node.diagnostics) >= 2)
@@ -194,6 +218,7 @@ def test_diagnostics_flow_and_ctrl_c_works_while_kernels_compile(ros_context, tm
     ("parameter", "cause"),
     [("voxel_size:=fine", "voxel_size must be a number, not 'fine'"), ("use_sim_time:=3", "use_sim_time")],
 )
+@pytest.mark.slow
 def test_a_bad_parameter_stops_the_start_with_its_cause(parameter, cause):
     command = [executable(), "--ros-args", "-p", parameter]
     run = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)

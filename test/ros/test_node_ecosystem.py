@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from helpers import ROOT
+from helpers.poses import matrix_of
 
 pytest.importorskip("rclpy")
 
 from helpers.cloud_messages import boxes
-from helpers.node_harness import RunningNode, matrix_of
+from helpers.node_harness import RunningNode
 from rclpy.time import Time
 
 from hough_registration_ros.rotations import invert, matrix_from_euler, rigid, transform_points

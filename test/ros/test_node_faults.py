@@ -6,13 +6,14 @@ import sys
 import numpy as np
 import pytest
 from helpers import ROOT
+from helpers.poses import matrix_of
 from scipy.spatial.transform import Rotation
 
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from helpers.cloud_messages import boxes, cloud, serialized
-from helpers.node_harness import RunningNode, matrix_of
+from helpers.node_harness import RunningNode
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rclpy.qos import qos_profile_sensor_data
@@ -22,11 +23,11 @@ from hough_registration_ros.formats.pointcloud2 import decode_xyz
 from hough_registration_ros.ros.messages import pose_message
 from hough_registration_ros.ros.outputs import latching
 from hough_registration_ros.rotations import invert, rigid, transform_points
-from hough_registration_ros.streams.inputs import PROFILE
+from hough_registration_ros.streams.input_monitor import PROFILE
 from hough_registration_ros.streams.poses import Pose
-from hough_registration_ros.streams.settings import SETTINGS_GROUPS
+from hough_registration_ros.uses.settings import SETTINGS_GROUPS
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
 CONFIG = ROOT / "config"
 OK, WARN, ERROR = 0, 1, 2

@@ -23,7 +23,7 @@ from hough_registration_ros.ros import ecosystem
 from hough_registration_ros.ros.messages import header_message, tf_message
 from hough_registration_ros.ros.parameters import ParameterError, declare
 from hough_registration_ros.rotations import euler_from_matrix, quaternion_from_matrix, rigid
-from hough_registration_ros.streams.frames import Edge
+from hough_registration_ros.streams.edges import Edge
 
 pytestmark = pytest.mark.ros
 

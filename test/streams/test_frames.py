@@ -2,18 +2,18 @@
 
 import numpy as np
 import pytest
+from helpers.poses import row_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation, Slerp
 
 from hough_registration_ros.rotations import invert, rigid
+from hough_registration_ros.streams.broadcaster import Broadcaster
+from hough_registration_ros.streams.edges import FrameError, place
 from hough_registration_ros.streams.frame_tree import FrameTree, MissingLinkError
-from hough_registration_ros.streams.frames import Edge, FrameError, place
 from hough_registration_ros.streams.health import Severity
-from hough_registration_ros.streams.modes.base import Estimate
-from hough_registration_ros.streams.outlet import Finding, Outlet
 from hough_registration_ros.streams.poses import Pose
-from hough_registration_ros.streams.settings import FrameSettings
+from hough_registration_ros.streams.settings import FrameSettings, Wiring
 
 SECOND = 10**9
 NAMES = "abcdef"
@@ -24,9 +24,12 @@ def somewhere(seed):
     return rigid(Rotation.from_quat(random.normal(size=4)).as_matrix(), random.normal(size=3))
 
 
+def measured(target, source, stamp_ns, transform, static=False):
+    return Pose(target, stamp_ns, transform, np.eye(6), source, static)
+
+
 def link(tree, parent, child, transform, stamp_ns=None):
-    row = (*transform[:3, 3].tolist(), *Rotation.from_matrix(transform[:3, :3]).as_quat())
-    tree.add(parent, child, stamp_ns or 0, row, static=stamp_ns is None)
+    tree.add(parent, child, stamp_ns or 0, row_of(transform), static=stamp_ns is None)
 
 
 @given(
@@ -44,18 +47,17 @@ def test_in_any_forest_the_edge_makes_no_second_parent_or_loop_and_tells_the_tru
             link(tree, NAMES[parent], NAMES[index], somewhere(index))
     target, source, truth = order[0], order[1], somewhere(9)
     settings = FrameSettings(invert_tf=invert_tf, attach_at_root=attach_at_root)
-    placement = place(Edge(target, source, 0, truth), tree, settings)
-    edge = placement.edge
+    edge = place(measured(target, source, 0, truth), tree, settings)
     assert tree.parent_of(edge.child) is None and edge.child not in tree.lineage(edge.parent)
 
     near, far, expected = (source, target, invert(truth)) if invert_tf else (target, source, truth)
     was_one_tree = tree.connects(near, far)
     link(tree, edge.parent, edge.child, edge.parent_from_child)
-    spare = placement.attachment == "spare"
+    spare = edge.attachment == "spare"
     assert spare == (was_one_tree or (not attach_at_root and edge.child != far))
     np.testing.assert_allclose(tree.lookup(near, edge.child if spare else far), expected, atol=1e-9)
     if was_one_tree:
-        np.testing.assert_allclose(placement.correction, tree.lookup(far, edge.child), atol=1e-9)
+        np.testing.assert_allclose(edge.correction, tree.lookup(far, edge.child), atol=1e-9)
 
 
 @given(st.integers(0, 99), st.integers(0, SECOND))
@@ -93,7 +95,7 @@ def test_a_loop_that_others_made_is_not_joined():
     tree = FrameTree()
     link(tree, "a", "b", somewhere(0))
     link(tree, "b", "a", somewhere(1))
-    assert place(Edge("c", "a", 0, np.eye(4)), tree, FrameSettings()).edge.child == "a_registered"
+    assert place(measured("c", "a", 0, np.eye(4)), tree, FrameSettings()).child == "a_registered"
 
 
 def test_a_spare_that_is_taken_and_a_static_edge_over_a_joint_are_refused():
@@ -101,45 +103,48 @@ def test_a_spare_that_is_taken_and_a_static_edge_over_a_joint_are_refused():
     link(tree, "a", "b", somewhere(0))
     link(tree, "a", "b_registered", somewhere(1))
     with pytest.raises(FrameError, match="spare_child_frame"):
-        place(Edge("a", "b", 0, np.eye(4)), tree, FrameSettings())
+        place(measured("a", "b", 0, np.eye(4)), tree, FrameSettings())
     link(tree, "odom", "c", somewhere(2), 0)
-    assert place(Edge("a", "c", 0, np.eye(4), static=True), tree, FrameSettings()).attachment == "spare"
+    assert place(measured("a", "c", 0, np.eye(4), static=True), tree, FrameSettings()).attachment == "spare"
     with pytest.raises(FrameError, match="odom moves"):
-        place(Edge("a", "c", 0, np.eye(4), static=True), tree, FrameSettings(child_frame="odom"))
+        place(measured("a", "c", 0, np.eye(4), static=True), tree, FrameSettings(child_frame="odom"))
 
 
 def test_a_latched_edge_ignores_its_echo_but_yields_to_a_twin_from_someone_else():
     tree = FrameTree()
-    outlet = Outlet(tree)
-    outlet.offer(Finding("a", "b", 0, Estimate(somewhere(0), np.eye(6), static=True)))
-    link(tree, "a", "b", outlet.take_edge().parent_from_child)
-    assert outlet.take_edge() is None and outlet.latched.child == "b"
+    broadcaster = Broadcaster(tree)
+    broadcaster.offer(measured("a", "b", 0, somewhere(0), static=True))
+    link(tree, "a", "b", broadcaster.take().edge.parent_from_child)
+    output = broadcaster.take()
+    assert output.edge is None and output.latched and broadcaster.report().values["child"] == "b"
     link(tree, "a", "b", somewhere(1))
-    assert outlet.take_edge().child == outlet.latched.child == "b_registered"
+    output = broadcaster.take()
+    assert output.latched and output.edge.child == "b_registered"
 
 
 def test_odometry_that_lags_by_several_scans_still_gives_map_to_odom():
     tree = FrameTree()
-    outlet = Outlet(tree)
-    outlet.in_map = True
+    broadcaster = Broadcaster(tree)
+    broadcaster.configure(FrameSettings(), Wiring(edge_frame="odom", pose_frame="base_link"))
     link(tree, "base_link", "lidar", somewhere(0))
     for second in (1, 2, 3):
-        outlet.offer(Finding("map", "lidar", second * SECOND, Estimate(somewhere(second), np.eye(6))))
-    assert outlet.take_edge() is None and outlet.report().severity is Severity.WARN
+        broadcaster.offer(measured("map", "lidar", second * SECOND, somewhere(second)))
+    early = broadcaster.take()
+    assert early.edge is None and broadcaster.report().severity is Severity.WARN
     link(tree, "odom", "base_link", somewhere(7), SECOND)
-    edge = outlet.take_edge()
+    edge = broadcaster.take().edge
     assert (edge.parent, edge.child, edge.stamp_ns) == ("map", "odom", SECOND)
     np.testing.assert_allclose(edge.parent_from_child @ somewhere(7) @ somewhere(0), somewhere(1), atol=1e-9)
-    np.testing.assert_allclose(outlet.take_pose().transform @ somewhere(0), somewhere(3), atol=1e-9)
+    np.testing.assert_allclose(early.pose.transform @ somewhere(0), somewhere(3), atol=1e-9)
 
 
 @given(st.integers(0, 99))
 def test_the_quaternion_keeps_its_sign_through_two_full_turns(seed):
-    outlet, axis, quaternions = Outlet(FrameTree()), somewhere(seed)[:3, 0], []
+    broadcaster, axis, quaternions = Broadcaster(FrameTree()), somewhere(seed)[:3, 0], []
     for step in range(25):
         turn = Rotation.from_rotvec(axis * np.radians(30 * step)).as_matrix()
-        outlet.offer(Finding("a", "b", step, Estimate(rigid(turn), np.eye(6))))
-        quaternions.append(outlet.take_edge().quaternion)
+        broadcaster.offer(measured("a", "b", step, rigid(turn)))
+        quaternions.append(broadcaster.take().edge.quaternion)
     assert np.linalg.norm(np.diff(quaternions, axis=0), axis=1).max() < 0.3
 
 
@@ -149,7 +154,7 @@ def test_the_covariance_of_another_frame_matches_samples():
     noise = np.random.default_rng(0).normal(size=(20_000, 6)) * deviations
     samples = rigid(Rotation.from_rotvec(noise[:, 3:]).as_matrix() @ pose[:3, :3], pose[:3, 3] + noise[:, :3])
     samples = outside @ samples @ arm
-    moved = Pose("a", 0, pose, np.diag(deviations**2)).of(arm).seen_from("b", outside)
+    moved = Pose("a", 0, pose, np.diag(deviations**2)).of("tip", arm).seen_from("b", outside)
     turns = Rotation.from_matrix(samples[:, :3, :3] @ moved.transform[:3, :3].T).as_rotvec()
     observed = np.cov(np.hstack([samples[:, :3, 3], turns]).T)
     np.testing.assert_allclose(moved.covariance, observed, atol=0.03 * observed.max())

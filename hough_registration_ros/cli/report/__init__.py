@@ -3,21 +3,15 @@
 from collections.abc import Sequence
 from importlib.util import find_spec
 from os import PathLike
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
+
+from ...compute.arrays import Points
+from .samples import Moment
 
 if TYPE_CHECKING:
-    from ...compute.arrays import Array
     from ...registration.result import Result
 
 __all__ = ["Moment", "check_report_extra", "write_report"]
-
-
-class Moment(NamedTuple):
-    """One estimate in the course of a recording."""
-
-    stamp_s: float
-    transform: "Array"
-    accepted: bool
 
 
 def check_report_extra() -> None:
@@ -32,8 +26,8 @@ def check_report_extra() -> None:
 def write_report(
     path: str | PathLike[str],
     result: "Result",
-    source: "Array",
-    target: "Array",
+    source: Points,
+    target: Points,
     source_name: str,
     target_name: str,
     *,

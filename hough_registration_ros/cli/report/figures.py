@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import Array
+from ...compute.arrays import Points, Rotation, Scalars, Transform, Vector
 from ...rotations import SAFE_MARGIN, angle_between, convention_margins
 from ...voting.level import Level
-from . import Moment
+from .samples import Moment
 
 Figure = dict[str, Any]
 
@@ -21,7 +21,7 @@ ORANGE, BLUE, GREY, GREEN = "#e07b00", "#1769aa", "#8a929b", "#00876c"
 _BINS = 40
 
 
-def clouds(source: Array, target: Array, origin: Array) -> Figure:
+def clouds(source: Points, target: Points, origin: Vector) -> Figure:
     """A 3D view. WebGL has single precision, so survey coordinates are drawn relative to `origin`."""
     both = np.concatenate([source, target]) - origin
     low, high = np.quantile(both, [0.002, 0.998], axis=0)  # A stray would shrink the rest to a dot.
@@ -81,7 +81,7 @@ def peak(level: Level) -> Figure:
     )
 
 
-def margins(rotation: Array) -> Figure:
+def margins(rotation: Rotation) -> Figure:
     angles = {name: math.degrees(angle) for name, angle in convention_margins(rotation).items()}
     safe = math.degrees(SAFE_MARGIN)
     bars = {
@@ -102,7 +102,7 @@ def margins(rotation: Array) -> Figure:
     )
 
 
-def residuals(before: Array, after: Array, reach: float) -> Figure:
+def residuals(before: Scalars, after: Scalars, reach: float) -> Figure:
     edges = np.linspace(0.0, reach, _BINS + 1)
     traces = [
         {
@@ -119,7 +119,7 @@ def residuals(before: Array, after: Array, reach: float) -> Figure:
     )
 
 
-def over_time(history: Sequence[Moment], final: Array) -> tuple[Figure, Figure]:
+def over_time(history: Sequence[Moment], final: Transform) -> tuple[Figure, Figure]:
     """How each estimate differs from the final one, in position and in angle."""
     seconds = np.array([moment.stamp_s for moment in history], dtype=np.float64) - history[0].stamp_s
     poses = np.array([moment.transform for moment in history])
@@ -135,7 +135,7 @@ def over_time(history: Sequence[Moment], final: Array) -> tuple[Figure, Figure]:
         "marker": {"color": "#b3261e", "symbol": "x"},
     }
 
-    def plot(title: str, lines: Sequence[tuple[str, Array, str]]) -> Figure:
+    def plot(title: str, lines: Sequence[tuple[str, Scalars, str]]) -> Figure:
         traces = [
             {"name": name, "x": seconds[accepted].tolist(), "y": values.tolist(), "line": {"color": colour}}
             | {"mode": "lines+markers" if len(values) < 200 else "lines"}

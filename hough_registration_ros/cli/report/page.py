@@ -9,12 +9,12 @@ from importlib.resources import files
 import numpy as np
 from plotly.offline import get_plotlyjs
 
-from ...compute.arrays import Array
+from ...compute.arrays import Points
 from ...registration.result import Result, Status
 from ...rotations import SAFE_MARGIN, invert, transform_points
 from ..printing import describe_pose, pose_lines, printable
-from . import Moment, figures
-from .samples import nearest_distances, spread, thinned
+from . import figures
+from .samples import Moment, nearest_distances, spread, thinned
 
 _DRAWN_POINTS = 15_000  # Of each cloud. More would be slow to turn without a graphics card.
 _MEASURED_POINTS, _SEARCHED_POINTS = 2_000, 1_000_000
@@ -61,8 +61,8 @@ class _Plots(dict[str, figures.Figure]):
 
 def render_page(
     result: Result,
-    source: Array,
-    target: Array,
+    source: Points,
+    target: Points,
     source_name: str,
     target_name: str,
     history: Sequence[Moment] = (),
@@ -109,7 +109,7 @@ def render_page(
 """
 
 
-def _clouds(plots: _Plots, result: Result, source: Array, target: Array) -> str:
+def _clouds(plots: _Plots, result: Result, source: Points, target: Points) -> str:
     source, target = thinned(source, _DRAWN_POINTS), thinned(target, _DRAWN_POINTS)
     if not len(source) + len(target):
         return "<p>Neither cloud has a point to draw.</p>"
@@ -152,7 +152,7 @@ def _history(plots: _Plots, result: Result, history: Sequence[Moment]) -> str:
     )
 
 
-def _residuals(plots: _Plots, result: Result, source: Array, target: Array) -> str:
+def _residuals(plots: _Plots, result: Result, source: Points, target: Points) -> str:
     reach = result.voxel_size
     if not (reach and len(source) and len(target)):
         return ""

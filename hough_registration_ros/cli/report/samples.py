@@ -1,16 +1,25 @@
-"""Thin clouds for drawing, and measure how far one lies from the other."""
+"""What the report draws: moments of a recording, thinned clouds, and how far one lies from the other."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from ...compute.arrays import Array
+from ...compute.arrays import Indices, Points, Scalars, Transform
 
 _FARTHEST = 1e15  # Beyond this a coordinate is a driver's mark for "no return".
 _HALF_GRID = 1 << 19  # Cells from the middle along an axis; three indices then fit one integer.
 
 
-def thinned(points: Array, most: int) -> Array:
+class Moment(NamedTuple):
+    """One estimate in the course of a recording."""
+
+    stamp_s: float
+    transform: Transform
+    accepted: bool
+
+
+def thinned(points: Points, most: int) -> Points:
     """A repeatable random choice of the real points, as float64."""
     points = np.asarray(points)
     real = np.flatnonzero((np.abs(points) < _FARTHEST).all(axis=1) & points.any(axis=1))
@@ -19,12 +28,12 @@ def thinned(points: Array, most: int) -> Array:
     return points[real].astype(np.float64)
 
 
-def spread(points: Array) -> float:
+def spread(points: Points) -> float:
     """The median distance from the middle, which strays do not move."""
     return float(np.median(np.linalg.norm(points - np.median(points, axis=0), axis=1)))
 
 
-def nearest_distances(queries: Array, points: Array, reach: float) -> Array:
+def nearest_distances(queries: Points, points: Points, reach: float) -> Scalars:
     """From each query to the nearest of `points`; infinity where that is farther than `reach`."""
     distances = np.full(len(queries), np.inf)
     if not len(queries) or not len(points):
@@ -32,7 +41,7 @@ def nearest_distances(queries: Array, points: Array, reach: float) -> Array:
     middle = np.median(queries, axis=0)
     steps = np.array([1 << 42, 1 << 21, 1])
 
-    def keys_of(cloud: Array) -> Array:
+    def keys_of(cloud: Points) -> Indices:
         return np.clip(np.floor((cloud - middle) / reach), -_HALF_GRID, _HALF_GRID).astype(np.int64) @ steps
 
     keys = keys_of(points)

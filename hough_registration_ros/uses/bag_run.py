@@ -4,16 +4,14 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from ..formats.bags import TRANSFORMS, Bag, RawMessage, deserialize
-from ..registration.settings import Settings
-from .attempts import Attempt, attempt
-from .clouds import NANOSECONDS, Role
-from .frames import Edge
-from .health import Report
-from .inputs import Delivery
-from .modes.settings import ModeSettings
-from .poses import Pose
-from .settings import FrameSettings, StreamSettings
+from ..formats.bag_messages import TRANSFORMS, RawMessage, deserialize
+from ..formats.bags import Bag
+from ..streams.broadcaster import Output
+from ..streams.clouds import NANOSECONDS, Role
+from ..streams.health import Report
+from ..streams.input_monitor import Delivery
+from ..streams.jobs import Attempt, attempt
+from .settings import Parameters
 from .tracker import Tracker
 
 # Seconds that TF is read ahead of the clouds, at least. It stands in for the node's waiting for TF.
@@ -31,8 +29,7 @@ class Step:
     time_ns: int
     """When the cloud was recorded."""
     attempt: Attempt | None
-    edge: Edge | None
-    pose: Pose | None
+    output: Output
     reports: list[Report]
     """Empty if no diagnostics are due."""
 
@@ -44,48 +41,46 @@ class BagRun:
         self,
         bag: Bag,
         topics: Mapping[Role, str],
-        settings: Settings,
-        streams: StreamSettings,
-        frames: FrameSettings,
-        mode: ModeSettings,
+        parameters: Parameters,
         fixed_target: RawMessage | None = None,
     ) -> None:
-        self._bag, self._settings, self._fixed_target = bag, settings, fixed_target
+        self._bag, self.topics, self._fixed_target, frames = bag, topics, fixed_target, parameters.frames
         self._roles = {topics[role]: role for role in Role if role is Role.SOURCE or not fixed_target}
         self._tf = [topic for topic in bag.topics_of(TRANSFORMS) if topic.lstrip("/") in ("tf", "tf_static")]
         self._lead_ns = max(_LEAST_LEAD, frames.odometry_timeout) * NANOSECONDS if self._tf else 0
         if not self._tf:  # Nothing could link the sensor to a robot.
             frames = replace(frames, odom_frame="", base_frame="")
-        self.tracker = Tracker(streams, topics, replace(frames, odometry_timeout=0.0), mode)
-        self.tracker.verdicts.compiled()
+        self._tracker = Tracker(parameters._replace(frames=replace(frames, odometry_timeout=0.0)), topics)
+        self._tracker.note_compiled()
+        self.use = self._tracker.use
         for topic, role in self._roles.items():
             durability = "transient_local" if bag.topics[topic].latched else "volatile"
-            self.tracker.inputs[role].delivery = Delivery(1, "reliable", durability)
+            self._tracker.note_delivery(role, Delivery(1, "reliable", durability))
         self.clouds = bag.count(self._roles)
         """How many there are to read."""
         self._first_ns: int | None = None
         self._now, self._reported = 0.0, -_REPORT_PERIOD
 
     def steps(self) -> Iterator[Step]:
-        """Yield a step for each cloud, until the bag ends or the mode has no use for more."""
+        """Yield a step for each cloud, until the bag ends or the tracker rests."""
         self._hear_latched()
         for message in self._clouds_behind_tf():
             yield self._step(message)
-            if not self.tracker.mode.busy:
+            if self._tracker.resting:
                 return
 
     def reports(self) -> list[Report]:
-        return self.tracker.reports(self._now)
+        return self._tracker.reports(self._now)
 
     def _hear_latched(self) -> None:
         """Static links and a map hold from the start, however late the recorder heard of them."""
         for message in self._bag.messages([topic for topic in self._tf if topic.endswith("static")]):
-            self.tracker.tree.receive(deserialize(message), static=True)
+            self._tracker.receive_tf(deserialize(message), static=True)
         target = self._fixed_target
-        if target is None and self.tracker.mode.target_is_map:
+        if target is None and self.use.wiring.target_is_map:
             target = self._bag.first([topic for topic, role in self._roles.items() if role is Role.TARGET])
         if target is not None:
-            self.tracker.receive(Role.TARGET, deserialize(target), 0.0)
+            self._tracker.receive_cloud(Role.TARGET, deserialize(target), 0.0)
 
     def _clouds_behind_tf(self) -> Iterator[RawMessage]:
         held: deque[RawMessage] = deque()
@@ -98,18 +93,18 @@ class BagRun:
                 size -= len(held[0].data)
                 yield held.popleft()
             if message.topic in self._tf:
-                self.tracker.tree.receive(deserialize(message), message.topic.endswith("static"))
+                self._tracker.receive_tf(deserialize(message), message.topic.endswith("static"))
         yield from held
 
     def _step(self, message: RawMessage) -> Step:
-        tracker = self.tracker
+        tracker = self._tracker
         self._first_ns = message.time_ns if self._first_ns is None else self._first_ns
         self._now = max(self._now, (message.time_ns - self._first_ns) / NANOSECONDS)
-        tracker.receive(self._roles[message.topic], deserialize(message), self._now)
-        task = tracker.take_pair(self._now)
-        outcome = attempt(task, self._settings) if task else None
-        edge = tracker.conclude(outcome) if outcome else tracker.take_edge()
-        pose, reports = tracker.outlet.take_pose(), []
+        tracker.receive_cloud(self._roles[message.topic], deserialize(message), self._now)
+        outcome = None
+        if job := tracker.take_job(self._now):
+            tracker.conclude(outcome := attempt(job))
+        output, reports = tracker.take_output(), []
         if outcome or self._now - self._reported >= _REPORT_PERIOD:
             reports, self._reported = self.reports(), self._now
-        return Step(message.time_ns, outcome, edge, pose, reports)
+        return Step(message.time_ns, outcome, output, reports)

@@ -1,32 +1,22 @@
-"""Calibrate two fixed sensors: fuse results until they converge, then rest or keep watch.
+"""Calibrate two fixed sensors: fuse results until they converge, then rest or keep watch."""
 
-The diagnostics entry is `calibration`:
-
-| Key | Value |
-|---|---|
-| `state` | `collecting` (warns), `converged` (still refining), `latched`, `watching` or `knocked` (warns) |
-| `converged`, `restored` | `true` or `false`; the second if the pose is the one in `calibration_file` |
-| `samples`, `outliers` | Accepted results in the mean, and those left out of it |
-| `accumulated_frames` | Frames that wait to be merged |
-| `translation`, `quaternion` | The fused pose: x y z, and x y z w |
-| `spread_deg`, `spread` | Root mean square angle and distance of the samples from it |
-| `standard_error_deg`, `standard_error` | Its own uncertainty, which decides convergence |
-| `deviation_deg`, `deviation` | While watching: how far the latest results are from it |
-"""
-
+import os
 from collections import deque
+from dataclasses import replace
 
-from ...compute.arrays import Array
-from ...formats.calibration_file import Calibration
-from ...registration.prior import Prior
-from ...registration.result import Result
-from ...rotations import quaternion_from_matrix
-from ..health import Report, Severity, flag, numbers
+from ..formats.calibration_file import Calibration, CalibrationError, load_calibration, save_calibration
+from ..registration.prior import Prior
+from ..registration.result import Result
+from ..rotations import quaternion_from_matrix
+from ..streams.clouds import Pair
+from ..streams.health import Report, Severity, flag, numbers
+from ..streams.jobs import Job
+from ..streams.poses import Pose, separation
 from .accumulation import Accumulator
-from .base import Estimate, Job, Mode
+from .base import RefusalError, Use
 from .fusion import Fused, fuse, standard_errors
-from .guesses import prior_around, separation
-from .settings import MOST_SAMPLES, ModeSettings
+from .priors import prior_around
+from .settings import MOST_SAMPLES, ModeSettings, Parameters
 
 # Fewer results than this have no majority: they serve neither as a prior nor as proof of a knock.
 _QUORUM = 3
@@ -38,40 +28,41 @@ _FRESH_START = 10
 _LEAST_AGREEMENT = 0.75
 
 
-class Calibrate(Mode):
-    """Estimates go to /tf until they converge. The one that converges is static, unless told to refine."""
+class Calibrate(Use):
+    """Poses go to /tf until they converge. The one that converges is static, unless told to refine."""
 
-    def reset(self) -> None:
+    def forget_results(self) -> None:
         self._accumulator = Accumulator()
-        self._samples: deque[Estimate] = deque(maxlen=MOST_SAMPLES)
+        self._samples: deque[Pose] = deque(maxlen=MOST_SAMPLES)
         self._fused: Fused | None = None
         self._restored: Calibration | None = None
-        self._hint: Prior | None = None
+        self._saved_prior: Prior | None = None
         self._release()
 
     def _release(self) -> None:
-        self._latched: Estimate | None = None
-        self._watched: deque[Estimate] = deque(maxlen=_WATCHED)
+        self._latched: Pose | None = None
+        self._watched: deque[Pose] = deque(maxlen=_WATCHED)
         self._deviation: tuple[float, float] | None = None
 
     @property
-    def busy(self) -> bool:
-        return self._latched is None or self.settings.when_converged == "watch"
+    def settings(self) -> ModeSettings:
+        return self.parameters.mode
 
-    def plan(self, source: Array, target: Array, stamp_ns: int, motion: Array | None) -> Job | None:
-        if not self.busy:
-            return None
-        merged = self._accumulator.add(source, target, stamp_ns, motion, self.settings.accumulate_frames)
-        if merged is None:
+    @property
+    def resting(self) -> bool:
+        return self._latched is not None and self.settings.when_converged != "watch"
+
+    def plan(self, pair: Pair) -> Job | None:
+        if self.resting or not (merged := self._accumulator.add(pair, self.settings.accumulate_frames)):
             return None
         settled = self._latched or (self._fused if len(self._samples) >= _QUORUM else None)
-        prior = prior_around(settled.transform, self.settings) if settled else self._hint
-        return Job(*merged, (prior, None) if prior else (None,))
+        prior = prior_around(settled.transform, self.settings) if settled else self._saved_prior
+        return Job(merged, self.parameters.registration, (prior, None) if prior else (None,))
 
-    def conclude(self, result: Result, stamp_ns: int, motion: Array | None) -> Estimate | None:
-        sample = super().conclude(result, stamp_ns, motion)
-        if sample is None or not self.busy:
+    def conclude(self, job: Job, result: Result) -> Pose | None:
+        if self.resting or not result.accepted:
             return None
+        sample = Pose.of_source(job.pair, result.transform, result.covariance)
         if self._latched:
             self._watched.append(sample)
             if len(self._watched) >= _QUORUM:
@@ -83,37 +74,46 @@ class Calibrate(Mode):
             self._samples = deque(list(self._samples)[-_FRESH_START:], MOST_SAMPLES)
             fused = fuse(self._samples)
         self._fused, self._restored = fused, None
-        if self._converged and self.settings.when_converged != "refine":
-            self._latched = Estimate(fused.transform, fused.covariance, static=True)
-        return self._latched or Estimate(fused.transform, fused.covariance)
+        return self._latch_if_converged(Pose.of_source(job.pair, fused.transform, fused.covariance))
 
-    def hint(self, target_from_source: Array, covariance: Array | None) -> None:
-        self._hint = prior_around(target_from_source, self.settings, covariance)
-
-    def reconfigure(self, mode_settings: ModeSettings) -> None:
-        super().reconfigure(mode_settings)
-        if mode_settings.when_converged == "refine":
+    def reconfigure(self, parameters: Parameters) -> None:
+        super().reconfigure(parameters)
+        if self.settings.when_converged == "refine":
             self._release()
 
-    def calibration(self, target_frame: str, source_frame: str) -> Calibration | None:
-        if saved := self._restored:
-            pose, covariance, samples = saved.transform, saved.covariance, saved.samples
-        elif fused := self._fused:
-            pose, covariance, samples = fused.transform, fused.covariance, int(fused.inliers.sum())
-        else:
-            return None
-        return Calibration(target_frame, source_frame, pose, covariance, samples, self._converged)
+    def calibration(self) -> Calibration | None:
+        """What there is to save, if anything. Raises CalibrationError if its frames cannot be saved."""
+        if not (fused := self._fused):
+            return self._restored
+        frames, samples = (self._samples[-1].frame, self._samples[-1].body), int(fused.inliers.sum())
+        return Calibration(*frames, fused.transform, fused.covariance, samples, self._converged)
 
-    def restore(self, calibration: Calibration) -> Estimate:
+    def save(self) -> str:
+        if not (path := os.path.expanduser(self.settings.calibration_file)):
+            raise RefusalError("set the parameter calibration_file first")
+        try:
+            if not (calibration := self.calibration()):
+                raise RefusalError("there is nothing to save: it takes an accepted result")
+            save_calibration(path, calibration)
+        except CalibrationError as error:
+            raise RefusalError(str(error)) from error
+        return os.path.abspath(path)
+
+    def load(self, stamp_ns: int) -> Pose | None:
         """Latch a converged calibration. Any other is where the search starts."""
+        if not os.path.exists(os.path.expanduser(self.settings.calibration_file)):
+            return None
+        try:
+            saved = load_calibration(self.settings.calibration_file)
+        except CalibrationError as error:
+            raise RefusalError(f"calibration_file: {error}") from error
         self.reset()
-        estimate = super().restore(calibration)
-        self._restored = calibration
-        if calibration.converged and self.settings.when_converged != "refine":
-            self._latched = Estimate(calibration.transform, calibration.covariance, static=True)
-        return self._latched or estimate
+        self._restored = saved
+        self._saved_prior = prior_around(saved.transform, self.settings, saved.covariance)
+        pose = Pose(saved.parent_frame, stamp_ns, saved.transform, saved.covariance, saved.child_frame)
+        return self._latch_if_converged(pose)
 
-    def report(self) -> Report:
+    def reports(self) -> list[Report]:
         state, severity, message = self._state()
         values = {
             "state": state,
@@ -131,7 +131,12 @@ class Calibrate(Mode):
             values |= _angle_and_distance("spread", fused.spread_deg, fused.spread)
         if self._deviation:
             values |= _angle_and_distance("deviation", *self._deviation)
-        return Report("calibration", severity, message, values)
+        return [Report("calibration", severity, message, values)]
+
+    def _latch_if_converged(self, pose: Pose) -> Pose:
+        if self._converged and self.settings.when_converged != "refine":
+            self._latched = replace(pose, static=True)
+        return self._latched or pose
 
     @property
     def _converged(self) -> bool:
@@ -158,7 +163,7 @@ class Calibrate(Mode):
             if shortfall := self._shortfall():
                 return "collecting", Severity.WARN, f"not converged: {shortfall}"
             return "converged", Severity.OK, "converged, and still refining"
-        if not self.busy:
+        if self.resting:
             return "latched", Severity.OK, "latched; clouds are ignored until a reset"
         angle, distance = self._deviation or (0.0, 0.0)
         if angle > self.settings.knock_rotation_deg or distance > self.settings.knock_translation:

@@ -3,11 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from .clouds import Pair
-from .frame_tree import FrameTree, MissingLinkError
-from .health import Report, Severity
-from .modes.base import Mode
-from .poses import Pose
+from ...registration.prior import Prior
+from ...streams.clouds import Pair
+from ...streams.frame_tree import FrameTree, MissingLinkError
+from ...streams.health import Report, Severity
+from ...streams.poses import Pose
+from ..priors import prior_around
+from ..settings import Parameters
 
 NAME = "initial pose"
 
@@ -32,21 +34,20 @@ class Hints:
     def refuse(self, cause: str) -> None:
         self.report = Report(NAME, Severity.WARN, f"refused: {cause}")
 
-    def pass_on(self, mode: Mode, pair: Pair, tree: FrameTree, base_frame: str) -> None:
+    def take(self, pair: Pair, tree: FrameTree, parameters: Parameters) -> Prior | None:
         if self._pose is None:
-            return
+            return None
         map_frame, source_frame = pair.target.frame, pair.source.frame
         pose = replace(self._pose, frame=self._pose.frame or map_frame)
         try:
             pose = pose.seen_from(map_frame, tree.lookup(map_frame, pose.frame))
-            pose = pose.of(tree.lookup(base_frame or source_frame, source_frame))
+            pose = pose.of(
+                source_frame, tree.lookup(parameters.frames.base_frame or source_frame, source_frame)
+            )
+            self._pose, self.report = None, Report(NAME, Severity.OK, "taken as the prior")
+            return prior_around(pose.transform, parameters.mode, pose.covariance)
         except MissingLinkError as error:
             self.report = Report(NAME, Severity.WARN, f"waiting: {error}")
-            return
-        self._pose = None
-        try:
-            mode.hint(pose.transform, pose.covariance)
         except ValueError as error:
             self.refuse(str(error))
-        else:
-            self.report = Report(NAME, Severity.OK, "taken as the prior")
+        return None

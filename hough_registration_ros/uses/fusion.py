@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compute.arrays import Array
-from ...rotations import mean_rotation, quaternion_from_matrix, rigid, rotvec_from_matrix
-from .base import Estimate
+from ..compute.arrays import Array, Covariance, Mask, Transform
+from ..rotations import mean_rotation, quaternion_from_matrix, rigid, rotvec_from_matrix
+from ..streams.poses import Pose
 
 # In median distances from the most central sample: beyond this a sample is an outlier. Noise along a single
 # axis, the worst case, then loses about one sample in a thousand.
@@ -22,22 +22,22 @@ _TINY_VARIANCE = 1e-14  # Above what rounding leaves of the angle between equal 
 
 @dataclass(frozen=True, eq=False)
 class Fused:
-    transform: Array
-    covariance: Array
+    transform: Transform
+    covariance: Covariance
     """Of the mean, not of one sample. An error that all samples share does not show in it."""
-    inliers: Array
+    inliers: Mask
     """Which samples went into the mean."""
     spread_deg: float
     spread: float
     """Root mean square angle and distance of the inliers from the mean."""
 
 
-def standard_errors(covariance: Array) -> tuple[float, float]:
+def standard_errors(covariance: Covariance) -> tuple[float, float]:
     """The root mean square angle in degrees, and distance, that a pose's covariance describes."""
     return math.degrees(math.sqrt(np.trace(covariance[3:, 3:]))), math.sqrt(np.trace(covariance[:3, :3]))
 
 
-def fuse(samples: Sequence[Estimate]) -> Fused:
+def fuse(samples: Sequence[Pose]) -> Fused:
     """The mean of the samples that agree with the majority, each weighted by its inverse variance."""
     transforms = np.array([sample.transform for sample in samples])
     covariances = np.array([sample.covariance for sample in samples])
@@ -60,7 +60,7 @@ def fuse(samples: Sequence[Estimate]) -> Fused:
     return Fused(rigid(rotation, position), claimed + scatter, inliers, math.degrees(angle), float(spread))
 
 
-def _majority(transforms: Array, deviations: Array) -> Array:
+def _majority(transforms: Array, deviations: Array) -> Mask:
     """Mark the samples near the most central one. Fewer than half of them cannot move it far."""
     quaternions, positions = quaternion_from_matrix(transforms[:, :3, :3]), transforms[:, :3, 3]
     angles = 2.0 * np.arccos(np.abs(quaternions @ quaternions.T).clip(max=1.0))
@@ -69,5 +69,5 @@ def _majority(transforms: Array, deviations: Array) -> Array:
     half = len(transforms) // 2
     centre = np.partition(gaps.max(axis=2), half, axis=1)[:, half].argmin()
     gates = np.maximum(_GATE * np.median(gaps[centre], axis=0), _LEAST_GATE)
-    inliers: Array = (gaps[centre] <= gates).all(axis=1)
+    inliers: Mask = (gaps[centre] <= gates).all(axis=1)
     return inliers

@@ -16,9 +16,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from ..compute.arrays import Array
-from ..rotations import matrix_from_quaternion, rigid
-from ..streams.clouds import NANOSECONDS
+from ..compute.arrays import Transform
+from ..streams.clouds import stamp_ns_of, stamp_text
+from ..streams.frame_tree import row_of, transform_of
 from .replay import replay
 
 # Seconds. The first start compiles every kernel, which is slow on a small or busy machine.
@@ -28,13 +28,13 @@ _STOP_PATIENCE = 10.0
 _LOG_TAIL_LINES = 15
 
 
-class RehearsalError(RuntimeError):
+class NodeError(RuntimeError):
     """The node died, failed or fell silent."""
 
 
-def rehearse(
+def run_in_node(
     bag: Path, last_stamp_ns: int, log: Path, say: Callable[[str], None]
-) -> tuple[Array | None, dict[str, str]]:
+) -> tuple[Transform | None, dict[str, str]]:
     """Return the transform on /tf, if any, and the values on /diagnostics for the bag's last pair.
 
     The bag's topics are `source/points` and `target/points`, without a leading slash. If the node refuses
@@ -42,7 +42,7 @@ def rehearse(
     """
     # A namespace of its own keeps the clouds away from any other instance of the node.
     namespace = f"/demo_{os.getpid()}"
-    stamp = "{}.{:09d}".format(*divmod(last_stamp_ns, NANOSECONDS))
+    stamp = stamp_text(last_stamp_ns)
     with ExitStack() as stack:
         process = stack.enter_context(_node_process(namespace, log))
         context = Context()
@@ -80,7 +80,7 @@ class _Listener(Node):
 
     def __init__(self, namespace: str, context: Context, stamp_ns: int) -> None:
         super().__init__("listener", namespace=namespace, context=context)
-        self.transform: Array | None = None
+        self.transform: Transform | None = None
         self.values: dict[str, str] = {}
         self._stamp_ns = stamp_ns
         self.create_subscription(TFMessage, "/tf", self._on_tf, 100)
@@ -88,10 +88,8 @@ class _Listener(Node):
 
     def _on_tf(self, message: TFMessage) -> None:
         for edge in message.transforms:
-            if edge.header.stamp.sec * NANOSECONDS + edge.header.stamp.nanosec == self._stamp_ns:
-                turn, shift = edge.transform.rotation, edge.transform.translation
-                rotation = matrix_from_quaternion((turn.x, turn.y, turn.z, turn.w))
-                self.transform = rigid(rotation, (shift.x, shift.y, shift.z))
+            if stamp_ns_of(edge.header) == self._stamp_ns:
+                self.transform = transform_of(row_of(edge.transform.translation, edge.transform.rotation))
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         ours = [entry for entry in message.status if entry.hardware_id.startswith(f"{self.get_namespace()}/")]
@@ -115,6 +113,6 @@ def _node_process(namespace: str, log: Path) -> Iterator["subprocess.Popen[bytes
             process.wait()
 
 
-def _failure(cause: str, log: Path) -> RehearsalError:
+def _failure(cause: str, log: Path) -> NodeError:
     tail = log.read_text(errors="replace").splitlines()[-_LOG_TAIL_LINES:]
-    return RehearsalError("\n".join([f"{cause}; the end of {log}:", *tail]))
+    return NodeError("\n".join([f"{cause}; the end of {log}:", *tail]))

@@ -1,15 +1,17 @@
-"""The choice of a mode, and its settings."""
+"""Every parameter of the node. Importable without numba."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-from ...registration.settings import check, setting
+from ..registration.settings import Settings, check, setting
+from ..streams.settings import FrameSettings, StreamSettings
 
-if TYPE_CHECKING:
-    from .base import Mode
-
+MODES = ("pairs", "calibrate", "localize", "follow")
+"""Each names a module of this package, whose `Use` is that word with a capital."""
 MOST_SAMPLES = 500
 """A calibration is fused from at most this many of the latest results, which bounds its time and memory."""
+_RELIABILITIES = ("auto", "reliable", "best_effort")
+_DURABILITIES = ("auto", "volatile", "transient_local")
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class ModeSettings:
         "pairs",
         "What to do: publish each accepted pair, calibrate two fixed sensors, localize the source in a map, "
         "or follow two moving sensors.",
-        choices=("pairs", "calibrate", "localize", "follow"),
+        choices=MODES,
     )
     prior_rotation_deg: float = setting(
         30.0, "How far the source may have turned from where it is expected.", low=0.1, high=180.0
@@ -59,12 +61,36 @@ class ModeSettings:
         check(self)
 
 
-def make_mode(mode_settings: ModeSettings) -> "Mode":
-    """A fresh mode of the kind that the settings name."""
-    # Imported late, since these load numba.
-    from .base import Mode
-    from .calibrate import Calibrate
-    from .follow import Follow, Localize
+@dataclass(frozen=True)
+class NodeSettings:
+    """What matters only on a live ROS graph."""
 
-    kinds = {"pairs": Mode, "calibrate": Calibrate, "localize": Localize, "follow": Follow}
-    return kinds[mode_settings.mode](mode_settings)
+    autostart: bool = setting(True, "Configure and activate at start-up. False leaves that to a manager.")
+    continuous: bool = setting(True, "Register pairs as they come. False waits for ~/register_now.")
+    tf_discovery_time: float = setting(
+        2.0, "Seconds from start-up in which to hear of existing frames before publishing.", low=0.0, high=1e6
+    )
+    source_reliability: str = setting(
+        "auto", "Reliability of the source subscription. auto follows the publishers.", choices=_RELIABILITIES
+    )
+    source_durability: str = setting(
+        "auto", "Durability of the source subscription. auto follows the publishers.", choices=_DURABILITIES
+    )
+    target_reliability: str = setting("auto", "The same for the target.", choices=_RELIABILITIES)
+    target_durability: str = setting("auto", "The same for the target.", choices=_DURABILITIES)
+
+    def __post_init__(self) -> None:
+        check(self)
+
+
+class Parameters(NamedTuple):
+    """The groups of settings. Their fields share one flat namespace."""
+
+    registration: Settings = Settings()
+    streams: StreamSettings = StreamSettings()
+    frames: FrameSettings = FrameSettings()
+    mode: ModeSettings = ModeSettings()
+    node: NodeSettings = NodeSettings()
+
+
+SETTINGS_GROUPS: tuple[type, ...] = tuple(map(type, Parameters()))

@@ -6,17 +6,17 @@ from functools import partial
 
 import hough_registration_ros as core
 
-from ..compute.arrays import Array
+from ..compute.arrays import Points
+from ..registration.prior import Prior
 from ..registration.result import Result
 from ..registration.settings import Settings
 from .clouds import Pair
-from .modes.base import Job
 
 
 class Map:
     """A target that serves many sources. It is prepared on first use, and again if the settings change."""
 
-    def __init__(self, points: Array) -> None:
+    def __init__(self, points: Points) -> None:
         self.points = points
         self._registrar: core.Registrar | None = None
 
@@ -28,43 +28,46 @@ class Map:
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
-    """A pair, and what its mode wants registered."""
+class Job:
+    """A decoded pair, and how to register it."""
 
     pair: Pair
-    job: Job
-    motion: Array | None = None
-    """odom_from_source at the source's stamp."""
+    settings: Settings
+    priors: tuple[Prior | None, ...] = (None,)
     map: Map | None = None
-    """Stands in for the job's target."""
+    """Stands in for the pair's target."""
+
+    def register(self) -> Result:
+        """Try each prior in turn, until a result is accepted."""
+        source, target = self.pair.source.points, self.pair.target.points
+        if self.map or len(self.priors) > 1:
+            register = partial((self.map or Map(target)).registrar(self.settings).register, source)
+        else:  # This one prepares the two clouds side by side.
+            register = partial(core.register, source, target, **asdict(self.settings))
+        for prior in self.priors:
+            if (result := register(prior=prior)).accepted:
+                break
+        return result
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """What came of a task: a result, or else the error that prevented one."""
+    """What came of a job: a result, or else the error that prevented one."""
 
-    task: Task
+    job: Job
     seconds: float
     result: Result | None = None
     error: str = ""
 
 
-def attempt(task: Task, settings: Settings) -> Attempt:
-    """Register with each prior in turn, until one is accepted. An exception costs this pair only."""
-    started, job, result = time.perf_counter(), task.job, None
+def attempt(job: Job) -> Attempt:
+    """Run a job. An exception costs this pair only."""
+    started = time.perf_counter()
     try:
-        if task.map:
-            register = partial(task.map.registrar(settings).register, job.source)
-        elif len(job.priors) > 1:
-            register = partial(Map(job.target).registrar(settings).register, job.source)
-        else:  # This one prepares the two clouds side by side.
-            register = partial(core.register, job.source, job.target, **asdict(settings))
-        for prior in job.priors:
-            if (result := register(prior=prior)).accepted:
-                break
+        result = job.register()
     except Exception as error:
-        return Attempt(task, time.perf_counter() - started, error=named(error))
-    return Attempt(task, time.perf_counter() - started, result)
+        return Attempt(job, time.perf_counter() - started, error=named(error))
+    return Attempt(job, time.perf_counter() - started, result)
 
 
 def compile_kernels() -> str:

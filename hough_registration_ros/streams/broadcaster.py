@@ -1,0 +1,143 @@
+"""Hold poses until TF has the links that they need, and turn them into what is published."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..rotations import euler_from_matrix
+from .edges import Edge, FrameError, place
+from .frame_tree import FrameTree, MissingLinkError
+from .health import Report, Severity, flag, numbers
+from .poses import Pose, separation
+from .settings import FrameSettings, Wiring
+
+T = TypeVar("T")
+
+NAME = "frames"
+# If TF lags behind the clouds, the newest pose is never ready, but an older one is.
+_MOST_WAITING = 30
+
+
+class Output(NamedTuple):
+    """What is new for /tf or /tf_static, and for ~/pose."""
+
+    edge: Edge | None
+    pose: Pose | None
+    latched: bool
+    """Whether the last static edge still holds."""
+
+
+class Broadcaster:
+    """Keeps one edge of the TF tree."""
+
+    def __init__(self, tree: FrameTree) -> None:
+        self._tree = tree
+        self._quaternion = np.array([0.0, 0.0, 0.0, 1.0])
+        self.configure(FrameSettings(), Wiring())
+        self.clear()
+
+    def configure(self, settings: FrameSettings, wiring: Wiring) -> None:
+        self._settings, self._wiring = settings, wiring
+
+    def clear(self) -> None:
+        self._for_tf: deque[Pose] = deque(maxlen=_MOST_WAITING)
+        self._for_pose: deque[Pose] = deque(maxlen=_MOST_WAITING)
+        self._static: Pose | None = None
+        self._static_placed_for: object = None
+        self._latest: Edge | None = None
+        self._latched = False
+        self._edge_problem: tuple[Severity, str] | None = None
+        self._pose_problem: tuple[Severity, str] | None = None
+
+    @property
+    def holds_static(self) -> bool:
+        return self._static is not None
+
+    def offer(self, pose: Pose) -> None:
+        self._for_pose.append(pose)
+        self._static, self._static_placed_for = (pose if pose.static else None), None
+        if pose.static:
+            self._for_tf.clear()
+        else:
+            self._for_tf.append(pose)
+            self._latched = False
+
+    def take(self) -> Output:
+        """The newest edge and pose that are ready and not yet taken. A static edge returns if it changes."""
+        edge = self._take_static_edge(self._static) if self._static else self._take_edge()
+        return Output(edge, _take_newest(self._for_pose, self._of_pose_frame), self._latched)
+
+    def report(self) -> Report:
+        values, message = {}, "nothing published yet"
+        if edge := self._latest:
+            message = f"publishing {edge.parent} -> {edge.child}: {edge.reason}"
+            values = {"parent": edge.parent, "child": edge.child, "attachment": edge.attachment}
+            values["static"] = flag(edge.static)
+            if (correction := edge.correction) is not None:
+                angle, distance = separation(np.eye(4), correction)
+                values |= {
+                    "correction_xyz": numbers(correction[:3, 3], 6),
+                    "correction_rpy_deg": numbers(np.degrees(euler_from_matrix(correction[:3, :3])), 4),
+                    "correction_distance": f"{distance:.6f}",
+                    "correction_angle_deg": f"{angle:.4f}",
+                }
+        return Report(NAME, *(self._edge_problem or self._pose_problem or (Severity.OK, message)), values)
+
+    def _take_edge(self) -> Edge | None:
+        if edge := _take_newest(self._for_tf, self._place):
+            return self._issue(edge)
+        if self._edge_problem and self._edge_problem[0] is Severity.ERROR:
+            self._for_tf.clear()
+        return None
+
+    def _take_static_edge(self, pose: Pose) -> Edge | None:
+        # A latched edge outlives the tree that it was placed in, so it is placed again when that changes.
+        if self._static_placed_for == (state := (self._tree.revision, self._settings)):
+            return None
+        self._static_placed_for = state
+        old, new = (self._latest if self._latched else None), self._place(pose)
+        self._latched = new is not None
+        if new is None:
+            return None
+        same_frames = old and (old.parent, old.child) == (new.parent, new.child)
+        if old and same_frames and np.array_equal(old.parent_from_child, new.parent_from_child):
+            self._latest = new
+            return None
+        return self._issue(new)
+
+    def _place(self, pose: Pose) -> Edge | None:
+        self._edge_problem = None
+        try:
+            return place(pose, self._tree, self._settings, self._wiring.edge_frame)
+        except MissingLinkError as error:
+            self._edge_problem = Severity.WARN, f"not published, waiting: {error}"
+        except FrameError as error:
+            self._edge_problem = Severity.ERROR, f"not published: {error}"
+        return None
+
+    def _of_pose_frame(self, pose: Pose) -> Pose | None:
+        self._pose_problem, frame = None, self._wiring.pose_frame
+        try:
+            return pose.of(frame, self._tree.lookup(pose.body, frame, pose.stamp_ns)) if frame else pose
+        except MissingLinkError as error:
+            self._pose_problem = Severity.WARN, f"~/pose is waiting for base_frame: {error}"
+            return None
+
+    def _issue(self, edge: Edge) -> Edge:
+        self._latest = edge = replace(edge, previous_quaternion=self._quaternion)
+        self._quaternion = edge.quaternion
+        self._tree.expect_echo(edge.parent, edge.child, edge.stamp_ns, edge.parent_from_child)
+        return edge
+
+
+def _take_newest(poses: deque[Pose], convert: Callable[[Pose], T | None]) -> T | None:
+    """Convert the newest pose that can be, and drop it and those before it."""
+    for index in reversed(range(len(poses))):
+        if converted := convert(poses[index]):
+            for _ in range(index + 1):
+                poses.popleft()
+            return converted
+    return None

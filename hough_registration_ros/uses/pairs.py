@@ -1,0 +1,15 @@
+"""Each accepted pair gives a pose, and nothing is remembered."""
+
+from ..registration.result import Result
+from ..streams.clouds import Pair
+from ..streams.jobs import Job
+from ..streams.poses import Pose
+from .base import Use
+
+
+class Pairs(Use):
+    def plan(self, pair: Pair) -> Job:
+        return Job(pair, self.parameters.registration)
+
+    def conclude(self, job: Job, result: Result) -> Pose | None:
+        return Pose.of_source(job.pair, result.transform, result.covariance) if result.accepted else None

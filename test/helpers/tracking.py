@@ -1,0 +1,57 @@
+"""Drive a tracker with made-up clouds and results."""
+
+import numpy as np
+
+from helpers.cloud_messages import cloud
+from helpers.poses import pose, row_of
+from hough_registration_ros import Level, Result, Status
+from hough_registration_ros.formats.bag_messages import deserialize, transform_message
+from hough_registration_ros.streams.clouds import Role
+from hough_registration_ros.streams.jobs import Attempt
+from hough_registration_ros.uses.settings import SETTINGS_GROUPS, Parameters
+from hough_registration_ros.uses.tracker import Tracker
+
+POINTS = np.eye(3)
+ACCEPTED = Result(Status.ACCEPTED, "it fits", covariance=1e-6 * np.eye(6))
+
+
+def result_at(pitch_deg, *parameterizations, status=Status.ACCEPTED):
+    transform = pose((0, pitch_deg, 0), (1, 2, 3))
+    levels = tuple(Level(name, 0.1, 0.1, 9, None, transform) for name in parameterizations)
+    return Result(status, "the reason", transform, ACCEPTED.covariance, levels=levels)
+
+
+def parameters(**values):
+    groups = [group(**{k: values.pop(k) for k in vars(group()) if k in values}) for group in SETTINGS_GROUPS]
+    assert not values
+    return Parameters(*groups)
+
+
+def tracking(mode, **values):
+    return Tracker(parameters(mode=mode, **values), {Role.SOURCE: "/left", Role.TARGET: "/right"})
+
+
+def give(tracker, role, tenths, points=POINTS):
+    tracker.receive_cloud(role, cloud(points, role.value, tenths * 10**8), now=tenths / 10)
+
+
+def pair_at(tracker, tenths, source=POINTS):
+    give(tracker, Role.SOURCE, tenths, source)
+    give(tracker, Role.TARGET, tenths)
+
+
+def link(tracker, parent, child, tenths=None, parent_from_child=None):
+    """Without a time, it is static."""
+    row = row_of(np.eye(4) if parent_from_child is None else parent_from_child)
+    message = transform_message("/tf", (tenths or 0) * 10**8, parent, child, row[:3], row[3:])
+    tracker.receive_tf(deserialize(message), static=tenths is None)
+
+
+def finish(tracker, job, result=ACCEPTED):
+    """Conclude a job, and return the edge to publish."""
+    tracker.conclude(Attempt(job, 0.1, result))
+    return tracker.take_output().edge
+
+
+def entry(tracker, name, now=0.0):
+    return {report.name: report for report in tracker.reports(now)}[name]
