@@ -1,0 +1,96 @@
+"""What released.yaml lists keeps working. Additions are free; the node's topics are checked in test/ros."""
+
+import inspect
+import json
+import re
+from dataclasses import fields
+from importlib import import_module
+from pkgutil import resolve_name
+
+import numpy as np
+import pytest
+from helpers import RELEASED, ROOT
+from helpers.cloud_messages import boxes, cloud
+from helpers.tracking import finish, link, pair_at, result_at, tracking
+
+from hough_registration_ros import Status
+from hough_registration_ros.cli.main import main
+from hough_registration_ros.formats.bag_writer import write_clouds
+from hough_registration_ros.registration.settings import describe
+from hough_registration_ros.streams.clouds import Role
+from hough_registration_ros.streams.input_monitor import Delivery
+from hough_registration_ros.uses.settings import SETTINGS_GROUPS
+
+
+@pytest.mark.parametrize("module", RELEASED["names"])
+def test_names_and_signatures(module):
+    for name, call in RELEASED["names"][module].items():
+        found = resolve_name(f"{module}:{name}")
+        assert name.partition(".")[0] in import_module(module).__all__
+        if call is not None:
+            assert_takes(found, call)
+
+
+def assert_takes(function, call):
+    """Every call that fits "a b= * c= **" still binds its arguments to the same names."""
+    signature = inspect.signature(function)
+    by_place, _, by_name = (part.split() for part in f" {call} ".partition(" * "))
+    names = [word.strip("*=") for word in by_place if not word.startswith("*")]
+    assert list(signature.parameters)[: len(names)] == names, function
+    signature.bind(*names, **{word.strip("="): None for word in by_name if word != "**"})
+    signature.bind(*filter(str.isidentifier, by_place), **dict.fromkeys(filter(str.isidentifier, by_name)))
+    kinds = {parameter.kind for parameter in signature.parameters.values()}
+    assert "**" not in call or inspect.Parameter.VAR_KEYWORD in kinds, function
+    assert "*args" not in call or inspect.Parameter.VAR_POSITIONAL in kinds, function
+
+
+def test_fields_statuses_and_files():
+    for name, names in RELEASED["fields"].items():
+        assert set(names) <= {field.name for field in fields(resolve_name(f"hough_registration_ros:{name}"))}
+    assert set(RELEASED["statuses"]) <= {status.value for status in Status}
+    assert [file for file in RELEASED["files"] if not (ROOT / file).is_file()] == []
+    setup = (ROOT / "setup.py").read_text("utf-8")
+    assert set(RELEASED["executables"]) <= set(re.findall(r'"([\w-]+) = ', setup))
+
+
+def test_parameters_keep_their_kinds_defaults_and_choices():
+    specs = {spec.name: spec for group in SETTINGS_GROUPS for spec in describe(group)}
+    for name, default in RELEASED["parameters"].items():
+        default = tuple(default) if isinstance(default, list) else default
+        assert (specs[name].kind, specs[name].default) == (type(default), default), name
+    for name, choices in RELEASED["choices"].items():
+        assert set(choices) <= set(specs[name].choices), name
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_flags(command, capsys):
+    assert main([command, "--help"]) == 0
+    usage = capsys.readouterr().out.partition("\n\n")[0]
+    assert set(RELEASED["flags"][command]) <= set(re.findall(r"--[\w-]+", usage))
+
+
+def test_json_keys(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("cloud.npy", points := boxes(seed=0))
+    write_clouds("bag", [(f"/{name}", 0, name, points) for name in "ab"])
+    for command, keys in RELEASED["json"].items():
+        assert main([*command.split(), "--json"]) == 0
+        printed = json.loads(capsys.readouterr().out)
+        assert set(keys) <= set(printed), command
+        assert "pose" not in keys or set(RELEASED["pose"]) <= set(printed["pose"]), command
+
+
+def test_diagnostic_keys():
+    found, watch = {}, {"min_samples": 3, "converged_rotation_deg": 1.0, "when_converged": "watch"}
+    for mode in ("calibrate", "follow", "localize"):
+        tracker = tracking(mode, odom_frame="", base_frame="", **watch)
+        tracker.note_delivery(Role.SOURCE, Delivery(1, "reliable", "volatile"))
+        tracker.receive_cloud(Role.SOURCE, cloud(np.empty((0, 3))), 0.0)
+        tracker.refuse_hint("it is malformed")
+        link(tracker, "target", "source")
+        for tenths in range(6):
+            pair_at(tracker, tenths)
+            finish(tracker, tracker.take_job(0.0), result_at(20, "quaternion", "xyz"))
+        found |= {report.name: set(report.values) for report in tracker.reports(1.0)}
+    for name, keys in RELEASED["diagnostics"].items():
+        assert set(keys) <= found[name], name
