@@ -20,7 +20,7 @@ from ..uses.base import RefusalError
 from ..uses.settings import SETTINGS_GROUPS, Parameters
 from ..uses.tracker import Tracker
 from .outputs import TF_DEPTH, Outputs, latching
-from .parameters import ParameterError, changed, declare
+from .parameters import ParameterError, changed, declare, warn_of_unknown
 from .services import DeferredTrigger, offer
 from .subscriptions import CloudSubscription, reader
 from .worker import Worker
@@ -39,6 +39,7 @@ class HoughRegistrationNode(LifecycleNode):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("hough_registration", **node_options)
         self._settings = Parameters._make(declare(self, group) for group in SETTINGS_GROUPS)
+        warn_of_unknown(self, SETTINGS_GROUPS)
         self._stage, self._fault = "unconfigured", ""
         self._started_at = time.monotonic()
         self._outputs = Outputs(self)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any, TypeVar, cast
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
@@ -27,6 +28,16 @@ def declare(node: Node, group: type[T]) -> T:
         return group(**{spec.name: _declare(node, spec) for spec in describe(group)})
     except (ParameterException, TypeError, ValueError) as error:
         raise ParameterError(error.args[0]) from error
+
+
+def warn_of_unknown(node: Node, groups: Sequence[type]) -> None:
+    """Name the given parameters that were not declared. They may be another node's, so none is refused."""
+    known = ["use_sim_time", *(spec.name for group in groups for spec in describe(group))]
+    for name in sorted(node._parameter_overrides):  # rclpy has no public way to list them.
+        if not node.has_parameter(name) and not name.startswith("qos_overrides."):
+            nearest = get_close_matches(name.lower(), known, 1)
+            hint = f"; did you mean {nearest[0]}?" if nearest else ""
+            node.get_logger().warning(f"ignoring the unknown parameter {name}{hint}")
 
 
 def changed(settings: T, parameters: Sequence[Parameter]) -> T:

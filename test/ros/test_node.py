@@ -243,3 +243,17 @@ def test_the_launch_file_passes_on_its_arguments(ros_context, tmp_path):
         for topic in ("left", "right"):
             node.publisher(topic).publish(serialized(cloud(SCENE, topic, 10**9)))
         assert node.verdict(1)["voxel_size"] == "0.25"
+
+
+@pytest.mark.slow
+def test_a_misspelt_parameter_is_named_with_the_nearest_and_the_node_runs(ros_context, tmp_path):
+    shared = tmp_path / "shared.yaml"
+    lines = ["source_min_rang: 1.0", "wheel_radius: 0.1", "levels: 3", "use_sim_time: false"]
+    lines += ["qos_overrides./tf.publisher.depth: 5"]
+    shared.write_text("\n    ".join(["/**:\n  ros__parameters:", *lines]))
+    with RunningNode(ros_context, "--params-file", shared) as node:
+        assert node.wait(lambda: node.entry("node"))["lifecycle"] == "active"
+        assert re.findall(r"WARN.*unknown parameter (.*)", node.output()) == [
+            "source_min_rang; did you mean source_min_range?",
+            "wheel_radius",
+        ]
