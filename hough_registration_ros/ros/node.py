@@ -66,6 +66,8 @@ class HoughRegistrationNode(LifecycleNode):
     def destroy_node(self) -> None:
         if hasattr(self, "worker"):  # rclpy also destroys a node whose constructor raised.
             self.worker.stop()
+            if self.context.ok():
+                self._register_now.refuse_all("the node is shutting down")
         super().destroy_node()
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:

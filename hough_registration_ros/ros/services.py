@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
-from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from ..uses.base import RefusalError
@@ -27,16 +25,17 @@ def offer(node: Node, name: str, action: Callable[[], str]) -> None:
 class DeferredTrigger:
     """A Trigger that is answered later, while the executor goes on.
 
-    `begin` starts the work or raises RefusalError.
+    `begin` starts the work or raises RefusalError. A callback that awaited the answer would keep Humble's
+    executor from shutting down. So it returns at once, and the reply that rclpy then sends is held back.
     """
 
     def __init__(self, node: Node, name: str, begin: Callable[[], None]) -> None:
-        self._node, self._begin = node, begin
-        self.waiting: list[Future] = []
-        """Calls whose work has not started."""
-        self._underway: list[Future] = []
-        # In the node's own group, a call that waits would hold up every other callback.
-        node.create_service(Trigger, name, self._serve, callback_group=ReentrantCallbackGroup())
+        self._begin = begin
+        self.waiting: list[Any] = []
+        """The headers of the calls whose work has not started."""
+        self._underway: list[Any] = []
+        service = node.create_service(Trigger, name, lambda _request, response: response)
+        self._send, service.send_response = service.send_response, self._hold
 
     def started(self) -> None:
         """Note that the work for the waiting calls is under way."""
@@ -47,19 +46,15 @@ class DeferredTrigger:
         """Answer the calls whose work was under way."""
         calls, self._underway = self._underway, []
         for call in calls:
-            call.set_result((success, message))
+            self._send(Trigger.Response(success=success, message=message), call)
 
     def refuse_all(self, cause: str) -> None:
         self.started()
         self.answer(False, cause)
 
-    async def _serve(self, _request: Any, response: Any) -> Any:
-        call = Future(executor=self._node.executor)
+    def _hold(self, _response: Any, call: Any) -> None:
         self.waiting.append(call)
         try:
             self._begin()
         except RefusalError as error:
-            self.waiting.remove(call)
-            call.set_result((False, str(error)))
-        response.success, response.message = await call
-        return response
+            self._send(Trigger.Response(success=False, message=str(error)), self.waiting.pop())

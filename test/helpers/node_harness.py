@@ -100,6 +100,10 @@ class RunningNode:
             self._executor.spin_once(timeout_sec=0.02)
         return value
 
+    def wait_for_ticks(self, count):
+        heard = len(self.diagnostics)
+        self.wait(lambda: len(self.diagnostics) >= heard + count)
+
     def wait_until_ready(self):
         self.wait(
             lambda: self.entry("registration").get("state") not in (None, "compiling"), COMPILE_PATIENCE
@@ -139,12 +143,20 @@ class RunningNode:
 
     def call(self, name, service=Trigger, **request):
         """Call one of the node's services, and return the response."""
+        answer = self.begin_call(name, service, **request)
+        self.wait(answer.done)
+        return answer.result()
+
+    def await_answer(self, call):
+        """The response, even if the node has exited since."""
+        self._executor.spin_until_future_complete(call, PATIENCE)
+        return call.result()
+
+    def begin_call(self, name, service=Trigger, **request):
         if name not in self._clients:
             self._clients[name] = self.peer.create_client(service, f"hough_registration/{name}")
         self.wait(self._clients[name].service_is_ready)
-        answer = self._clients[name].call_async(service.Request(**request))
-        self.wait(answer.done)
-        return answer.result()
+        return self._clients[name].call_async(service.Request(**request))
 
     def set(self, **values):
         """Change parameters together, and return the result."""

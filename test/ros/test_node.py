@@ -5,6 +5,7 @@ import json
 import re
 import signal
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -257,3 +258,31 @@ def test_a_misspelt_parameter_is_named_with_the_nearest_and_the_node_runs(ros_co
             "source_min_rang; did you mean source_min_range?",
             "wheel_radius",
         ]
+
+
+# Humble's shutdown waits for every callback that has begun. Later ones have the same tracker, and skip that.
+WAITS_AS_HUMBLE_DOES = """
+import sys
+from rclpy.executors import SingleThreadedExecutor
+from hough_registration_ros.ros.main import main
+
+shutdown = SingleThreadedExecutor.shutdown
+SingleThreadedExecutor.shutdown = lambda self: self._work_tracker.wait() and shutdown(self)
+sys.exit(main())
+"""
+
+
+@pytest.mark.slow
+def test_ctrl_c_answers_a_pending_call_and_stops(ros_context):
+    command = [sys.executable, "-c", WAITS_AS_HUMBLE_DOES, "--ros-args", "-p", "tf_discovery_time:=1e6", "-r"]
+    with RunningNode(ros_context, command=lambda namespace: [*command, f"__ns:={namespace}"]) as node:
+        assert "no pair" in node.call("register_now").message
+        send_pair(node, pose(0, 0, 0))
+        node.wait(lambda: node.entry("pairing").get("pairs") == "1")
+        pending = node.begin_call("register_now")
+        assert not node.call("save").success
+        node.wait_for_ticks(2)
+        assert not pending.done()
+        assert node.stop() == 0
+        answer = node.await_answer(pending)
+        assert (answer.success, answer.message) == (False, "the node is shutting down")
