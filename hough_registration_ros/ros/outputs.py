@@ -1,5 +1,6 @@
 """Everything that the node publishes."""
 
+import math
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -10,6 +11,7 @@ from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from ..streams.broadcaster import Output
+from ..streams.edges import Edge
 from ..streams.health import Report
 from ..streams.jobs import Attempt
 from .ecosystem import cloud_message
@@ -18,6 +20,9 @@ from .messages import diagnostics_message, header_message, pose_message, tf_mess
 
 # The depth of tf2's own broadcaster and listener.
 TF_DEPTH = 100
+# Seconds. tf2 drops a static edge if a moving one of the same child comes after it, and the two topics keep
+# no common order. So a static edge that follows moving ones is sent again once those have arrived.
+_STATIC_AGAIN_AFTER = 1.0
 
 
 def latching(depth: int) -> QoSProfile:
@@ -33,23 +38,32 @@ class Outputs:
         self._pose = node.create_publisher(PoseWithCovarianceStamped, "~/pose", 10)
         self._aligned = node.create_publisher(PointCloud2, "~/aligned", 1)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._is_latched = False
+        self._static: Edge | None = None
+        self._static_again_at = math.inf
+        self._has_sent_moving = False
 
     def publish(self, output: Output) -> None:
+        now = time.monotonic()
         if not output.latched:
             self.unlatch()
         if edge := output.edge:
             (self._tf_static if edge.static else self._tf).publish(tf_message(edge))
-            self._is_latched |= edge.static
-            self._console.edge(edge, time.monotonic())
+            self._console.edge(edge, now)
+            self._has_sent_moving |= not edge.static
+            if edge.static:
+                self._static = edge
+                self._static_again_at = now + _STATIC_AGAIN_AFTER if self._has_sent_moving else math.inf
+        elif self._static and now >= self._static_again_at:
+            self._tf_static.publish(tf_message(self._static))
+            self._static_again_at = math.inf
         if output.pose:
             self._pose.publish(pose_message(output.pose))
 
     def unlatch(self) -> None:
         """Keep a static edge that no longer holds from listeners that start later."""
-        if self._is_latched:
+        if self._static:
             self._tf_static.publish(TFMessage())
-            self._is_latched = False
+            self._static = None
 
     def aligned(self, attempt: Attempt) -> None:
         """Publish an accepted source in the target's frame, if anyone listens."""

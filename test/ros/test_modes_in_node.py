@@ -93,6 +93,9 @@ def test_calibrate_latch_save_restart_and_notice_a_knock(ros_context, play, tmp_
         assert (edge.header.frame_id, edge.child_frame_id) == ("target", "source")
         assert_near(matrix_of(edge), mount, 0.02, 0.003)
         assert 0.0 < float(answers[-1]["calibration"]["spread_deg"]) < 0.1
+        node.wait(lambda: len(node.static_edges) > 1)  # Again, after the last edge on /tf.
+        node.wait_for_ticks(3)
+        assert node.static_edges == [edge, edge] and len(node.edges) == 19
 
         for role in ("target", "source"):
             node.send(role, LIDAR.scan(ROOM, ROOM.sensor_pose()), 21)
