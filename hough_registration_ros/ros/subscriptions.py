@@ -6,6 +6,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
+from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import PointCloud2
 
 from ..streams.clouds import Role
@@ -64,7 +65,7 @@ class CloudSubscription:
             conflict = f"it is best effort, but {names[0]} is reliable"
         elif durability == "transient_local" and not durable:
             conflict = f"it is volatile, but {names[1]} is transient_local"
-        return Delivery(len(offers), reliability, durability, conflict)
+        return Delivery(len(offers), reliability, durability, conflict, get_rmw_implementation_identifier())
 
     def close(self) -> None:
         if self._subscription is not None:

@@ -13,10 +13,14 @@ PROFILE = "fastdds_large_messages.xml"
 _LARGE_BYTES = 512 * 1024
 _WINDOW = 20
 _TOLERATED_LOSS = 0.2
-_LOSS_ADVICE = (
-    "large best-effort clouds get lost: give the driver and this node the Fast DDS profile "
-    f"config/{PROFILE}, or make the driver reliable"
-)
+# By a word in the name of the RMW implementation.
+_LOSS_CURES = {
+    "fastrtps": f"give the driver and this node the Fast DDS profile config/{PROFILE} (with "
+    "ROS_LOCALHOST_ONLY, fastdds_large_messages_local.xml), or make the driver reliable",
+    "cyclonedds": "raise net.core.rmem_max and net.core.rmem_default to 8388608 for Cyclone DDS, "
+    "or make the driver reliable",
+    "zenoh": "Zenoh drops them on a congested link, unless the driver is reliable and keeps all history",
+}
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,18 @@ class Delivery:
     reliability: str
     durability: str
     conflict: str = ""
-    """Why a publisher cannot be heard with this quality of service."""
+    """How a publisher offers less than this quality of service."""
+    middleware: str = ""
+    """The name of the RMW implementation."""
+
+    @property
+    def shuts_out_a_publisher(self) -> bool:
+        return bool(self.conflict) and "zenoh" not in self.middleware  # There, any two ends match.
+
+    @property
+    def loss_advice(self) -> str:
+        cures = (cure for word, cure in _LOSS_CURES.items() if word in self.middleware)
+        return f"large best-effort clouds get lost: {next(cures, 'make the driver reliable')}"
 
 
 class InputMonitor:
@@ -76,6 +91,8 @@ class InputMonitor:
         if self.delivery:
             values["publishers"] = str(self.delivery.publishers)
             values["qos"] = f"{self.delivery.reliability} {self.delivery.durability}"
+            if self.delivery.middleware:
+                values["middleware"] = self.delivery.middleware
         if self._arrivals:
             span = now - self._arrivals[0]
             values["age_s"] = f"{now - self._arrivals[-1]:.2f}"
@@ -84,22 +101,22 @@ class InputMonitor:
         return Report(self._role.value, *self._state(now, timeout), values | self._latest)
 
     def _state(self, now: float, timeout: float) -> tuple[Severity, str]:
-        delivery = self.delivery
-        if delivery and delivery.conflict:
+        delivery = self.delivery or Delivery(0, "", "")
+        if delivery.shuts_out_a_publisher:
             return Severity.ERROR, f"cannot hear a publisher of {self._topic}: {delivery.conflict}"
         if self._fault:
             return Severity.ERROR, f"refused a message on {self._topic}: {self._fault}"
-        best_effort = delivery is not None and delivery.publishers and delivery.reliability == "best_effort"
+        best_effort = delivery.publishers and delivery.reliability == "best_effort"
         lossy = best_effort and not 0 < self._bytes < _LARGE_BYTES
-        advice = f"; if it is being sent, {_LOSS_ADVICE}" if lossy else ""
+        advice = f"; if it is being sent, {delivery.loss_advice}" if lossy else ""
         if not self._arrivals:
             return Severity.WARN, f"no cloud yet on {self._topic}{advice}"
         if 0.0 < timeout < now - self._arrivals[-1] and not self.latched:
             return Severity.WARN, f"no cloud on {self._topic} for over {timeout:g} s{advice}"
         if lossy and self._missing_share() > _TOLERATED_LOSS:
-            return Severity.WARN, f"the stamps on {self._topic} have gaps; {_LOSS_ADVICE}"
+            return Severity.WARN, f"the stamps on {self._topic} have gaps; {delivery.loss_advice}"
         if lossy:  # When nearly every cloud is lost, the few stamps that come show no period.
-            return Severity.OK, f"receiving {self._topic}; if rate_hz is too low, {_LOSS_ADVICE}"
+            return Severity.OK, f"receiving {self._topic}; if rate_hz is too low, {delivery.loss_advice}"
         return Severity.OK, f"receiving {self._topic}"
 
     def _missing_share(self) -> float:

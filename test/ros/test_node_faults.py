@@ -17,6 +17,7 @@ from helpers.node_harness import RunningNode
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import PointCloud2
 
 from hough_registration_ros.formats.pointcloud2 import decode_xyz
@@ -189,6 +190,7 @@ def test_a_silent_topic_is_named_and_resumes_when_its_driver_returns_as_best_eff
         return [edge for edge in node.edges if edge.header.stamp.sec == stamp]
 
     assert_edge(node.wait(send_and_see)[0], "target", "source", TRUTH)
+    assert node.entry("source")["middleware"] == get_rmw_implementation_identifier()
     node.set(source_reliability="reliable")
     assert says(node, "source", "it is best effort, but source_reliability")["level"] == ERROR
     node.wait(lambda: not driver.get_subscription_count())

@@ -70,12 +70,31 @@ def test_a_map_is_prepared_anew_only_if_it_changes_and_a_bad_one_does_not_replac
 )
 def test_the_profile_is_advised_when_large_best_effort_clouds_go_missing(tenths, count, reliability, warns):
     tracker = tracking("pairs")
-    tracker.note_delivery(Role.SOURCE, Delivery(1, reliability, "volatile"))
+    tracker.note_delivery(Role.SOURCE, Delivery(1, reliability, "volatile", middleware="rmw_fastrtps_cpp"))
     for tenth in tenths:
         give(tracker, Role.SOURCE, tenth, np.ones((count, 3)))
     report = entry(tracker, "source", now=1.2)
     assert (report.severity is Severity.WARN) == warns
     assert (PROFILE in report.message) == (reliability == "best_effort" and count != 100)
+
+
+@pytest.mark.parametrize(
+    ("middleware", "cure"),
+    [
+        ("rmw_fastrtps_dynamic_cpp", "Fast DDS"),
+        ("rmw_cyclonedds_cpp", "rmem_max"),
+        ("rmw_zenoh_cpp", "Zenoh"),
+        ("rmw_connextdds", "lost: make the driver reliable"),
+    ],
+)
+def test_the_advice_suits_the_middleware_and_zenoh_shuts_nobody_out(middleware, cure):
+    tracker = tracking("pairs")
+    tracker.note_delivery(Role.SOURCE, Delivery(1, "best_effort", "volatile", middleware=middleware))
+    advice = entry(tracker, "source").message
+    assert cure in advice and (PROFILE in advice) == (cure == "Fast DDS")
+    tracker.note_delivery(Role.SOURCE, Delivery(1, "reliable", "volatile", "it is best effort", middleware))
+    give(tracker, Role.SOURCE, 0)
+    assert entry(tracker, "source").severity is (Severity.OK if cure == "Zenoh" else Severity.ERROR)
 
 
 @pytest.fixture
