@@ -2,6 +2,8 @@
 /**:
   ros__parameters:
     mode: localize
+    # The frame of map_file, if one is given. A map from a topic brings its own.
+    map_frame: map
     odom_frame: odom
     base_frame: base_link
     # How wrong odometry may be from one registered scan to the next, and a hint at the least.

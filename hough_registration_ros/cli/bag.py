@@ -13,13 +13,11 @@ from .options import add_output_options, add_settings, check_outputs, settings_f
 from .printing import print_json
 
 if TYPE_CHECKING:
-    from ..formats.bag_messages import RawMessage
     from ..formats.bags import Bag
 
 _GROUPS = (Settings, StreamSettings, FrameSettings, ModeSettings)
-# The command has its own options for these: another default, and a file that is only written.
-_OWN_SETTINGS = {"mode", "calibration_file"}
-_MAP_FRAME = "map"
+# The command has its own options for these: another default, a shorter name, and a file that is only written.
+_OWN_SETTINGS = {"mode", "map_file", "calibration_file"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--source-topic", metavar="TOPIC", help="The child's clouds. Found if there are two.")
     parser.add_argument("--target-topic", metavar="TOPIC", help="The parent's clouds, or the map.")
-    parser.add_argument("--map", metavar="FILE", help="Localize in this cloud file, in place of a topic.")
+    parser.add_argument(
+        "--map", "--map-file", metavar="FILE", help="Localize in this cloud file, in place of a topic."
+    )
     parser.add_argument("--calibration", metavar="YAML", help="Write the calibration file of the node.")
     parser.add_argument("--trajectory", metavar="TXT", help="Write each pose as a line in the TUM format.")
     parser.add_argument("--output-bag", metavar="FOLDER", help="Write a new bag with /tf and /diagnostics.")
@@ -45,11 +45,10 @@ def run(arguments: argparse.Namespace) -> int:
     from ..formats.bags import Bag
 
     settings, streams, frames, mode = settings_from(arguments, _GROUPS)
-    mode = replace(mode, mode=_mode_name(arguments), calibration_file="")
+    mode = _with_own_options(mode, arguments)
     with Bag(arguments.bag) as bag:
-        _check_outputs(arguments, bag)
-        source, target = _choose_topics(arguments, bag, mode.mode == "localize")
-        map_cloud = _read_map(arguments.map) if arguments.map else None
+        _check_outputs(arguments, bag, mode.map_file)
+        source, target = _choose_topics(arguments, bag, mode)
 
         from ..streams.clouds import Role
         from ..uses.bag_run import BagRun
@@ -57,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
         from .bag_summary import Tally, format_summary
 
         topics = {Role.SOURCE: source, Role.TARGET: target}
-        bag_run = BagRun(bag, topics, Parameters(settings, streams, frames, mode), map_cloud)
+        bag_run = BagRun(bag, topics, Parameters(settings, streams, frames, mode))
         tally = Tally(bag_run)
         summary = work_through(bag_run, tally, arguments)
     try:
@@ -70,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if summary["accepted"] else 1
 
 
-def _mode_name(arguments: argparse.Namespace) -> str:
+def _with_own_options(mode: ModeSettings, arguments: argparse.Namespace) -> ModeSettings:
     from .config_file import read_config
 
     configured = read_config(arguments.config).get("mode") if arguments.config else None
@@ -81,14 +80,15 @@ def _mode_name(arguments: argparse.Namespace) -> str:
         )
     if arguments.calibration and name != "calibrate":
         raise ValueError(f"--calibration needs --mode calibrate, but the mode is {name}")
-    return str(name)
+    map_file = (arguments.map or mode.map_file) if name == "localize" and not arguments.target_topic else ""
+    return replace(mode, mode=name, map_file=map_file, calibration_file="")
 
 
-def _check_outputs(arguments: argparse.Namespace, bag: "Bag") -> None:
+def _check_outputs(arguments: argparse.Namespace, bag: "Bag", map_file: str) -> None:
     from .report import check_report_extra
 
     files = [arguments.calibration, arguments.trajectory, arguments.report]
-    inputs = [*bag.files, bag.path / "metadata.yaml", arguments.config, arguments.map]
+    inputs = [*bag.files, bag.path / "metadata.yaml", arguments.config, map_file or None]
     check_outputs(files, inputs, arguments.force)
     if arguments.report:
         check_report_extra()
@@ -104,7 +104,7 @@ def _check_outputs(arguments: argparse.Namespace, bag: "Bag") -> None:
         raise ValueError(f"{arguments.output_bag} exists; add --force to replace it")
 
 
-def _choose_topics(arguments: argparse.Namespace, bag: "Bag", localizing: bool) -> tuple[str, str]:
+def _choose_topics(arguments: argparse.Namespace, bag: "Bag", mode: ModeSettings) -> tuple[str, str]:
     """The source's and the target's. With a map from a file, the latter is that file's name."""
     from ..formats.bag_messages import POINT_CLOUD
 
@@ -121,14 +121,14 @@ def _choose_topics(arguments: argparse.Namespace, bag: "Bag", localizing: bool) 
     source, target = given
     if source and source == target:
         raise ValueError(f"the source and the target are both {source}; the cloud topics are {listing}")
-    if len(clouds) == 1 and not arguments.map:
+    if len(clouds) == 1 and not mode.map_file:
         raise ValueError(f"{bag.path} has only one cloud topic, {listing}; it takes two, or one and a --map")
 
     def likeness_to_target(topic: str) -> tuple[bool, bool, int]:
         # A map is sent less often than scans are.
-        return "target" in topic, "source" not in topic, -bag.count([topic]) if localizing else 0
+        return "target" in topic, "source" not in topic, -bag.count([topic]) if mode.mode == "localize" else 0
 
-    target = arguments.map or target
+    target = mode.map_file or target
     rest = sorted((topic for topic in clouds if topic not in given), key=likeness_to_target)
     if not (source and target) and len(rest) != (not source) + (not target):
         options = [
@@ -136,10 +136,3 @@ def _choose_topics(arguments: argparse.Namespace, bag: "Bag", localizing: bool) 
         ]
         raise ValueError(f"choose {' and '.join(options)} among the cloud topics of {bag.path}: {listing}")
     return source or rest[0], target or rest[-1]
-
-
-def _read_map(path: str) -> "RawMessage":
-    from ..formats.bag_messages import cloud_message
-    from ..formats.cloud_files import read_cloud
-
-    return cloud_message(path, 0, _MAP_FRAME, read_cloud(path))

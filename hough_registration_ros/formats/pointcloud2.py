@@ -15,17 +15,21 @@ class CloudError(ValueError):
 
 
 def decode_xyz(message: Any) -> Points:
-    """Return the measured points of an rclpy or rosbags PointCloud2 as a new (N, 3) array.
+    """The measured points of an rclpy or rosbags PointCloud2, as a new (N, 3) array.
 
-    Non-finite points and points at exactly (0, 0, 0), a driver's "no return", are dropped. The array is
-    float32 unless the message's coordinates need float64.
+    It is float32 unless the message's coordinates need float64.
     """
     columns = coordinate_columns(message)
     points = np.empty((*columns[0].shape, 3), dtype=np.result_type(np.float32, *(c.dtype for c in columns)))
     with np.errstate(invalid="ignore"):  # Widening a signalling NaN is no fault.
         for axis, column in enumerate(columns):
             points[..., axis] = column
-        points = points.reshape(-1, 3)
+    return measured_points(points.reshape(-1, 3))
+
+
+def measured_points(points: Points) -> Points:
+    """Drop non-finite points and (0, 0, 0), a driver's "no return". Raises CloudError if all go."""
+    with np.errstate(invalid="ignore"):
         x, y, z = points.T
         measured = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
     if not measured.any():

@@ -44,7 +44,11 @@ class HoughRegistrationNode(LifecycleNode):
         self._started_at = time.monotonic()
         self._outputs = Outputs(self)
         self._inputs = {role: CloudSubscription(self, role, partial(self._on_cloud, role)) for role in Role}
-        self._tracker = Tracker(self._settings, {role: each.topic for role, each in self._inputs.items()})
+        topics = {role: stream.topic for role, stream in self._inputs.items()}
+        try:
+            self._tracker = Tracker(self._settings, topics, self._started_at)
+        except RefusalError as error:
+            raise ParameterError(str(error)) from error
         self._listen()
 
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -113,14 +117,17 @@ class HoughRegistrationNode(LifecycleNode):
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         try:
-            self._settings = Parameters._make(changed(group, parameters) for group in self._settings)
-        except ParameterError as error:
+            settings = Parameters._make(changed(group, parameters) for group in self._settings)
+            self._tracker.reconfigure(settings, time.monotonic())
+        except (ParameterError, RefusalError) as error:
             return SetParametersResult(successful=False, reason=str(error))
-        self._tracker.reconfigure(self._settings)
+        self._settings = settings
         self._follow_publishers()
         return SetParametersResult(successful=True)
 
     def _on_cloud(self, role: Role, serialized: bytes) -> None:
+        if role is Role.TARGET and self._tracker.own_target:  # It was taken before the subscription closed.
+            return
         now = time.monotonic()
         skip = partial(self._tracker.skip_cloud, role, now)
         if self._tracker.resting:
@@ -135,6 +142,8 @@ class HoughRegistrationNode(LifecycleNode):
 
     def _on_tick(self) -> None:
         self._follow_publishers()
+        if self._stage == "active":
+            self._outputs.map(self._tracker.own_target)
         self._advance()
         self._publish_diagnostics()
 
@@ -182,7 +191,10 @@ class HoughRegistrationNode(LifecycleNode):
         if self._stage == "active":
             settings, depth = self._settings.node, self._settings.streams.queue_size
             for role, stream in self._inputs.items():
-                self._tracker.note_delivery(role, stream.follow_publishers(settings, depth))
+                if role is Role.TARGET and self._tracker.own_target:
+                    stream.close()
+                else:
+                    self._tracker.note_delivery(role, stream.follow_publishers(settings, depth))
 
     def _reset(self) -> str:
         self._tracker.reset()

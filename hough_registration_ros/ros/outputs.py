@@ -3,6 +3,7 @@
 import math
 import time
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
@@ -11,6 +12,7 @@ from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from ..streams.broadcaster import Output
+from ..streams.clouds import Cloud
 from ..streams.edges import Edge
 from ..streams.health import Report
 from ..streams.jobs import Attempt
@@ -23,6 +25,8 @@ TF_DEPTH = 100
 # Seconds. tf2 drops a static edge if a moving one of the same child comes after it, and the two topics keep
 # no common order. So a static edge that follows moving ones is sent again once those have arrived.
 _STATIC_AGAIN_AFTER = 1.0
+# On ~/map: 3 MB, which crosses a wireless link and which RViz turns smoothly.
+MOST_MAP_POINTS = 250_000
 
 
 def latching(depth: int) -> QoSProfile:
@@ -37,6 +41,8 @@ class Outputs:
         self._tf_static = node.create_publisher(TFMessage, "/tf_static", latching(1))
         self._pose = node.create_publisher(PoseWithCovarianceStamped, "~/pose", 10)
         self._aligned = node.create_publisher(PointCloud2, "~/aligned", 1)
+        self._map = node.create_publisher(PointCloud2, "~/map", latching(1))
+        self._shown_map: Cloud | None = None
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._static: Edge | None = None
         self._static_again_at = math.inf
@@ -72,6 +78,16 @@ class Outputs:
             transform = attempt.result.transform
             points = source.points @ transform[:3, :3].T + transform[:3, 3]
             self._aligned.publish(cloud_message(header_message(target.frame, source.stamp_ns), points))
+
+    def map(self, cloud: Cloud | None) -> None:
+        """Latch a thinned copy of a map if it is new, or an empty cloud once the map is gone."""
+        if cloud is self._shown_map or not (named := cloud or self._shown_map):
+            return
+        points = cloud.points if cloud else np.empty((0, 3))
+        if len(points) > MOST_MAP_POINTS:  # At random, since a stride could fall in step with scan lines.
+            points = points[np.random.default_rng(0).choice(len(points), MOST_MAP_POINTS, replace=False)]
+        self._map.publish(cloud_message(header_message(named.frame, 0), points))
+        self._shown_map = cloud
 
     def diagnostics(self, reports: list[Report]) -> None:
         name, stamp_ns = self._node.get_fully_qualified_name(), self._node.get_clock().now().nanoseconds

@@ -46,6 +46,8 @@ class Cloud:
     frame: str
     stamp_ns: int
     arrival_ns: int = 0
+    file: str = ""
+    """Where it was read from, if it came in no message."""
 
     @classmethod
     def from_message(cls, message: Any, now: float, frame: str = "") -> "Cloud":

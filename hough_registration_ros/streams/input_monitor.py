@@ -75,8 +75,9 @@ class InputMonitor:
         """Note a cloud, and return whether its stamp lies before the previous one's."""
         went_back = bool(self._stamps) and cloud.stamp_ns < self._stamps[-1]
         self._stamps.append(cloud.stamp_ns)
-        self._bytes = len(cloud.message.data)
-        self._latest |= {"frame": cloud.frame, "points": str(cloud.message.width * cloud.message.height)}
+        self._bytes = 0 if cloud.file else len(cloud.message.data)
+        count = len(cloud.points) if cloud.file else cloud.message.width * cloud.message.height
+        self._latest |= {"frame": cloud.frame, "points": str(count)}
         return went_back
 
     def decoded(self, cloud: Cloud) -> None:

@@ -20,6 +20,8 @@ class Inputs:
     def __init__(self, topics: Mapping[Role, str]) -> None:
         self.monitors = {role: InputMonitor(role, topics[role]) for role in Role}
         self.backlog = Backlog()
+        self.own_target: Cloud | None = None
+        self._target_topic = topics[Role.TARGET]
         self._pairer = Pairer(StreamSettings())
         self.configure(StreamSettings(), FrameSettings(), Wiring())
 
@@ -27,6 +29,18 @@ class Inputs:
         self._timeout, self._wiring = settings.input_timeout, wiring
         self._frames = {Role.SOURCE: frames.source_frame, Role.TARGET: frames.target_frame}
         self._pairer.configure(settings, wiring.target_is_map)
+
+    def replace_target(self, cloud: Cloud | None, now: float) -> None:
+        """Put a cloud from a file in the place of the target topic, or go back to the topic."""
+        self.own_target = cloud
+        monitor = InputMonitor(Role.TARGET, cloud.file if cloud else self._target_topic)
+        self.monitors[Role.TARGET] = monitor
+        self.backlog.clear()
+        self._pairer.forget(Role.TARGET)
+        if cloud:
+            monitor.hear(now)
+            monitor.decoded(cloud)
+            self._add(Role.TARGET, cloud)
 
     def receive(self, role: Role, message: Any, now: float) -> bool:
         """Take a PointCloud2. Return whether time went back, as when a bag loops or a driver restarts."""
@@ -39,12 +53,7 @@ class Inputs:
         except CloudError as error:
             monitor.refuse(str(error))
             return False
-        if went_back := monitor.accept(cloud) and role is Role.SOURCE:
-            self.backlog.clear()
-        pair = self._pairer.add(role, cloud, self.monitors[Role.TARGET].latched)
-        if pair and not (self._is_map(role) and self._is_repeat(pair)):
-            self.backlog.add(pair, self._wiring.waiting_pairs)
-        return went_back
+        return self._add(role, cloud)
 
     def take(self, is_ready: Callable[[Pair], bool], now: float) -> Pair | None:
         """Decode the newest pair that is ready."""
@@ -63,11 +72,19 @@ class Inputs:
     def start_over(self) -> None:
         """Forget every cloud but the newest target, which may be a map that is never sent again."""
         self.backlog.clear()
-        self._pairer.start_over()
+        self._pairer.forget(Role.SOURCE)
 
     def reports(self, now: float) -> list[Report]:
         topics = [self.monitors[r].report(now, 0.0 if self._is_map(r) else self._timeout) for r in Role]
         return [*topics, self._pairer.report(self.backlog.skipped)]
+
+    def _add(self, role: Role, cloud: Cloud) -> bool:
+        if went_back := self.monitors[role].accept(cloud) and role is Role.SOURCE:
+            self.backlog.clear()
+        pair = self._pairer.add(role, cloud, self.monitors[Role.TARGET].latched)
+        if pair and not (self._is_map(role) and self._is_repeat(pair)):
+            self.backlog.add(pair, self._wiring.waiting_pairs)
+        return went_back
 
     def _is_map(self, role: Role) -> bool:
         return role is Role.TARGET and self._wiring.target_is_map

@@ -39,7 +39,7 @@ class Pairer:
         """Take a cloud, and return the pair that it completes, if any."""
         own = self._queues[role]
         if own and self._time(cloud) <= self._time(own[-1]):  # A bag has looped, or a driver has restarted.
-            self._forget()
+            self._clear_queues()
         partner = self._partner(role, cloud)
         self._newest[role] = cloud
         if not self._target_is_map:
@@ -59,10 +59,10 @@ class Pairer:
             self._method = self._method if apart <= self._tolerance_ns else ""
         return None
 
-    def start_over(self) -> None:
-        """Forget every cloud but the newest target, which may be a map that is never sent again."""
-        self._newest.pop(Role.SOURCE, None)
-        self._forget()
+    def forget(self, role: Role) -> None:
+        """Forget every cloud but the newest of the other role."""
+        self._newest.pop(role, None)
+        self._clear_queues()
 
     def report(self, skipped: int) -> Report:
         """The state of pairing. `skipped` counts pairs that were dropped without a verdict."""
@@ -87,7 +87,7 @@ class Pairer:
         self._offset_ns, self._method = pair.source.stamp_ns - pair.target.stamp_ns, method
         return pair
 
-    def _forget(self) -> None:
+    def _clear_queues(self) -> None:
         self._heard_since_pair.clear()
         for queue in self._queues.values():
             queue.clear()

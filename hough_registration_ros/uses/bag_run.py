@@ -35,17 +35,10 @@ class Step:
 
 
 class BagRun:
-    """One pass over a bag. `fixed_target` is a cloud that stands in for the target's topic, such as a map."""
+    """One pass over a bag. If the parameters name a map file, the target's topic is not read."""
 
-    def __init__(
-        self,
-        bag: Bag,
-        topics: Mapping[Role, str],
-        parameters: Parameters,
-        fixed_target: RawMessage | None = None,
-    ) -> None:
-        self._bag, self.topics, self._fixed_target, frames = bag, topics, fixed_target, parameters.frames
-        self._roles = {topics[role]: role for role in Role if role is Role.SOURCE or not fixed_target}
+    def __init__(self, bag: Bag, topics: Mapping[Role, str], parameters: Parameters) -> None:
+        self._bag, self.topics, frames = bag, topics, parameters.frames
         self._tf = [topic for topic in bag.topics_of(TRANSFORMS) if topic.lstrip("/") in ("tf", "tf_static")]
         self._lead_ns = max(_LEAST_LEAD, frames.odometry_timeout) * NANOSECONDS if self._tf else 0
         if not self._tf:  # Nothing could link the sensor to a robot.
@@ -53,6 +46,7 @@ class BagRun:
         self._tracker = Tracker(parameters._replace(frames=replace(frames, odometry_timeout=0.0)), topics)
         self._tracker.note_compiled()
         self.use = self._tracker.use
+        self._roles = {topics[role]: role for role in ([Role.SOURCE] if self._tracker.own_target else Role)}
         for topic, role in self._roles.items():
             durability = "transient_local" if bag.topics[topic].latched else "volatile"
             self._tracker.note_delivery(role, Delivery(1, "reliable", durability))
@@ -76,10 +70,8 @@ class BagRun:
         """Static links and a map hold from the start, however late the recorder heard of them."""
         for message in self._bag.messages([topic for topic in self._tf if topic.endswith("static")]):
             self._tracker.receive_tf(deserialize(message), static=True)
-        target = self._fixed_target
-        if target is None and self.use.wiring.target_is_map:
-            target = self._bag.first([topic for topic, role in self._roles.items() if role is Role.TARGET])
-        if target is not None:
+        maps = [topic for topic, role in self._roles.items() if role is Role.TARGET]
+        if self.use.wiring.target_is_map and (target := self._bag.first(maps)):
             self._tracker.receive_cloud(Role.TARGET, deserialize(target), 0.0)
 
     def _clouds_behind_tf(self) -> Iterator[RawMessage]:

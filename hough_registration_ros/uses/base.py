@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Protocol, runtime_checkable
 
 from ..registration.result import Result
-from ..streams.clouds import Pair
+from ..streams.clouds import Cloud, Pair
 from ..streams.frame_tree import FrameTree
 from ..streams.health import Report
 from ..streams.jobs import Job
@@ -36,6 +36,10 @@ class Use(ABC):
     def resting(self) -> bool:
         """Whether it wants no more clouds."""
         return False
+
+    def own_target(self, parameters: Parameters) -> Cloud | None:
+        """What these parameters put in the place of the target topic, if anything. Raises RefusalError."""
+        return None
 
     def is_ready(self, pair: Pair) -> bool:
         """Whether TF has what `plan` needs for this pair."""

@@ -30,6 +30,10 @@ class ModeSettings:
     prior_translation: float = setting(
         2.0, "How far the source may have moved from where it is expected.", low=1e-6, high=1e12
     )
+    map_file: str = setting(
+        "", "Localize: a cloud file to read the map from. Empty listens to the target topic."
+    )
+    map_frame: str = setting("map", "Localize: the frame of the points in map_file.")
     calibration_file: str = setting(
         "", "Calibrate: the YAML file to save to, and to start from if it exists. Empty uses none."
     )
@@ -59,6 +63,8 @@ class ModeSettings:
 
     def __post_init__(self) -> None:
         check(self)
+        if not self.map_frame.lstrip("/"):
+            raise ValueError("map_frame must name a frame")
 
 
 @dataclass(frozen=True)

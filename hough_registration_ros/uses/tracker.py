@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from ..streams.broadcaster import Broadcaster, Output
-from ..streams.clouds import Role
+from ..streams.clouds import Cloud, Role
 from ..streams.frame_tree import FrameTree
 from ..streams.health import Report, Severity
 from ..streams.input_monitor import Delivery
@@ -32,7 +32,7 @@ class Tracker:
     thread. `now` is in seconds, on any clock that never runs backwards.
     """
 
-    def __init__(self, parameters: Parameters, topics: Mapping[Role, str]) -> None:
+    def __init__(self, parameters: Parameters, topics: Mapping[Role, str], now: float = 0.0) -> None:
         self._tree = FrameTree()
         self._inputs = Inputs(topics)
         self._registrations = RegistrationMonitor()
@@ -41,16 +41,28 @@ class Tracker:
         self._awaited: set[Job] = set()
         self._frames = ("", "")
         """The target's and the source's, which the use's results are about."""
-        self.reconfigure(parameters)
+        self.reconfigure(parameters, now)
 
-    def reconfigure(self, parameters: Parameters) -> None:
-        """Go on with other parameters. Another mode starts afresh."""
-        if parameters.mode.mode != self.use.parameters.mode.mode:
-            self.use = make_use(parameters, self._tree)
+    def reconfigure(self, parameters: Parameters, now: float) -> None:
+        """Go on with other parameters, or raise RefusalError. Another mode or map file starts afresh."""
+        same_mode = parameters.mode.mode == self.use.parameters.mode.mode
+        use = self.use if same_mode else make_use(parameters, self._tree)
+        target = use.own_target(parameters)
+        self.use = use
+        use.reconfigure(parameters)
+        self._inputs.configure(parameters.streams, parameters.frames, use.wiring)
+        self._broadcaster.configure(parameters.frames, use.wiring)
+        if not same_mode:
             self._start_over()
-        self.use.reconfigure(parameters)
-        self._inputs.configure(parameters.streams, parameters.frames, self.use.wiring)
-        self._broadcaster.configure(parameters.frames, self.use.wiring)
+        if target is not self.own_target:
+            self._abandon_jobs()
+            self._forget_results()
+            self._inputs.replace_target(target, now)
+
+    @property
+    def own_target(self) -> Cloud | None:
+        """While there is one, the target topic is not to be handed in."""
+        return self._inputs.own_target
 
     @property
     def resting(self) -> bool:

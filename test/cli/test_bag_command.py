@@ -123,6 +123,20 @@ def test_following_a_ros1_bag_gives_every_pair_a_line(command, tmp_path):
     assert [float(row[6]) > 0.9 for row in rows] == [True] * 3  # Past a half turn, and no flip.
 
 
+def test_the_nodes_map_file_and_frame_apply_and_the_file_is_an_input(command, tmp_path):
+    np.save("room.npy", LIDAR.scan(ROOM, ROOM.sensor_pose(), seed=9))
+    write_bag("drive", [scan("lidar", 0, ROOM.sensor_pose() @ MOUNT)])
+    (tmp_path / "node.yaml").write_text("mode: localize\nmap_file: room.npy\nmap_frame: site\n")
+    status, summary = command("drive", "--config", "node.yaml")
+    assert (status, summary["target_topic"], summary["pose"]["parent_frame"]) == (0, "room.npy", "site")
+    assert_near(summary["pose"]["matrix"], MOUNT)
+    assert command("drive", "--map-file", "room.npy", "--target-frame", "a")[1]["pose"]["parent_frame"] == "a"
+    assert (
+        "is an input too" in command("drive", "--config", "node.yaml", "--report", "room.npy", "--force")[1]
+    )
+    assert "cannot read absent.pcd" in command("drive", "--config", "node.yaml", "--map", "absent.pcd")[1]
+
+
 @pytest.mark.parametrize("map_in_bag", [True, False])
 def test_localizing_waits_for_late_odometry_and_a_late_map(command, map_in_bag):
     map_points = LIDAR.scan(ROOM, ROOM.sensor_pose(), seed=9)

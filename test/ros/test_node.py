@@ -217,11 +217,15 @@ def test_diagnostics_flow_and_ctrl_c_works_while_kernels_compile(ros_context, tm
 
 @pytest.mark.parametrize(
     ("parameter", "cause"),
-    [("voxel_size:=fine", "voxel_size must be a number, not 'fine'"), ("use_sim_time:=3", "use_sim_time")],
+    [
+        ("voxel_size:=fine", "voxel_size must be a number, not 'fine'"),
+        ("use_sim_time:=3", "use_sim_time"),
+        ("map_file:=absent.pcd", "map_file: cannot read absent.pcd: No such file"),
+    ],
 )
 @pytest.mark.slow
 def test_a_bad_parameter_stops_the_start_with_its_cause(parameter, cause):
-    command = [executable(), "--ros-args", "-p", parameter]
+    command = [executable(), "--ros-args", "-p", "mode:=localize", "-p", parameter]
     run = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     assert run.returncode == 2
     assert cause in run.stderr and "Traceback" not in run.stderr

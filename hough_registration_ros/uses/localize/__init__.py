@@ -8,18 +8,23 @@ import numpy as np
 from ...compute.arrays import Points, Transform
 from ...registration.result import Result
 from ...streams.clouds import Cloud, Pair
-from ...streams.frame_tree import MissingLinkError
+from ...streams.frame_tree import FrameTree, MissingLinkError
 from ...streams.health import Report
 from ...streams.jobs import Job, Map
 from ...streams.poses import Pose
 from ...streams.settings import Wiring
 from ..base import Use
 from ..priors import Predictor
+from ..settings import Parameters
 from .hints import Hints
+from .map_file import MapFile
 
 
 class Localize(Use):
-    _map: Map | None = None  # It outlives a reset.
+    def __init__(self, parameters: Parameters, tree: FrameTree) -> None:
+        super().__init__(parameters, tree)
+        self._map: Map | None = None
+        self._map_file = MapFile()
 
     @property
     def wiring(self) -> Wiring:
@@ -44,6 +49,9 @@ class Localize(Use):
 
     def refuse_hint(self, cause: str) -> None:
         self._hints.refuse(cause)
+
+    def own_target(self, parameters: Parameters) -> Cloud | None:
+        return self._map_file.cloud(parameters)
 
     def is_ready(self, pair: Pair) -> bool:
         return not self.parameters.frames.odom_frame or self._odom_from(pair.source) is not None
