@@ -92,6 +92,14 @@
     # 1e+06.
     odometry_timeout: 0.5
 
+    # Localize: seconds to date map -> odom ahead. Above 0, it is also sent again while odometry runs.
+    # Allowed: 0 to 3600.
+    transform_tolerance: 0.0
+
+    # Localize: seconds that map -> odom is sent again before that is an error. 0 means never. Allowed: 0 to
+    # 1e+06.
+    max_transform_age: 10.0
+
     # What to do: publish each accepted pair, calibrate two fixed sensors, localize the source in a map, or
     # follow two moving sensors. Allowed: pairs, calibrate, localize, follow.
     mode: pairs

@@ -6,6 +6,8 @@
     map_frame: map
     odom_frame: odom
     base_frame: base_link
+    # Seconds that map -> odom is dated ahead, so that Nav2 can look it up at the present time.
+    transform_tolerance: 1.0
     # How wrong odometry may be from one registered scan to the next, and a hint at the least.
     prior_rotation_deg: 30.0
     prior_translation: 2.0

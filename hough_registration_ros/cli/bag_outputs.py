@@ -107,7 +107,7 @@ def _follow(
 def _record(step: Step, record: Callable[[RawMessage], None]) -> None:
     if edge := step.output.edge:
         topic, shift = "/tf_static" if edge.static else "/tf", edge.parent_from_child[:3, 3]
-        message = transform_message(topic, edge.stamp_ns, edge.parent, edge.child, shift, edge.quaternion)
+        message = transform_message(topic, edge.tf_stamp_ns, edge.parent, edge.child, shift, edge.quaternion)
         # At the time of its cloud, so that the two bags play in step.
         record(RawMessage(topic, message.message_type, step.time_ns, message.data))
     if step.reports:

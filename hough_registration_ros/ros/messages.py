@@ -25,7 +25,7 @@ def tf_message(edge: Edge) -> TFMessage:
     quaternion = quaternion_of(edge.parent_from_child)
     qx, qy, qz, qw = (-quaternion if quaternion @ edge.quaternion < 0.0 else quaternion).tolist()
     transform = Transform(translation=Vector3(x=x, y=y, z=z), rotation=Quaternion(x=qx, y=qy, z=qz, w=qw))
-    header = header_message(edge.parent, edge.stamp_ns)
+    header = header_message(edge.parent, edge.tf_stamp_ns)
     return TFMessage(
         transforms=[TransformStamped(header=header, child_frame_id=edge.child, transform=transform)]
     )

@@ -11,6 +11,7 @@ from ..rotations import euler_from_matrix
 from .edges import Edge, FrameError, place
 from .frame_tree import FrameTree, MissingLinkError
 from .health import Report, Severity, flag, numbers
+from .holdover import Holdover
 from .poses import Pose, separation
 from .settings import FrameSettings, Wiring
 
@@ -36,10 +37,12 @@ class Broadcaster:
     def __init__(self, tree: FrameTree) -> None:
         self._tree = tree
         self._quaternion = np.array([0.0, 0.0, 0.0, 1.0])
-        self.configure(FrameSettings(), Wiring())
+        self._settings, self._wiring = FrameSettings(), Wiring()
         self.clear()
 
     def configure(self, settings: FrameSettings, wiring: Wiring) -> None:
+        if replace(self._settings, max_transform_age=settings.max_transform_age) != settings:
+            self._holdover.release()
         self._settings, self._wiring = settings, wiring
 
     def clear(self) -> None:
@@ -49,6 +52,8 @@ class Broadcaster:
         self._static_placed_for: object = None
         self._latest: Edge | None = None
         self._latched = False
+        self._holdover = Holdover(self._tree)
+        self._sensor_frame = ""
         self._edge_problem: tuple[Severity, str] | None = None
         self._pose_problem: tuple[Severity, str] | None = None
 
@@ -58,6 +63,7 @@ class Broadcaster:
 
     def offer(self, pose: Pose) -> None:
         self._for_pose.append(pose)
+        self._sensor_frame = pose.body
         self._static, self._static_placed_for = (pose if pose.static else None), None
         if pose.static:
             self._for_tf.clear()
@@ -65,9 +71,11 @@ class Broadcaster:
             self._for_tf.append(pose)
             self._latched = False
 
-    def take(self) -> Output:
-        """The newest edge and pose that are ready and not yet taken. A static edge returns if it changes."""
-        edge = self._take_static_edge(self._static) if self._static else self._take_edge()
+    def take(self, horizon_ns: int | None = None) -> Output:
+        """The newest edge and pose that are ready and not yet taken, or an edge that is due again."""
+        edge = self._take_static_edge(self._static) if self._static else self._take_edge(horizon_ns)
+        if edge:
+            self._tree.expect_echo(edge.parent, edge.child, edge.tf_stamp_ns, edge.parent_from_child)
         return Output(edge, _take_newest(self._for_pose, self._of_pose_frame), self._latched)
 
     def report(self) -> Report:
@@ -84,14 +92,26 @@ class Broadcaster:
                     "correction_distance": f"{distance:.6f}",
                     "correction_angle_deg": f"{angle:.4f}",
                 }
-        return Report(NAME, *(self._edge_problem or self._pose_problem or (Severity.OK, message)), values)
+        problems = [self._edge_problem, self._pose_problem, (Severity.OK, message)]
+        if (age := self._holdover.age) is not None:
+            values["age_s"] = f"{age:.2f}"
+            if 0.0 < (limit := self._settings.max_transform_age) < age:
+                cause = f"no scan has been accepted for over {limit:g} s, so the pose rests on odometry alone"
+                problems.append((Severity.ERROR, cause))
+        return Report(NAME, *max(filter(None, problems), key=lambda problem: problem[0]), values)
 
-    def _take_edge(self) -> Edge | None:
-        if edge := _take_newest(self._for_tf, self._place):
-            return self._issue(edge)
-        if self._edge_problem and self._edge_problem[0] is Severity.ERROR:
-            self._for_tf.clear()
-        return None
+    def _take_edge(self, horizon_ns: int | None) -> Edge | None:
+        tolerance = self._settings.transform_tolerance if self._wiring.edge_lasts else 0.0
+        if not (edge := _take_newest(self._for_tf, self._place)):
+            if self._edge_problem and self._edge_problem[0] is Severity.ERROR:
+                self._for_tf.clear()
+            return self._holdover.renew(tolerance, horizon_ns)
+        edge, odom_frame = self._issue(edge), self._wiring.edge_frame
+        ends = edge.parent, self._settings.child_frame if edge.attachment == "spare" else edge.child
+        ends_on_robot = any(odom_frame in self._tree.lineage(end)[1:] for end in ends)
+        if tolerance and not ends_on_robot:
+            return self._holdover.hold(edge, odom_frame, self._sensor_frame, tolerance)
+        return edge
 
     def _take_static_edge(self, pose: Pose) -> Edge | None:
         # A latched edge outlives the tree that it was placed in, so it is placed again when that changes.
@@ -129,7 +149,6 @@ class Broadcaster:
     def _issue(self, edge: Edge) -> Edge:
         self._latest = edge = replace(edge, previous_quaternion=self._quaternion)
         self._quaternion = edge.quaternion
-        self._tree.expect_echo(edge.parent, edge.child, edge.stamp_ns, edge.parent_from_child)
         return edge
 
 

@@ -25,12 +25,18 @@ class Edge:
     parent_from_child: Transform
     static: bool = False
     """Whether it belongs on /tf_static."""
+    ahead_ns: int = 0
+    """How much later than its cloud it is dated in TF."""
     attachment: str = ""
     """Once it is placed: `direct`, `root` or `spare`, and the reason for that."""
     reason: str = ""
     correction: Transform | None = None
     """For a spare child, its pose in the frame that it stands in for, if TF relates the two."""
     previous_quaternion: Quaternion = field(default_factory=lambda: np.array([0.0, 0.0, 0.0, 1.0]))
+
+    @property
+    def tf_stamp_ns(self) -> int:
+        return self.stamp_ns + self.ahead_ns
 
     @property
     def quaternion(self) -> Quaternion:

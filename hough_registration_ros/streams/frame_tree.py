@@ -132,6 +132,13 @@ class FrameTree:
         """Whether only static links lie between two connected frames."""
         return all(self._links[frame].static for side in self._sides(first, second) for frame in side)
 
+    def newest_stamp(self, first: str, second: str) -> int | None:
+        """The latest time for which the moving links between two frames are known, if there are any."""
+        if not self.connects(first, second):
+            return None
+        links = [self._links[frame] for side in self._sides(first, second) for frame in side]
+        return min((link.stamps[-1] for link in links if not link.static), default=None)
+
     def lookup(self, to_frame: str, from_frame: str, stamp_ns: int | None = None) -> Transform:
         """to_frame_from_from_frame at a stamp, or from each link's newest sample. Raises MissingLinkError."""
         poses = []

@@ -66,6 +66,18 @@ class FrameSettings:
         low=0.0,
         high=1e6,
     )
+    transform_tolerance: float = setting(
+        0.0,
+        "Localize: seconds to date map -> odom ahead. Above 0, it is also sent again while odometry runs.",
+        low=0.0,
+        high=3600.0,
+    )
+    max_transform_age: float = setting(
+        10.0,
+        "Localize: seconds that map -> odom is sent again before that is an error. 0 means never.",
+        low=0.0,
+        high=1e6,
+    )
 
     def __post_init__(self) -> None:
         check(self)
@@ -88,3 +100,5 @@ class Wiring(NamedTuple):
     edge_frame: str = ""
     pose_frame: str = ""
     """The frames that stand in for the source's, in TF and on ~/pose."""
+    edge_lasts: bool = False
+    """Whether `edge_frame` is odometry's, so that an edge stays nearly right until the next one."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ..formats.bag_messages import TRANSFORMS, RawMessage, deserialize
 from ..formats.bags import Bag
 from ..streams.broadcaster import Output
-from ..streams.clouds import NANOSECONDS, Role
+from ..streams.clouds import NANOSECONDS, Role, stamp_ns_of
 from ..streams.health import Report
 from ..streams.input_monitor import Delivery
 from ..streams.jobs import Attempt, attempt
@@ -53,6 +53,7 @@ class BagRun:
         self.clouds = bag.count(self._roles)
         """How many there are to read."""
         self._first_ns: int | None = None
+        self._scan_ns = 0
         self._now, self._reported = 0.0, -_REPORT_PERIOD
 
     def steps(self) -> Iterator[Step]:
@@ -92,11 +93,14 @@ class BagRun:
         tracker = self._tracker
         self._first_ns = message.time_ns if self._first_ns is None else self._first_ns
         self._now = max(self._now, (message.time_ns - self._first_ns) / NANOSECONDS)
-        tracker.receive_cloud(self._roles[message.topic], deserialize(message), self._now)
+        role, cloud = self._roles[message.topic], deserialize(message)
+        tracker.receive_cloud(role, cloud, self._now)
+        if role is Role.SOURCE:
+            self._scan_ns = stamp_ns_of(cloud.header)
         outcome = None
         if job := tracker.take_job(self._now):
             tracker.conclude(outcome := attempt(job))
-        output, reports = tracker.take_output(), []
+        output, reports = tracker.take_output(self._scan_ns), []
         if outcome or self._now - self._reported >= _REPORT_PERIOD:
             reports, self._reported = self.reports(), self._now
         return Step(message.time_ns, outcome, output, reports)

@@ -143,8 +143,9 @@ class Tracker:
             attempt = replace(attempt, error=named(error))
         return self._registrations.record(attempt)
 
-    def take_output(self) -> Output:
-        output = self._broadcaster.take()
+    def take_output(self, horizon_ns: int | None = None) -> Output:
+        """A caller that hands in TF ahead of its time gives the present stamp as `horizon_ns`."""
+        output = self._broadcaster.take(horizon_ns)
         if output.edge:
             self._registrations.published(output.edge.stamp_ns)
         return output

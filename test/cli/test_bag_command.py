@@ -162,6 +162,20 @@ def test_localizing_waits_for_late_odometry_and_a_late_map(command, map_in_bag):
     assert status == 2 and "no link between lidar and chassis" in error
 
 
+def test_a_tolerance_dates_tf_ahead_and_bridges_a_refused_scan_but_spares_the_trajectory(command):
+    np.save("room.npy", LIDAR.scan(ROOM, ROOM.sensor_pose(), seed=9))
+    refused = cloud_message("/lidar/points", START + 8 * PERIOD, "lidar", FEW)
+    odometry = (link("/tf", index, "odom", "lidar", pose()) for index in range(30))
+    write_bag(
+        "drive", sorted([*odometry, scan("lidar", 0, ROOM.sensor_pose()), refused], key=lambda m: m.time_ns)
+    )
+    options = "--map room.npy --base-frame lidar --transform-tolerance 1 --trajectory poses.txt"
+    assert command("drive", *options.split(), "--output-bag", "out")[0] == 0
+    stamps = [deserialize(message).transforms[0].header.stamp for message in read_raw("out", ["/tf"])]
+    assert [stamp.sec * 10**9 + stamp.nanosec - START for stamp in stamps] == [10 * PERIOD, 18 * PERIOD]
+    assert np.loadtxt("poses.txt", ndmin=2)[:, 0].tolist() == [START / 1e9]
+
+
 def test_a_rejected_bag_keeps_earlier_results_and_still_gives_diagnostics(command, tmp_path):
     noise = np.random.default_rng(0).normal(size=(2, 500, 3))
     write_bag(

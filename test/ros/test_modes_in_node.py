@@ -145,7 +145,10 @@ def test_localize_with_drifting_odometry_a_kidnapping_and_a_hint(ros_context, pl
         return matrix_of(edge)
 
     presets = str(PRESETS / "localize.yaml")
-    with RunningNode(ros_context, "--params-file", presets, "-r", "target/points:=target/map") as node:
+    at_scans = "-p", "transform_tolerance:=0.0"
+    with RunningNode(
+        ros_context, "--params-file", presets, *at_scans, "-r", "target/points:=target/map"
+    ) as node:
         # The peer listens to /tf too, so one subscriber does not prove that the node does.
         odometry = node.peer.create_publisher(TFMessage, "/tf", 100)
         node.wait(lambda: odometry.get_subscription_count() >= 2)

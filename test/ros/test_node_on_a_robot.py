@@ -1,5 +1,7 @@
 """The real node as Nav2 needs it: a map from a file, and map -> odom at the present time."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import ROOT
@@ -8,13 +10,16 @@ from helpers.poses import matrix_of, pose
 
 pytest.importorskip("rclpy")
 
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from helpers.node_harness import RunningNode
+from rclpy.time import Time
 from sensor_msgs.msg import PointCloud2
 
 from hough_registration_ros.formats.cloud_files import write_cloud
 from hough_registration_ros.formats.pointcloud2 import decode_xyz
 from hough_registration_ros.ros.outputs import MOST_MAP_POINTS, latching
 from hough_registration_ros.rotations import invert, transform_points
+from hough_registration_ros.streams.clouds import stamp_ns_of
 
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
@@ -73,3 +78,50 @@ def test_a_map_file_is_used_shown_replaced_and_dropped(node, tmp_path):
     node.send("source", SCAN, 2, "base_link")
     node.send("target", MAP, 0, "topic_map")
     assert node.edge(2).header.frame_id == "topic_map"
+
+
+def odom_from_base(seconds):
+    return pose(translation=(0.1 * seconds, 0, 0))
+
+
+def drive(node, *times):
+    for seconds in times:
+        node.broadcast("odom", "base_link", odom_from_base(seconds), seconds)
+
+
+def test_map_to_odom_stays_ahead_while_scans_are_refused_or_missing(node):
+    poses = node.listen(PoseWithCovarianceStamped, "hough_registration/pose")
+    drive(node, 100)
+    node.send("source", SCAN, 100, "base_link")
+    first = node.wait(lambda: edges_to(node, "odom"))[0]
+    np.testing.assert_allclose(matrix_of(first) @ odom_from_base(100), MAP_FROM_BASE, atol=0.02)
+    assert stamp_ns_of(node.wait(lambda: poses)[0].header) == 100 * 10**9
+
+    drive(node, 100.25, 102)
+    node.send("source", boxes(seed=1), 102, "base_link")
+    assert node.verdict(102)["accepted"] == "false"
+    drive(node, 111)
+    node.wait(lambda: node.entry("frames").get("age_s") == "11.00" and len(edges_to(node, "odom")) == 3)
+    assert node.entry("frames")["level"] == ERROR and "over 10 s" in node.entry("frames")["message"]
+    assert [stamp_ns_of(edge.header) / 1e9 for edge in edges_to(node, "odom")] == [101, 103, 112]
+    assert all(edge.transform == first.transform for edge in edges_to(node, "odom")) and len(poses) == 1
+
+    node.send("source", SCAN, 111, "base_link")
+    assert node.verdict(111)["published"] == "true" and node.entry("frames")["level"] == OK
+    fresh = node.wait(lambda: edges_to(node, "odom")[3:])[0]
+    np.testing.assert_allclose(matrix_of(fresh) @ odom_from_base(111), MAP_FROM_BASE, atol=0.02)
+
+
+@pytest.mark.ecosystem
+def test_tf2_finds_the_base_in_the_map_at_the_time_of_the_newest_odometry(node):
+    tf2_ros = pytest.importorskip("tf2_ros")
+    buffer = tf2_ros.Buffer()
+    listener = tf2_ros.TransformListener(buffer, node.peer)
+    drive(node, 100)
+    node.send("source", SCAN, 100, "base_link")
+    for seconds in (100.5, 101.5, 105):
+        drive(node, seconds)
+        node.wait(partial(buffer.can_transform, "map", "base_link", Time(seconds=seconds)))
+        found = matrix_of(buffer.lookup_transform("map", "base_link", Time(seconds=seconds)))
+        np.testing.assert_allclose(found, MAP_FROM_BASE @ odom_from_base(seconds - 100), atol=0.02)
+    listener.unregister()

@@ -35,6 +35,7 @@ class Localize(Use):
             patience=frames.odometry_timeout,
             edge_frame=frames.odom_frame or frames.base_frame,
             pose_frame=frames.base_frame,
+            edge_lasts=bool(frames.odom_frame),
         )
 
     def forget_results(self) -> None:
