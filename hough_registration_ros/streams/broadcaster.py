@@ -53,7 +53,7 @@ class Broadcaster:
         self._latest: Edge | None = None
         self._latched = False
         self._holdover = Holdover(self._tree)
-        self._sensor_frame = ""
+        self._target_frame = self._source_frame = ""
         self._edge_problem: tuple[Severity, str] | None = None
         self._pose_problem: tuple[Severity, str] | None = None
 
@@ -63,7 +63,7 @@ class Broadcaster:
 
     def offer(self, pose: Pose) -> None:
         self._for_pose.append(pose)
-        self._sensor_frame = pose.body
+        self._target_frame, self._source_frame = pose.frame, pose.body
         self._static, self._static_placed_for = (pose if pose.static else None), None
         if pose.static:
             self._for_tf.clear()
@@ -92,13 +92,24 @@ class Broadcaster:
                     "correction_distance": f"{distance:.6f}",
                     "correction_angle_deg": f"{angle:.4f}",
                 }
-        problems = [self._edge_problem, self._pose_problem, (Severity.OK, message)]
+        problems = [self._edge_problem, self._pose_problem, self._pinned(), (Severity.OK, message)]
         if (age := self._holdover.age) is not None:
             values["age_s"] = f"{age:.2f}"
             if 0.0 < (limit := self._settings.max_transform_age) < age:
                 cause = f"no scan has been accepted for over {limit:g} s, so the pose rests on odometry alone"
                 problems.append((Severity.ERROR, cause))
         return Report(NAME, *max(filter(None, problems), key=lambda problem: problem[0]), values)
+
+    def _pinned(self) -> tuple[Severity, str] | None:
+        """A warning if static links tie the robot to the map, so that no result can move it."""
+        frames = self._target_frame, self._wiring.edge_frame
+        spare = self._latest is not None and self._latest.attachment == "spare"
+        if not (spare and self._tree.connects(*frames) and self._tree.is_fixed(*frames)):
+            return None
+        return Severity.WARN, (
+            f"a static {' -> '.join(frames)} is in TF, so the robot's pose there is not corrected; "
+            "remove the static_transform_publisher or URDF joint that sends it, and restart this node"
+        )
 
     def _take_edge(self, horizon_ns: int | None) -> Edge | None:
         tolerance = self._settings.transform_tolerance if self._wiring.edge_lasts else 0.0
@@ -110,7 +121,7 @@ class Broadcaster:
         ends = edge.parent, self._settings.child_frame if edge.attachment == "spare" else edge.child
         ends_on_robot = any(odom_frame in self._tree.lineage(end)[1:] for end in ends)
         if tolerance and not ends_on_robot:
-            return self._holdover.hold(edge, odom_frame, self._sensor_frame, tolerance)
+            return self._holdover.hold(edge, odom_frame, self._source_frame, tolerance)
         return edge
 
     def _take_static_edge(self, pose: Pose) -> Edge | None:

@@ -112,6 +112,16 @@ def test_map_to_odom_stays_ahead_while_scans_are_refused_or_missing(node):
     np.testing.assert_allclose(matrix_of(fresh) @ odom_from_base(111), MAP_FROM_BASE, atol=0.02)
 
 
+def test_a_static_map_to_odom_that_was_left_in_the_tree_is_named_with_the_cure(node):
+    node.broadcast("map", "odom", np.eye(4))
+    drive(node, 100)
+    node.send("source", SCAN, 100, "base_link")
+    node.wait(lambda: edges_to(node, "odom_registered") and node.entry("frames").get("attachment"))
+    frames = node.entry("frames")
+    assert frames["level"] == WARN and not edges_to(node, "odom")
+    assert "static map -> odom" in frames["message"] and "static_transform_publisher" in frames["message"]
+
+
 @pytest.mark.ecosystem
 def test_tf2_finds_the_base_in_the_map_at_the_time_of_the_newest_odometry(node):
     tf2_ros = pytest.importorskip("tf2_ros")

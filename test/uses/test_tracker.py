@@ -97,6 +97,18 @@ def test_the_advice_suits_the_middleware_and_zenoh_shuts_nobody_out(middleware, 
     assert entry(tracker, "source").severity is (Severity.OK if cure == "Zenoh" else Severity.ERROR)
 
 
+@pytest.mark.parametrize(
+    ("mode", "tenths", "warns"),
+    [("localize", None, True), ("localize", 0, False), ("calibrate", None, False)],
+)
+def test_only_a_static_link_from_the_map_makes_a_spare_child_a_warning(mode, tenths, warns):
+    tracker = tracking(mode, base_frame="")
+    link(tracker, "target", "odom", tenths), link(tracker, "odom", "source")
+    pair_at(tracker, 0)
+    assert finish(tracker, tracker.take_job(0.0)).attachment == "spare"
+    assert (entry(tracker, "frames").severity is Severity.WARN) == warns
+
+
 @pytest.fixture
 def tracker():
     return tracking("pairs")
