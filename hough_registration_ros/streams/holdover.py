@@ -23,6 +23,7 @@ class Holdover:
         self._edge: Edge | None = None
         self._frames = "", ""
         self._sent_ns: int | None = None
+        self._odometry_ns = 0
         self.age: float | None = None
         """Seconds from the held edge's scan to the newest odometry."""
 
@@ -35,19 +36,24 @@ class Holdover:
         return self._dated(edge, edge.stamp_ns + round(tolerance * NANOSECONDS))
 
     def renew(self, tolerance: float, horizon_ns: int | None) -> Edge | None:
-        """The held edge, if it is due again. Odometry beyond `horizon_ns` has not happened yet."""
-        if (edge := self._edge) and (
-            self._tree.parent_of(edge.child) or self._tree.connects(edge.parent, edge.child)
-        ):
-            self.release()  # Somebody else has taken its place.
-        if not self._edge or (now_ns := self._tree.newest_stamp(*self._frames)) is None:
+        """The held edge, if it is due and nobody else has linked its child meanwhile.
+
+        Odometry beyond `horizon_ns` has not happened yet.
+        """
+        if not (edge := self._edge) or (now_ns := self._tree.newest_stamp(*self._frames)) is None:
+            return None
+        went_back, self._odometry_ns = now_ns < self._odometry_ns, now_ns
+        if went_back:  # The stamps that were sent belong to another run of the clock.
+            self._sent_ns = None
+        if went_back or self._tree.parent_of(edge.child) or self._tree.connects(edge.parent, edge.child):
+            self.release()
             return None
         now_ns = now_ns if horizon_ns is None else min(now_ns, horizon_ns)
-        self.age = max(0, now_ns - self._edge.stamp_ns) / NANOSECONDS
+        self.age = max(0, now_ns - edge.stamp_ns) / NANOSECONDS
         tolerance_ns = round(tolerance * NANOSECONDS)
         if self._sent_ns is not None and self._sent_ns - now_ns >= _LEAST_LEAD * tolerance_ns:
             return None
-        return self._dated(self._edge, now_ns + tolerance_ns)
+        return self._dated(edge, now_ns + tolerance_ns)
 
     def _dated(self, edge: Edge, stamp_ns: int) -> Edge:
         if self._sent_ns is not None:

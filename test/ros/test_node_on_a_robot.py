@@ -129,7 +129,8 @@ def test_tf2_finds_the_base_in_the_map_at_the_time_of_the_newest_odometry(node):
     listener = tf2_ros.TransformListener(buffer, node.peer)
     drive(node, 100)
     node.send("source", SCAN, 100, "base_link")
-    for seconds in (100.5, 101.5, 105):
+    node.wait(lambda: edges_to(node, "odom"))
+    for seconds in (101.25, 101.5, 105):
         drive(node, seconds)
         node.wait(partial(buffer.can_transform, "map", "base_link", Time(seconds=seconds)))
         found = matrix_of(buffer.lookup_transform("map", "base_link", Time(seconds=seconds)))

@@ -99,3 +99,10 @@ def test_an_edge_that_no_longer_holds_is_not_sent_again(change):
     tracker, _ = localized()
     change(tracker)
     assert after_odometry(tracker, 50) is None and "age_s" not in entry(tracker, "frames").values
+
+
+def test_one_odometry_stamp_from_the_far_future_does_not_hold_later_edges_there():
+    tracker, _ = localized()
+    assert after_odometry(tracker, 10**6) and after_odometry(tracker, 11) is None
+    give(tracker, Role.SOURCE, 11)
+    assert finish(tracker, tracker.take_job(1.1)).tf_stamp_ns == 21 * TENTH
