@@ -155,7 +155,9 @@ class RunningNode:
     def begin_call(self, name, service=Trigger, **request):
         if name not in self._clients:
             self._clients[name] = self.peer.create_client(service, f"hough_registration/{name}")
-        self.wait(self._clients[name].service_is_ready)
+            self.wait(self._clients[name].service_is_ready)
+            # Fast DDS drops the reply if the node has not discovered the client in turn.
+            self.wait_for_ticks(1)
         return self._clients[name].call_async(service.Request(**request))
 
     def set(self, **values):

@@ -280,6 +280,7 @@ sys.exit(main())
 def test_ctrl_c_answers_a_pending_call_and_stops(ros_context):
     command = [sys.executable, "-c", WAITS_AS_HUMBLE_DOES, "--ros-args", "-p", "tf_discovery_time:=1e6", "-r"]
     with RunningNode(ros_context, command=lambda namespace: [*command, f"__ns:={namespace}"]) as node:
+        node.wait_until_ready()
         assert "no pair" in node.call("register_now").message
         send_pair(node, pose(0, 0, 0))
         node.wait(lambda: node.entry("pairing").get("pairs") == "1")
