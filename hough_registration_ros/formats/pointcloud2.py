@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, Points
 
 # PointField's datatype constants, as NumPy type codes.
 _TYPE_CODES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
@@ -14,18 +14,22 @@ class CloudError(ValueError):
     """A message that holds no readable cloud. The text names the cause."""
 
 
-def decode_xyz(message: Any) -> Array:
-    """Return the measured points of an rclpy or rosbags PointCloud2 as a new (N, 3) array.
+def decode_xyz(message: Any) -> Points:
+    """The measured points of an rclpy or rosbags PointCloud2, as a new (N, 3) array.
 
-    Non-finite points and points at exactly (0, 0, 0), a driver's "no return", are dropped. The array is
-    float32 unless the message's coordinates need float64.
+    It is float32 unless the message's coordinates need float64.
     """
     columns = coordinate_columns(message)
     points = np.empty((*columns[0].shape, 3), dtype=np.result_type(np.float32, *(c.dtype for c in columns)))
     with np.errstate(invalid="ignore"):  # Widening a signalling NaN is no fault.
         for axis, column in enumerate(columns):
             points[..., axis] = column
-        points = points.reshape(-1, 3)
+    return measured_points(points.reshape(-1, 3))
+
+
+def measured_points(points: Points) -> Points:
+    """Drop non-finite points and (0, 0, 0), a driver's "no return". Raises CloudError if all go."""
+    with np.errstate(invalid="ignore"):
         x, y, z = points.T
         measured = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
     if not measured.any():
@@ -65,11 +69,8 @@ def _coordinate_field(message: Any, axis: str) -> tuple[int, np.dtype[Any]]:
 
 def _row_step(message: Any, size: int) -> int:
     """The bytes from one row to the next. The header's row_step counts only if the data bears it out."""
-    height, packed, claimed = (
-        int(message.height),
-        int(message.width) * int(message.point_step),
-        message.row_step,
-    )
+    height, packed = int(message.height), int(message.width) * int(message.point_step)
+    claimed = int(message.row_step)
     if size < height * packed:
         raise CloudError(
             f"the data is shorter than the header says: {size} bytes, but {message.width} x {height} points "
@@ -77,10 +78,10 @@ def _row_step(message: Any, size: int) -> int:
         )
     if claimed <= packed or height == 1 or size == height * packed or claimed == size:
         return packed
-    needed = (height - 1) * int(claimed) + packed
+    needed = (height - 1) * claimed + packed
     if size < needed:
         raise CloudError(
             f"the data is shorter than the header says: {size} bytes, but {height} rows with row_step "
             f"{claimed} need {needed}"
         )
-    return int(claimed)
+    return claimed

@@ -6,30 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers.bag_samples import write_ros1
+from helpers.bag_samples import read_raw, write_ros1
+from helpers.poses import matrix_of, pose
 from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.cli.main import main
-from hough_registration_ros.formats.bags import (
-    cloud_message,
-    deserialize,
-    read_raw,
-    transform_message,
-    write_bag,
-)
+from hough_registration_ros.formats.bag_messages import cloud_message, deserialize, transform_message
+from hough_registration_ros.formats.bag_writer import write_bag
 from hough_registration_ros.formats.calibration_file import load_calibration
 from hough_registration_ros.rotations import invert, rigid
 from hough_registration_ros.simulation import SPINNING_32_WIDE, furnished_room
-from hough_registration_ros.streams.modes.guesses import separation
+from hough_registration_ros.streams.poses import separation
 
 ROOM = furnished_room(0)
 LIDAR = replace(SPINNING_32_WIDE, columns=360, range_noise=0.01)
 START, PERIOD = 1_700_000_000 * 10**9, 10**8
 FEW = np.arange(1.0, 13.0).reshape(4, 3)
-
-
-def pose(rpy_deg=(0, 0, 0), translation=(0, 0, 0)):
-    return rigid(Rotation.from_euler("xyz", rpy_deg, degrees=True).as_matrix(), translation)
 
 
 MOUNT = pose((0, 90, 65), (0.45, -0.25, 0.3))
@@ -59,9 +51,7 @@ def assert_near(found, truth):
 def edges_in(bag, topic):
     for message in read_raw(bag, [topic]):
         (edge,) = deserialize(message).transforms
-        shift, turn = edge.transform.translation, edge.transform.rotation
-        rotation = Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_matrix()
-        yield edge.header.frame_id, edge.child_frame_id, rigid(rotation, [shift.x, shift.y, shift.z])
+        yield edge.header.frame_id, edge.child_frame_id, matrix_of(edge)
 
 
 def poses_in(trajectory):
@@ -133,6 +123,20 @@ def test_following_a_ros1_bag_gives_every_pair_a_line(command, tmp_path):
     assert [float(row[6]) > 0.9 for row in rows] == [True] * 3  # Past a half turn, and no flip.
 
 
+def test_the_nodes_map_file_and_frame_apply_and_the_file_is_an_input(command, tmp_path):
+    np.save("room.npy", LIDAR.scan(ROOM, ROOM.sensor_pose(), seed=9))
+    write_bag("drive", [scan("lidar", 0, ROOM.sensor_pose() @ MOUNT)])
+    (tmp_path / "node.yaml").write_text("mode: localize\nmap_file: room.npy\nmap_frame: site\n")
+    status, summary = command("drive", "--config", "node.yaml")
+    assert (status, summary["target_topic"], summary["pose"]["parent_frame"]) == (0, "room.npy", "site")
+    assert_near(summary["pose"]["matrix"], MOUNT)
+    assert command("drive", "--map-file", "room.npy", "--target-frame", "a")[1]["pose"]["parent_frame"] == "a"
+    assert (
+        "is an input too" in command("drive", "--config", "node.yaml", "--report", "room.npy", "--force")[1]
+    )
+    assert "cannot read absent.pcd" in command("drive", "--config", "node.yaml", "--map", "absent.pcd")[1]
+
+
 @pytest.mark.parametrize("map_in_bag", [True, False])
 def test_localizing_waits_for_late_odometry_and_a_late_map(command, map_in_bag):
     map_points = LIDAR.scan(ROOM, ROOM.sensor_pose(), seed=9)
@@ -156,6 +160,20 @@ def test_localizing_waits_for_late_odometry_and_a_late_map(command, map_in_bag):
         assert_near(found, map_from_odom @ motion)
     status, error = command("drive", *how, "--base-frame", "chassis")
     assert status == 2 and "no link between lidar and chassis" in error
+
+
+def test_a_tolerance_dates_tf_ahead_and_bridges_a_refused_scan_but_spares_the_trajectory(command):
+    np.save("room.npy", LIDAR.scan(ROOM, ROOM.sensor_pose(), seed=9))
+    refused = cloud_message("/lidar/points", START + 8 * PERIOD, "lidar", FEW)
+    odometry = (link("/tf", index, "odom", "lidar", pose()) for index in range(30))
+    write_bag(
+        "drive", sorted([*odometry, scan("lidar", 0, ROOM.sensor_pose()), refused], key=lambda m: m.time_ns)
+    )
+    options = "--map room.npy --base-frame lidar --transform-tolerance 1 --trajectory poses.txt"
+    assert command("drive", *options.split(), "--output-bag", "out")[0] == 0
+    stamps = [deserialize(message).transforms[0].header.stamp for message in read_raw("out", ["/tf"])]
+    assert [stamp.sec * 10**9 + stamp.nanosec - START for stamp in stamps] == [10 * PERIOD, 18 * PERIOD]
+    assert np.loadtxt("poses.txt", ndmin=2)[:, 0].tolist() == [START / 1e9]
 
 
 def test_a_rejected_bag_keeps_earlier_results_and_still_gives_diagnostics(command, tmp_path):

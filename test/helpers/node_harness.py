@@ -15,7 +15,6 @@ from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
@@ -23,8 +22,7 @@ from tf2_msgs.msg import TFMessage
 from helpers.cloud_messages import cloud, serialized
 from hough_registration_ros.ros.messages import tf_message
 from hough_registration_ros.ros.outputs import latching
-from hough_registration_ros.rotations import rigid
-from hough_registration_ros.streams.frames import Edge
+from hough_registration_ros.streams.edges import Edge
 
 # Seconds after which a wait counts as a hang. Compiling on a busy machine has to fit.
 PATIENCE = 60.0
@@ -41,13 +39,6 @@ def executable():
         Path(sys.executable).parent,
     ]
     return next(path for folder in folders if (path := folder / "hough_registration_node").exists())
-
-
-def matrix_of(edge):
-    shift, turn = edge.transform.translation, edge.transform.rotation
-    return rigid(
-        Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_matrix(), [shift.x, shift.y, shift.z]
-    )
 
 
 class RunningNode:
@@ -109,6 +100,10 @@ class RunningNode:
             self._executor.spin_once(timeout_sec=0.02)
         return value
 
+    def wait_for_ticks(self, count):
+        heard = len(self.diagnostics)
+        self.wait(lambda: len(self.diagnostics) >= heard + count)
+
     def wait_until_ready(self):
         self.wait(
             lambda: self.entry("registration").get("state") not in (None, "compiling"), COMPILE_PATIENCE
@@ -148,12 +143,22 @@ class RunningNode:
 
     def call(self, name, service=Trigger, **request):
         """Call one of the node's services, and return the response."""
-        if name not in self._clients:
-            self._clients[name] = self.peer.create_client(service, f"hough_registration/{name}")
-        self.wait(self._clients[name].service_is_ready)
-        answer = self._clients[name].call_async(service.Request(**request))
+        answer = self.begin_call(name, service, **request)
         self.wait(answer.done)
         return answer.result()
+
+    def await_answer(self, call):
+        """The response, even if the node has exited since."""
+        self._executor.spin_until_future_complete(call, PATIENCE)
+        return call.result()
+
+    def begin_call(self, name, service=Trigger, **request):
+        if name not in self._clients:
+            self._clients[name] = self.peer.create_client(service, f"hough_registration/{name}")
+            self.wait(self._clients[name].service_is_ready)
+            # Fast DDS drops the reply if the node has not discovered the client in turn.
+            self.wait_for_ticks(1)
+        return self._clients[name].call_async(service.Request(**request))
 
     def set(self, **values):
         """Change parameters together, and return the result."""

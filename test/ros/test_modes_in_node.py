@@ -7,19 +7,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import ROOT
+from helpers.poses import matrix_of, pose
 from scipy.spatial.transform import Rotation
 
-from hough_registration_ros.formats.bags import cloud_message, deserialize, transform_message, write_bag
+from hough_registration_ros.formats.bag_messages import cloud_message, deserialize, transform_message
+from hough_registration_ros.formats.bag_writer import write_bag
 from hough_registration_ros.formats.calibration_file import Calibration, load_calibration, save_calibration
-from hough_registration_ros.rotations import invert, rigid
+from hough_registration_ros.rotations import invert
 from hough_registration_ros.simulation import SPINNING_32_WIDE, empty_room, furnished_room
-from hough_registration_ros.streams.modes.guesses import separation
+from hough_registration_ros.streams.poses import separation
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.slow]
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped  # noqa: E402
-from helpers.node_harness import RunningNode, matrix_of  # noqa: E402
+from helpers.node_harness import RunningNode  # noqa: E402
 from tf2_msgs.msg import TFMessage  # noqa: E402
 
 from hough_registration_ros.ros.replay import replay  # noqa: E402
@@ -29,10 +31,6 @@ ROOM = furnished_room(0)
 LIDAR = replace(SPINNING_32_WIDE, columns=720, range_noise=0.02)
 SECOND = 10**9
 OK, WARN = 0, 1
-
-
-def pose(rpy_deg=(0, 0, 0), translation=(0, 0, 0)):
-    return rigid(Rotation.from_euler("xyz", rpy_deg, degrees=True).as_matrix(), translation)
 
 
 def assert_near(found, truth, degrees, metres):
@@ -95,6 +93,9 @@ def test_calibrate_latch_save_restart_and_notice_a_knock(ros_context, play, tmp_
         assert (edge.header.frame_id, edge.child_frame_id) == ("target", "source")
         assert_near(matrix_of(edge), mount, 0.02, 0.003)
         assert 0.0 < float(answers[-1]["calibration"]["spread_deg"]) < 0.1
+        node.wait(lambda: len(node.static_edges) > 1)  # Again, after the last edge on /tf.
+        node.wait_for_ticks(3)
+        assert node.static_edges == [edge, edge] and len(node.edges) == 19
 
         for role in ("target", "source"):
             node.send(role, LIDAR.scan(ROOM, ROOM.sensor_pose()), 21)
@@ -144,7 +145,10 @@ def test_localize_with_drifting_odometry_a_kidnapping_and_a_hint(ros_context, pl
         return matrix_of(edge)
 
     presets = str(PRESETS / "localize.yaml")
-    with RunningNode(ros_context, "--params-file", presets, "-r", "target/points:=target/map") as node:
+    at_scans = "-p", "transform_tolerance:=0.0"
+    with RunningNode(
+        ros_context, "--params-file", presets, *at_scans, "-r", "target/points:=target/map"
+    ) as node:
         # The peer listens to /tf too, so one subscriber does not prove that the node does.
         odometry = node.peer.create_publisher(TFMessage, "/tf", 100)
         node.wait(lambda: odometry.get_subscription_count() >= 2)

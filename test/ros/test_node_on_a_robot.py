@@ -1,0 +1,138 @@
+"""The real node as Nav2 needs it: a map from a file, and map -> odom at the present time."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from helpers import ROOT
+from helpers.cloud_messages import boxes
+from helpers.poses import matrix_of, pose
+
+pytest.importorskip("rclpy")
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from helpers.node_harness import RunningNode
+from rclpy.time import Time
+from sensor_msgs.msg import PointCloud2
+
+from hough_registration_ros.formats.cloud_files import write_cloud
+from hough_registration_ros.formats.pointcloud2 import decode_xyz
+from hough_registration_ros.ros.outputs import MOST_MAP_POINTS, latching
+from hough_registration_ros.rotations import invert, transform_points
+from hough_registration_ros.streams.clouds import stamp_ns_of
+
+pytestmark = [pytest.mark.ros, pytest.mark.slow]
+
+OK, WARN, ERROR = 0, 1, 2
+MAP = boxes(seed=0).astype(np.float32)
+MAP_FROM_BASE = pose((0, 0, 130), (1.0, -2.0, 0.5))
+SCAN = transform_points(invert(MAP_FROM_BASE), MAP)
+
+
+@pytest.fixture
+def node(ros_context, tmp_path):
+    write_cloud(file := tmp_path / "site.pcd", np.vstack([MAP, np.full((1, 3), np.nan, np.float32)]))
+    preset = "--params-file", ROOT / "config" / "localize.yaml"
+    with RunningNode(ros_context, *preset, "-p", f"map_file:={file}", "-p", "tf_discovery_time:=0.0") as node:
+        node.wait_until_ready()
+        yield node
+        assert node.stop() == 0
+        assert "Traceback" not in node.output()
+
+
+def edges_to(node, child):
+    return [edge for edge in node.edges if edge.child_frame_id == child]
+
+
+def test_a_map_file_is_used_shown_replaced_and_dropped(node, tmp_path):
+    shown = node.listen(PointCloud2, "hough_registration/map", latching(1))
+    np.testing.assert_array_equal(decode_xyz(node.wait(lambda: shown)[0]), MAP)
+    assert (shown[0].header.frame_id, node.entry("target")["level"]) == ("map", OK)
+    assert not node.peer.count_subscribers("target/points")
+
+    np.save(tmp_path / "blank.npy", np.zeros((5, 3)))
+    for values, cause in [
+        ({"map_file": str(tmp_path / "absent.pcd")}, "No such file"),
+        ({"map_file": str(tmp_path / "blank.npy")}, "no valid points"),
+        ({"map_frame": "/"}, "map_frame must name a frame"),
+    ]:
+        result = node.set(**values)
+        assert not result.successful and cause in result.reason
+    assert node.set(map_frame="/site", odom_frame="").successful and node.call("reset").success
+    node.send("source", SCAN, 1, "base_link")
+    edge = node.edge(1)
+    assert (edge.header.frame_id, edge.child_frame_id) == ("site", "base_link")
+    np.testing.assert_allclose(matrix_of(edge), MAP_FROM_BASE, atol=0.02)
+
+    node.call("reset")
+    line = np.outer(np.arange(1.0, 2 * MOST_MAP_POINTS), [1, 0, 0])
+    np.save(tmp_path / "large.npy", line)
+    assert node.set(map_file=str(tmp_path / "large.npy")).successful
+    node.wait(lambda: shown[-1].width == MOST_MAP_POINTS)
+    along = decode_xyz(shown[-1])[:, 0]
+    assert shown[-1].header.frame_id == "site" and len(set(along)) == MOST_MAP_POINTS
+    assert along.mean() == pytest.approx(MOST_MAP_POINTS, rel=0.01)
+
+    assert node.set(map_file="").successful
+    node.wait(lambda: shown[-1].width == 0)
+    node.send("source", SCAN, 2, "base_link")
+    node.send("target", MAP, 0, "topic_map")
+    assert node.edge(2).header.frame_id == "topic_map"
+
+
+def odom_from_base(seconds):
+    return pose(translation=(0.1 * seconds, 0, 0))
+
+
+def drive(node, *times):
+    for seconds in times:
+        node.broadcast("odom", "base_link", odom_from_base(seconds), seconds)
+
+
+def test_map_to_odom_stays_ahead_while_scans_are_refused_or_missing(node):
+    poses = node.listen(PoseWithCovarianceStamped, "hough_registration/pose")
+    drive(node, 100)
+    node.send("source", SCAN, 100, "base_link")
+    first = node.wait(lambda: edges_to(node, "odom"))[0]
+    np.testing.assert_allclose(matrix_of(first) @ odom_from_base(100), MAP_FROM_BASE, atol=0.02)
+    assert stamp_ns_of(node.wait(lambda: poses)[0].header) == 100 * 10**9
+
+    drive(node, 100.25, 102)
+    node.send("source", boxes(seed=1), 102, "base_link")
+    assert node.verdict(102)["accepted"] == "false"
+    drive(node, 111)
+    node.wait(lambda: node.entry("frames").get("age_s") == "11.00" and len(edges_to(node, "odom")) == 3)
+    assert node.entry("frames")["level"] == ERROR and "over 10 s" in node.entry("frames")["message"]
+    assert [stamp_ns_of(edge.header) / 1e9 for edge in edges_to(node, "odom")] == [101, 103, 112]
+    assert all(edge.transform == first.transform for edge in edges_to(node, "odom")) and len(poses) == 1
+
+    node.send("source", SCAN, 111, "base_link")
+    assert node.verdict(111)["published"] == "true" and node.entry("frames")["level"] == OK
+    fresh = node.wait(lambda: edges_to(node, "odom")[3:])[0]
+    np.testing.assert_allclose(matrix_of(fresh) @ odom_from_base(111), MAP_FROM_BASE, atol=0.02)
+
+
+def test_a_static_map_to_odom_that_was_left_in_the_tree_is_named_with_the_cure(node):
+    node.broadcast("map", "odom", np.eye(4))
+    drive(node, 100)
+    node.send("source", SCAN, 100, "base_link")
+    node.wait(lambda: edges_to(node, "odom_registered") and node.entry("frames").get("attachment"))
+    frames = node.entry("frames")
+    assert frames["level"] == WARN and not edges_to(node, "odom")
+    assert "static map -> odom" in frames["message"] and "static_transform_publisher" in frames["message"]
+
+
+@pytest.mark.ecosystem
+def test_tf2_finds_the_base_in_the_map_at_the_time_of_the_newest_odometry(node):
+    tf2_ros = pytest.importorskip("tf2_ros")
+    buffer = tf2_ros.Buffer()
+    listener = tf2_ros.TransformListener(buffer, node.peer)
+    drive(node, 100)
+    node.send("source", SCAN, 100, "base_link")
+    node.wait(lambda: edges_to(node, "odom"))
+    for seconds in (101.25, 101.5, 105):
+        drive(node, seconds)
+        node.wait(partial(buffer.can_transform, "map", "base_link", Time(seconds=seconds)))
+        found = matrix_of(buffer.lookup_transform("map", "base_link", Time(seconds=seconds)))
+        np.testing.assert_allclose(found, MAP_FROM_BASE @ odom_from_base(seconds - 100), atol=0.02)
+    listener.unregister()
