@@ -15,6 +15,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .cores import available_cores
+
 T = TypeVar("T")
 
 # The stages last a few milliseconds: further threads cost more to wake than they bring.
@@ -53,15 +55,11 @@ if hasattr(os, "register_at_fork"):
 np.empty(24 << 20, np.uint8)
 
 
-def _available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Workers:
     """Shares tasks between the calling thread and at most `threads - 1` others. Calls may nest."""
 
     def __init__(self, threads: int = 0) -> None:
-        self.threads = threads or min(_available_cores(), _MOST_AUTOMATIC_THREADS)
+        self.threads = threads or min(available_cores(), _MOST_AUTOMATIC_THREADS)
 
     def run(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
         """Return the tasks' results, in their order."""
