@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from ..dependencies import advice, enter_environment
 from .printing import printable
 
 PROGRAM = "hough-register"
@@ -20,11 +21,14 @@ COMMANDS = {
     "bag": "Calibrate or follow two sensors over a recording.",
     "replay": "Publish a bag's clouds, TF and clock through rclpy.",
     "info": "Describe a cloud file or a bag.",
+    "warm-up": "Compile the kernels now, so that later starts are quick.",
 }
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command line and return its exit status."""
+    if argv is None:
+        enter_environment()
     if isinstance(sys.stdout, io.TextIOWrapper):  # A file's name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -36,12 +40,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes once more as it exits, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
-    except OSError as error:
-        return _fail(f"{error.filename}: {error.strerror}" if error.filename and error.strerror else error)
-    except ValueError as error:
-        return _fail(error)
     except MemoryError:
         return _fail("there is not enough memory for this input")
+    except Exception as error:
+        if cure := advice(error):
+            return _fail(cure)
+        if isinstance(error, OSError) and error.filename and error.strerror:
+            return _fail(f"{error.filename}: {error.strerror}")
+        if isinstance(error, OSError | ValueError):
+            return _fail(error)
+        raise
     return status
 
 
@@ -56,7 +64,7 @@ def _run(words: list[str]) -> int:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[:1] == [name]:
-            module = import_module(f".{name}", __package__)
+            module = import_module(f".{name.replace('-', '_')}", __package__)
             module.add_arguments(command)
             command.set_defaults(run_command=module.run)
     try:

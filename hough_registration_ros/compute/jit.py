@@ -1,6 +1,7 @@
 """Decorators for kernels and for the helpers that they call."""
 
 import hashlib
+import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,10 +11,13 @@ from pickle import UnpicklingError
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
-from numba import njit
-from numba.core.caching import FunctionCache
+from numba import njit, version_info
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
+
+if version_info.short < (0, 59):
+    raise ImportError("version 0.59 or later is needed", name="numba")
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,6 +25,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PACKAGE = __name__.partition(".")[0] + "."
+
+# Why compiled kernels were not stored. That costs the next start its time, not this one its result.
+cache_faults: set[str] = set()
 
 
 @cache
@@ -41,30 +48,45 @@ def _fingerprint(module_name: str) -> str:
 class _PackageCache(FunctionCache):
     """numba notices a change only in a kernel's own file; this also notices one in its helpers."""
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._readable = [self._cache_file]
+        # numba reads only where it can write, so it would miss what root compiled into an image.
+        installed = Path(function.__code__.co_filename).with_name("__pycache__")
+        if not os.access(installed, os.W_OK):
+            stamp = self._impl.locator.get_source_stamp()
+            self._readable.append(IndexDataCacheFile(installed, self._impl.filename_base, stamp))
+
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return (*super()._index_key(sig, codegen), _fingerprint(self._py_func.__module__))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """numba would first import its whole compiler, and SciPy; compiled code needs only its runtime."""
         rtsys.initialize(target_context)
-        with suppress(OSError, EOFError, UnpicklingError):  # A damaged entry is compiled anew.
-            return self._load_overload(sig, target_context)
+        for file in self._readable:
+            with suppress(OSError, EOFError, UnpicklingError):  # A damaged entry is compiled anew.
+                if entry := file.load(self._index_key(sig, target_context.codegen())):
+                    return self._impl.rebuild(target_context, entry)
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # A full disk costs the next start its time, not this one its result.
+        try:
             try:
                 super().save_overload(sig, data)
             except (EOFError, UnpicklingError):
                 self.flush()
                 super().save_overload(sig, data)
+        except OSError as error:
+            cache_faults.add(f"{self.cache_path}: {error.strerror}")
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     dispatcher = cast(Any, njit)(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # With no writable folder at all, compile at every start.
+    try:
         dispatcher._cache = _PackageCache(function)
+    except RuntimeError:
+        cache_faults.add("no cache folder is writable")
     return cast(F, dispatcher)
 
 

@@ -6,6 +6,8 @@ import sys
 import traceback
 from collections.abc import Callable
 
+from ..dependencies import advice, enter_environment
+
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # Seconds between looks at whether to stop. The diagnostics wake the executor this often anyway.
 _SPIN_TIMEOUT = 0.5
@@ -18,28 +20,31 @@ _USAGE_ERROR = 2
 
 def main(args: list[str] | None = None) -> int:
     """Run the node until Ctrl-C or SIGTERM. Return 0, or 2 if it cannot start."""
+    if args is None:
+        enter_environment()
     # A flag, set up before the slow imports: rclpy's handlers would shut ROS down in mid-callback.
     signals: list[int] = []
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda received, _frame: signals.append(received))
     try:
         return _run(args, lambda: bool(signals))
+    except Exception as error:
+        if cure := advice(error):
+            return _refuse(cure)
+        raise
     finally:
         for number in _STOP_SIGNALS:  # Under ros2 launch a second SIGINT follows the terminal's.
             signal.signal(number, signal.SIG_IGN)
 
 
 def _run(args: list[str] | None, should_stop: Callable[[], bool]) -> int:
-    try:
-        import rclpy
-        from rclpy.exceptions import ParameterException
-        from rclpy.executors import SingleThreadedExecutor
-        from rclpy.signals import SignalHandlerOptions
+    import rclpy
+    from rclpy.exceptions import ParameterException
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
 
-        from .node import HoughRegistrationNode
-        from .parameters import ParameterError
-    except ImportError as error:
-        return _refuse(f"{error}. The node needs ROS 2 and numba: see docs/install.md")
+    from .node import HoughRegistrationNode
+    from .parameters import ParameterError
 
     try:
         rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
