@@ -1,24 +1,11 @@
-"""Follow two moving sensors.
-
-Takes every argument of hough_registration.launch.py. `params_file` goes on top of config/follow.yaml.
-"""
+"""Follow two moving sensors. See docs/launch.md."""
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
-from launch_ros.actions import SetParametersFromFile
+from hough_registration_ros.ros.launch_description import describe_launch
 
-from launch import LaunchDescription
-
-HERE = Path(__file__).parent
-PRESET = str(HERE.parent / "config" / "follow.yaml")
+CONFIG = Path(__file__).parent.parent / "config"
 
 
 def generate_launch_description():
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("params_file", default_value=PRESET, description="Overrides the preset."),
-            SetParametersFromFile(PRESET),
-            IncludeLaunchDescription(str(HERE / "hough_registration.launch.py")),
-        ]
-    )
+    return describe_launch(CONFIG / "follow.yaml")

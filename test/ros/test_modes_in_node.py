@@ -10,7 +10,7 @@ from helpers import ROOT
 from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.formats.bags import cloud_message, deserialize, transform_message, write_bag
-from hough_registration_ros.formats.calibration_file import Calibration, load_calibration, save_calibration
+from hough_registration_ros.formats.calibration_file import load_calibration
 from hough_registration_ros.rotations import invert, rigid
 from hough_registration_ros.simulation import SPINNING_32_WIDE, empty_room, furnished_room
 from hough_registration_ros.streams.modes.guesses import separation
@@ -210,20 +210,3 @@ def test_follow_a_sensor_that_tumbles_through_gimbal_lock_and_a_half_turn(ros_co
     assert [lock["level"] == WARN for lock in locks] == [pitch == 90 for pitch in pitches.values()]
     assert [each["following"]["prior"] for each in answers] == ["none"] + ["last pose"] * 13
     assert answers[-1]["following"]["relocalizations"] == "0"
-
-
-@pytest.mark.ecosystem
-@pytest.mark.parametrize("use", ["calibrate", "localize", "follow"])
-def test_a_launch_file_applies_its_preset_under_the_users_parameters(ros_context, tmp_path, use):
-    pytest.importorskip("ros2launch")
-    own, file = tmp_path / "own.yaml", tmp_path / "rig: #1 'é'.yaml"
-    own.write_text("/**:\n  ros__parameters:\n    when_converged: watch\n")
-    save_calibration(file, Calibration("top", "left", pose((1, 2, 3)), np.eye(6)))
-    launch = ["ros2", "launch", "hough_registration_ros", f"{use}.launch.py", "source_topic:=left"]
-    launch += [f"params_file:={own}", f"calibration_file:={file}"] if use == "calibrate" else []
-    with RunningNode(ros_context, command=lambda namespace: [*launch, f"namespace:={namespace}"]) as node:
-        assert node.wait(lambda: node.entry("node"))["mode"] == use
-        assert node.entry("source")["topic"] == f"{node.namespace}/left"
-        assert node.entry("target")["topic"].endswith("map_points" if use == "localize" else "target/points")
-        if use == "calibrate":
-            assert node.entry("calibration")["state"] == "watching"

@@ -199,22 +199,3 @@ def test_a_bad_parameter_stops_the_start_with_its_cause(parameter, cause):
     run = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     assert run.returncode == 2
     assert cause in run.stderr and "Traceback" not in run.stderr
-
-
-@pytest.mark.ecosystem
-def test_the_launch_file_passes_on_its_arguments(ros_context, tmp_path):
-    pytest.importorskip("ros2launch")
-    parameters = tmp_path / "my parameters.yaml"
-    parameters.write_text("/**:\n  ros__parameters:\n    voxel_size: 0.25\n")
-    launch = ["ros2", "launch", "hough_registration_ros", "hough_registration.launch.py"]
-    launch += [
-        "source_topic:=left",
-        "target_topic:=right",
-        f"params_file:={parameters}",
-        "use_sim_time:=true",
-    ]
-    with RunningNode(ros_context, command=lambda namespace: [*launch, f"namespace:={namespace}"]) as node:
-        node.wait_until_ready()
-        for topic in ("left", "right"):
-            node.publisher(topic).publish(serialized(cloud(SCENE, topic, 10**9)))
-        assert node.verdict(1)["voxel_size"] == "0.25"

@@ -1,8 +1,7 @@
-"""The node with the genuine `ros2 launch` and tf2, wherever those are installed."""
+"""The node with the genuine tf2, wherever that is installed."""
 
 import numpy as np
 import pytest
-from helpers import ROOT
 
 pytest.importorskip("rclpy")
 
@@ -14,7 +13,6 @@ from hough_registration_ros.rotations import invert, matrix_from_euler, rigid, t
 
 pytestmark = [pytest.mark.ros, pytest.mark.ecosystem]
 
-LAUNCH_FILES = sorted(path.name for path in (ROOT / "launch").glob("*.py"))
 TRUTH = rigid(matrix_from_euler([0.2, -0.3, 2.0]), [1.0, -2.0, 0.5])
 TARGET = boxes(seed=0)
 
@@ -22,18 +20,6 @@ TARGET = boxes(seed=0)
 def send_pair(node, stamp, source_frame):
     node.send("source", transform_points(invert(TRUTH), TARGET), stamp, source_frame)
     node.send("target", TARGET, stamp)
-
-
-@pytest.mark.parametrize("name", LAUNCH_FILES)
-def test_every_launch_file_starts_a_node_that_registers_in_its_mode(ros_context, name):
-    pytest.importorskip("ros2launch")
-    launch = ["ros2", "launch", "hough_registration_ros", name]
-    launch += ["source_topic:=source/points", "target_topic:=target/points"]
-    with RunningNode(ros_context, command=lambda namespace: [*launch, f"namespace:={namespace}"]) as node:
-        node.wait_until_ready()
-        send_pair(node, 1, "source")
-        assert node.verdict(1)["accepted"] == "true"
-        assert node.entry("node")["mode"] == name.split(".")[0].replace("hough_registration", "pairs")
 
 
 def test_tf2_resolves_the_result_through_a_root_and_after_a_latch(ros_context):

@@ -1,0 +1,86 @@
+"""The launch files' arguments, and what they mean for the node and the bag player. Needs no ROS."""
+
+import math
+import os
+from collections.abc import Mapping
+
+import yaml
+
+DESCRIPTIONS = {
+    "source_topic": "PointCloud2 topic whose frame becomes the child on /tf.",
+    "target_topic": "PointCloud2 topic whose frame becomes the parent on /tf.",
+    "name": "Name of the node.",
+    "namespace": "Namespace of the node, and of topics that have no leading slash.",
+    "params_file": "YAML file of parameters. It overrides the preset, and the other arguments override it.",
+    "use_sim_time": "true takes the time from /clock. A bag given here then publishes it.",
+    "bag": "Bag to play with ros2 bag.",
+    "calibration_file": "To save to, and start from if it exists.",
+    "map_file": "Cloud file to read the map from.",
+    "map_frame": "Frame of the map in map_file.",
+}
+# The arguments of every launch file. An empty one counts as not given.
+DEFAULTS = {
+    "source_topic": "source/points",
+    "target_topic": "target/points",
+    "name": "hough_registration",
+    "namespace": "",
+    "params_file": "",
+    "use_sim_time": "",
+    "bag": "",
+}
+
+# Seconds for the node to start and be discovered, so that it hears even a bag of one pair.
+_BAG_DELAY = 3
+_FLAGS = {"true": True, "1": True, "false": False, "0": False}
+# ROS merges the sections of all files by name, and applies them in the order in which the names first
+# appear. So the last file has the last word only in a section of its own. This one matches any node.
+_LAST_SECTION = "/**/**"
+
+
+def existing_path(given: Mapping[str, str], name: str) -> str:
+    """The absolute path that an argument names. Raises FileNotFoundError if nothing is there."""
+    path = _absolute(given[name])
+    if not os.path.exists(path):
+        raise FileNotFoundError(f"{name}: {path} does not exist")
+    return path
+
+
+def parameters(given: Mapping[str, str]) -> dict[str, str | bool]:
+    """The node's parameters that the given arguments set."""
+    values: dict[str, str | bool] = {}
+    if "use_sim_time" in given:
+        values["use_sim_time"] = _uses_sim_time(given)
+    if "calibration_file" in given:
+        values["calibration_file"] = _absolute(given["calibration_file"])
+    if "map_file" in given:
+        values["map_file"] = existing_path(given, "map_file")
+    if "map_frame" in given:
+        values["map_frame"] = given["map_frame"]
+    return values
+
+
+def parameter_file(values: Mapping[str, str | bool]) -> str:
+    """The text of a parameter file that overrides all earlier ones."""
+    lines = [f"{_LAST_SECTION}:", "  ros__parameters:"]
+    for name, value in values.items():
+        # Unquoted, as launch_ros would write them, ROS takes "y" for true and "1e3" for a number.
+        quoted = yaml.safe_dump(value, default_style='"', width=math.inf) if isinstance(value, str) else value
+        lines.append(f"    {name}: {quoted}".rstrip())
+    return "\n".join([*lines, ""])
+
+
+def bag_player(given: Mapping[str, str]) -> list[str]:
+    """The command that plays the given bag."""
+    play = ["ros2", "bag", "play", existing_path(given, "bag"), "--delay", str(_BAG_DELAY)]
+    return [*play, "--clock"] if _uses_sim_time(given) else play
+
+
+def _uses_sim_time(given: Mapping[str, str]) -> bool:
+    text = given.get("use_sim_time", "false")
+    if text.lower() not in _FLAGS:
+        raise ValueError(f"use_sim_time must be true or false, not {text!r}")
+    return _FLAGS[text.lower()]
+
+
+def _absolute(path: str) -> str:
+    return os.path.abspath(os.path.expanduser(path))
