@@ -56,7 +56,8 @@ def test_a_broken_library_gets_one_line_whatever_it_raises(tmp_path, kind):
 
 
 def test_an_old_numba_is_refused(tmp_path):
-    before = "import numba; numba.version_info = numba.version_info._replace(short=(0, 55))"
+    before = f"import {PACKAGE}.compute, numba\n"
+    before += "numba.version_info = numba.version_info._replace(short=(0, 55))"
     run = start(tmp_path, "cli", "warm-up", before=before)
     assert run.returncode == 2 and f"0.59 or later is needed); {PIP} --force-reinstall numba\n" in run.stderr
 
