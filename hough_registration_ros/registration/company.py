@@ -45,7 +45,8 @@ def find_standstill(ranking: Ranking) -> Standstill | None:
     if not (on_top := [each for each in inspected if inspector.sensor_gap(each) < _ON_TOP]):
         return None
     best = max(on_top, key=lambda each: each.merit)
-    states, probes = inspector.states(best.pose), inspector.probes()
+    probes = inspector.probes()
+    states = inspector.states(probes, best.pose)
     stirring, fitting = states == CONTRADICTED, states == FITS
     if (states >= APART).mean() < _UNEXPLAINED or not fitting.any():
         return None

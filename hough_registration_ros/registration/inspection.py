@@ -41,7 +41,7 @@ class Inspector:
         self.pair, self.voxel, self.fine = pair, first.scale.voxel, first.scale.fine
         self._first, self._workers = first, first.workers
         self._surfaces: dict[int, Surface] = {}
-        self._probes: dict[int, Probes] = {}
+        self._probes: dict[tuple[int, int], Probes] = {}
 
     def inspect(self, hypothesis: Hypothesis) -> None:
         """Fill in its fit and sharpness, once. The sharpness must last over two neighbouring magnifications."""
@@ -82,18 +82,18 @@ class Inspector:
                 return False
         return True
 
-    def states(self, pose: Pose, zoom: int = 0) -> Indices:
-        """What each of the probes finds at a pose."""
+    def states(self, probes: Probes, pose: Pose, zoom: int = 0) -> Indices:
+        """What each probe finds at a pose, at a magnification."""
         first, grid = self._first, self.pair.large.grid(self.fine / 2**zoom)
-        return look_for_contradictions(self.probes(zoom), grid, pose, first.target, first.views[1])
+        return look_for_contradictions(probes, grid, pose, first.target, first.views[1])
 
-    def probes(self, zoom: int = 0) -> Probes:
+    def probes(self, zoom: int = 0, most: int = _PROBES) -> Probes:
         """The smaller cloud, thinned to twice the fine size at a magnification."""
-        if zoom not in self._probes:
+        if (zoom, most) not in self._probes:
             small, fine = self.pair.small, self.fine / 2**zoom
             points = small.fine(2.0 * fine) if zoom else voxel_means(small.fine(fine), 2.0 * fine)[0]
-            self._probes[zoom] = build_probes(points, self._surface(min(zoom, 1)), _PROBES)
-        return self._probes[zoom]
+            self._probes[zoom, most] = build_probes(points, self._surface(min(zoom, 1)), most)
+        return self._probes[zoom, most]
 
     def _surface(self, zoom: int) -> Surface:
         if zoom not in self._surfaces:

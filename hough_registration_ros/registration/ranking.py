@@ -3,14 +3,10 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..compute.arrays import Indices
-from ..surface.probes import APART, CONTRADICTED, FITS
-from ..surface.voxels import voxel_means
 from ..voting.peaks import distinct, peaks_from_poses
 from .inspection import Inspector
-from .scoring import BLUNTEST, LEAST_LEAD, SHARPEST, merit, with_support
+from .lookalikes import Comparison
+from .scoring import BLUNTEST, LEAST_LEAD, PLAUSIBLE, SHARPEST, merit
 from .search import Hypothesis
 
 # Confidence is the winner's merit less this share of its best rival's, which shows what chance can do here.
@@ -29,12 +25,8 @@ _OUTSIDE_LEAD = 2.0
 RIVAL_ANGLE, RIVAL_VOXELS = math.radians(10.0), 1.0
 # Hypotheses that one ranking inspects, and the score below which no sharpness would save one.
 _MOST_INSPECTED, _HOPELESS = 8, -3.5
-# A place in a map looks like another if it explains this share as much of the scan.
-_ALIKE = 0.85
-# Telling two like places apart takes this many voxels more than speak for the other, and so many times more.
-_TELLING_VOXELS, _TELLING_RATIO = 6, 2.5
-# Lookalikes that are refined before they are compared.
-_REFINED_LOOKALIKES = 4
+# A place that scores this much less than the best, and less than nothing, is no lookalike.
+_OUTCLASSED = 4.0
 # A lookalike that was told apart shows no more of chance than this merit does.
 _BEATEN = 0.0
 
@@ -59,11 +51,20 @@ class Ranking:
         return (self.winner.sharpness or 0.0) > BLUNTEST
 
     @property
+    def sound(self) -> bool:
+        """Whether the winner fits by itself, whatever its rivals. Corners are sharp even if they meet by chance."""
+        return self.sharp and self.winner.score > (
+            _HOPELESS if self.winner.search.domain.guess else PLAUSIBLE
+        )
+
+    @property
     def decisive(self) -> bool:
         """Whether a finer search would be wasted."""
         if self.outsider:
             return _is_decisive(self.outsider.merit, max(self.rival_merit, self.winner.merit))
-        return self.sharp and not self.ties and _is_decisive(self.winner.merit, self.rival_merit)
+        if self.ties and self.inspector.pair.has_map:  # Finer voxels would not tell like places apart.
+            return not self.hypotheses[-1].search.scale.first and self.winner.merit > DECISIVE
+        return self.sound and not self.ties and _is_decisive(self.winner.merit, self.rival_merit)
 
 
 def _confidence(own: float, rival: float) -> float:
@@ -87,8 +88,9 @@ def rank(hypotheses: list[Hypothesis], inspector: Inspector) -> Ranking | None:
     winner, *rivals = contenders = _apart(contenders, reach)
     inspector.inspect(winner)
     ties, beaten = [], []
-    if inspector.pair.has_map:
-        winner, ties, beaten = _tell_apart(contenders, inspector)
+    if inspector.pair.has_map and winner.score > _HOPELESS and rivals:
+        worthy = [each for each in contenders if each.score > min(winner.score - _OUTCLASSED, 0.0)]
+        winner, ties, beaten = Comparison(inspector).tell_apart(worthy)
         rivals = _apart([winner, *contenders], reach)[1:]
     merits = [min(rival.merit, _BEATEN) if rival in beaten else rival.merit for rival in rivals]
     ties = [
@@ -118,49 +120,6 @@ def _inspect_leaders(contenders: list[Hypothesis], inspector: Inspector, floor: 
         inspector.inspect(hypothesis)
 
 
-def _tell_apart(
-    contenders: list[Hypothesis], inspector: Inspector
-) -> tuple[Hypothesis, list[Hypothesis], list[Hypothesis]]:
-    """The best of the places in a map that look like the first, those that tie with it, and those it beats.
-
-    Scores can't do this, since like places share nearly all their surface. The few points that do not fit can.
-    """
-    first = contenders[0]
-    states = {each: inspector.states(each.pose) for each in contenders}
-    least = _ALIKE * np.count_nonzero(states[first] < APART)
-    alike = [each for each in contenders if np.count_nonzero(states[each] < APART) >= least]
-
-    def agreement(hypothesis: Hypothesis) -> int:
-        return int(
-            np.count_nonzero(states[hypothesis] < APART)
-            - np.count_nonzero(states[hypothesis] == CONTRADICTED)
-        )
-
-    if len(alike) == 1 or first.score < _HOPELESS:
-        return first, [], []
-    for hypothesis in sorted(alike, key=agreement)[-_REFINED_LOOKALIKES:]:
-        inspector.inspect(hypothesis)
-        states[hypothesis] = inspector.states(hypothesis.pose)
-    best = max((each for each in alike if each.sharpness is not None), key=agreement)
-    if best is not first and _beats(states[best], states[first], inspector):
-        best.score = with_support(best.score, best.support, first.support)
-        best.support = max(best.support, first.support)
-    else:
-        best = first
-    beaten = [each for each in alike if _beats(states[best], states[each], inspector)]
-    return best, [each for each in alike if each not in beaten], beaten
-
-
-def _beats(own: Indices, other: Indices, inspector: Inspector) -> bool:
-    """Compare the voxels that fit one pose and contradict the other, both ways."""
-    positions = inspector.probes().positions
-    for_own, for_other = (
-        len(voxel_means(positions[(a == FITS) & (b == CONTRADICTED)], inspector.voxel)[0])
-        for a, b in ((own, other), (other, own))
-    )
-    return for_own >= _TELLING_RATIO * for_other + _TELLING_VOXELS
-
-
 def _outsider(hypotheses: list[Hypothesis], winner: Hypothesis, inspector: Inspector) -> Hypothesis | None:
     best = max(hypotheses, key=lambda each: each.score)
     if best.inside or merit(best.score, SHARPEST) < winner.merit + _OUTSIDE_LEAD:
@@ -168,7 +127,4 @@ def _outsider(hypotheses: list[Hypothesis], winner: Hypothesis, inspector: Inspe
     inspector.inspect(best)
     if best.merit < winner.merit + _OUTSIDE_LEAD or len(_apart([winner, best], inspector.voxel)) == 1:
         return None
-    if inspector.pair.has_map:
-        own, other = (inspector.states(each.pose) for each in (best, winner))
-        return best if _beats(own, other, inspector) else None
-    return best
+    return None if inspector.pair.has_map and not Comparison(inspector).beats(best, winner) else best

@@ -44,7 +44,7 @@ def judge(ranking: Ranking, free_directions: Sequence[str]) -> Verdict:
         cure = "a tighter prior" if search.domain.guess else "a prior"
         reason = f"{len(ranking.ties) + 1} different poses fit about equally well; if one is right, {cure} can pick it"
         return Verdict(Status.AMBIGUOUS, reason)
-    if confident and ranking.sharp and not ranking.ties and not free_directions:
+    if confident and ranking.sound and not ranking.ties and not free_directions:
         if winner.overlap < search.settings.min_overlap:
             return Verdict(
                 Status.LOW_OVERLAP, f"only {overlap}, and min_overlap is {search.settings.min_overlap:.0%}"

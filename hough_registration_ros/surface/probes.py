@@ -9,7 +9,7 @@ from ..compute.hashing import EMPTY, cell_key, key_step, look_up
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, bits
 from ..compute.rows import Parts, column_lanes, first_lanes, in_lanes, row, set_row
-from ..rotations.formulas import dot, rotate, subtract
+from ..rotations.formulas import add, dot, rotate, subtract
 from ..rotations.poses import Pose, move
 from .contact import nearest
 from .grid import Grid
@@ -27,6 +27,8 @@ _FLAT = 0.1
 _SLIDING = 0.3
 # In radii of the ball, and in ranges: this far in front of what a sensor saw, a point is in its free space.
 _FREE_RADII, _FREE_RANGES = 2.0, 0.05
+# In voxels: this far from a place, a surface of a map is looked for.
+_SURVEYED = 2.0
 
 
 class Probes(NamedTuple):
@@ -105,18 +107,23 @@ def _look(probes: Probes, grid: Grid, pose: Pose, states: Indices) -> None:
 def _contradict(
     probes: Probes, pose: Pose, surface: Surface, view: View, radius: float, states: Indices
 ) -> None:
-    """A map has no viewpoint. Far from all its surfaces, it may just not have been surveyed."""
     for index in range(len(states)):
         if states[index] == APART:
             point = move(pose, row(probes.positions, index, 0))
             ray = subtract(point, view.sensor)
             margin = max(_FREE_RADII * radius, _FREE_RANGES * np.sqrt(dot(ray, ray)))
-            if (
-                margin < clearance(view, point) < np.inf
-                if view.reach > 0.0
-                else nearest(surface, point) != EMPTY
-            ):
+            if margin < clearance(view, point) < np.inf if view.reach > 0.0 else _surveyed(surface, point):
                 states[index] = CONTRADICTED
+
+
+@helper
+def _surveyed(surface: Surface, point: Parts) -> bool:
+    """A map has no viewpoint. Far from all its surfaces, it may just not have been measured."""
+    found = nearest(surface, point) != EMPTY
+    for step in (-_SURVEYED * surface.voxel, _SURVEYED * surface.voxel):
+        for offset in ((step, 0.0, 0.0), (0.0, step, 0.0), (0.0, 0.0, step)):
+            found = found or nearest(surface, add(point, offset)) != EMPTY
+    return found
 
 
 @kernel
