@@ -12,18 +12,20 @@ from ..rotations.poses import Pose, inverse, transform_from_pose
 from ..rotations.transforms import transform_points
 from ..surface.cloud import clean
 from ..surface.normals import build_surface, searchable
+from ..surface.planes import large_planes
 from ..surface.probes import APART, CONTRADICTED, FITS, Probes, build_probes, look
 from ..surface.voxels import voxel_means
 from .cloud_pair import CloudPair
+from .inspection import ON_TOP
 from .prepared import Prepared
 from .ranking import Ranking
 from .scoring import PLAUSIBLE
 from .search import Hypothesis
 
-# In voxels: what is fixed to a sensor puts the two this near each other.
-_ON_TOP = 0.5
 # If a standstill leaves less of the cloud unexplained than this, nothing has moved.
 _UNEXPLAINED = 0.02
+# The world lies round what moves in it. The far side of an object on a turntable is not this many times as far.
+_BEYOND = 1.4
 # The world is this many times as large as what moves in it, counting each voxel by its range.
 _LARGER = 2.0
 # What contradicts a pose is the world if it is this share of the cloud, and so many times as far as what fits.
@@ -42,7 +44,7 @@ class Standstill(NamedTuple):
 def find_standstill(ranking: Ranking) -> Standstill | None:
     inspector = ranking.inspector
     inspected = [each for each in ranking.hypotheses if each.sharpness is not None and each.merit > PLAUSIBLE]
-    if not (on_top := [each for each in inspected if inspector.sensor_gap(each) < _ON_TOP]):
+    if not (on_top := [each for each in inspected if inspector.sensor_gap(each) < ON_TOP]):
         return None
     best = max(on_top, key=lambda each: each.merit)
     probes = inspector.probes()
@@ -51,6 +53,8 @@ def find_standstill(ranking: Ranking) -> Standstill | None:
     if (states >= APART).mean() < _UNEXPLAINED or not fitting.any():
         return None
     ranges = np.linalg.norm(probes.positions - best.search.views[0].sensor, axis=1)
+    if np.quantile(ranges[states >= APART], 0.75) < _BEYOND * np.median(ranges[fitting]):
+        return None
     reach = _WORLD_RANGE * np.median(ranges[fitting])
     return Standstill(best, bool(stirring.mean() > _WORLD_SHARE and np.median(ranges[stirring]) > reach))
 
@@ -71,7 +75,7 @@ def which_is_the_world(pair: CloudPair, still: Pose, moved: Transform, voxel: fl
     """+1 if the far and large surfaces say that the sensor moved, -1 if they say that it stood, else 0."""
     points, grid = pair.small.fine(fine), pair.large.grid(fine)
     surface = searchable(build_surface(points, voxel, pair.small.workers))
-    probes = build_probes(voxel_means(points, 2.0 * fine)[0], surface, _PROBES)
+    probes = build_probes(voxel_means(points, 2.0 * fine)[0], surface, large_planes(surface), _PROBES)
     poses = still, pair.pose(moved)
     standing, moving = (look(probes, grid, pose) for pose in poses)
     telling = _tell_poses_apart(probes, *poses)

@@ -25,9 +25,9 @@ _MOST_RIVALS, _MOST_PEAKS = 8, 40
 def conclude(ranking: Ranking) -> Result:
     pair, winner, search = ranking.inspector.pair, ranking.winner, ranking.winner.search
     settings, levels = search.settings, _levels(ranking)
-    fit, fine = _final_fit(ranking) if settings.refine else (None, 0.0)
+    fit, covariance = _final_fit(ranking) if settings.refine else (None, np.eye(6))
     if fit:
-        transform, pivot, covariance = pair.transform(fit.pose), fit.pivot, fit_covariance(fit, BALL * fine)
+        transform, pivot = pair.transform(fit.pose), fit.pivot
     else:
         transform = pair.transform(winner.pose) if settings.refine else levels[-1].transform
         pivot = move(winner.pose, search.correspondences.pivot)
@@ -44,7 +44,7 @@ def conclude(ranking: Ranking) -> Result:
 
     covariance, free_directions = at_origin(covariance, np.array(pivot)), ()
     freedom = find_freedom(search.source, search.target, winner.pose)
-    if len(freedom.motions) and not (ranking.sharp and ranking.inspector.holds(winner, freedom)):
+    if len(freedom.motions) and not (winner.sharp and ranking.inspector.holds(winner, freedom)):
         free_directions = name_motions(freedom.motions @ axes.T)
         covariance += at_origin(free_covariance(freedom.motions, pair.large.cloud.radius), freedom.pivot)
     verdict = judge(ranking, free_directions)
@@ -71,15 +71,26 @@ def overruled(result: Result, verdict: Verdict) -> Result:
     return replace(result, status=verdict.status, reason=verdict.reason, covariance=covariance)
 
 
-def _final_fit(ranking: Ranking) -> tuple[Fit | None, float]:
-    """The winner's fit and its fine voxel size; refined again if the caller chose a size."""
-    winner, pair, search = ranking.winner, ranking.inspector.pair, ranking.winner.search
-    if fine := search.settings.voxel_size / 2.0:
-        if fit := refine(
-            pair.small.grid(fine), pair.large.grid(fine), winner.pose, winner.overlap, search.workers
-        ):
-            return fit, fine
-    return winner.fit, ranking.inspector.fine
+def _final_fit(ranking: Ranking) -> tuple[Fit | None, Covariance]:
+    """The winner's fit, or one with finer voxels where that is more certain.
+
+    Those are tried at a size that the caller chose, and in a map, which is often denser than a scan needs.
+    """
+    winner, pair, fine = ranking.winner, ranking.inspector.pair, ranking.inspector.fine
+    sizes = [fine / 2.0, fine / 4.0] if pair.has_map and winner.sound else []
+    if chosen := winner.search.settings.voxel_size:
+        sizes = [chosen / 2.0]
+    fit = winner.fit
+    covariance = fit_covariance(fit, BALL * fine) if fit else UNKNOWN_VARIANCE * np.eye(6)
+    for size in sizes:
+        start = fit.pose if fit else winner.pose
+        finer = refine(
+            pair.small.grid(size), pair.large.grid(size), start, winner.overlap, winner.search.workers
+        )
+        if not finer or np.linalg.det(own := fit_covariance(finer, BALL * size)) > np.linalg.det(covariance):
+            break
+        fit, covariance = finer, own
+    return fit, covariance
 
 
 def _levels(ranking: Ranking) -> tuple[Level, ...]:

@@ -4,6 +4,7 @@ Part of such a cloud still fits: a street is nearly its own mirror image, and a 
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,40 +14,63 @@ from ..voting.correspondences import SOURCE, SOURCE_BEND, SOURCE_NORMAL, count_s
 from ..voting.peaks import peaks_from_poses
 from .domain import ANYWHERE
 from .first_level import first_level, vote
-from .scoring import with_support
-from .search import Hypothesis, Search, later_levels, verify, verify_unvoted
+from .scoring import CONVINCING, with_support
+from .search import Hypothesis, Search, later_levels, verify
 
 SIZES = (0.8, 0.89, 1.12, 1.25)
 """Factors that are tried on a cloud. Settling bridges the steps between them."""
 # A distorted cloud must score this much more, descriptors aside.
 _LEAD = 1.0
-# A mirrored peak is verified if it has this share of the winner's support, within so many voxels.
+# No mirrored cloud reaches this score.
+_TOO_GOOD = 7.0
+# A peak of a distorted cloud is verified if it has this share of the winner's support, within so many voxels.
 _CONTENDING, _REACH = 0.8, 2.5
 
 
-def fits_better_mirrored(winner: Hypothesis) -> bool:
-    """Descriptors can't tell left from right, so the same correspondences vote for the mirrored pose."""
-    search = _distorted(winner.search, -1.0, 1.0)
-    peaks, own = first_level(search, vote(search)), winner.search.correspondences
-    needed = _CONTENDING * count_support(own, peaks_from_poses([winner.pose], own.pivot), _REACH)
-    peaks = peaks[count_support(search.correspondences, peaks, _REACH) >= needed]
-    return len(peaks) > 0 and _outscore(verify(search, later_levels(search, peaks)), winner)
+def better_distorted(winner: Hypothesis) -> str:
+    """The distortion with which the clouds fit better, or an empty text."""
+    search = winner.search
+    tasks = {"resized": partial(_fits_better_resized, winner)}
+    # With a prior, the correspondences hold only a patch of a map, in which chance would find a mirror image.
+    if winner.score < _TOO_GOOD and not (search.domain.guess and search.views[1].reach == 0.0):
+        tasks["mirrored"] = lambda: _outscore(_voted(winner, _distorted(search, -1.0, 1.0)), winner)
+    better = search.workers.run(list(tasks.values()))
+    return next((name for name, fits in zip(tasks, better, strict=True) if fits), "")
 
 
-def fits_better_resized(winner: Hypothesis) -> bool:
+def _fits_better_resized(winner: Hypothesis) -> bool:
     """Grow and shrink the smaller cloud about the place where it fits."""
     place = winner.fit.pivot if winner.fit else move(winner.pose, winner.search.correspondences.pivot)
     own, resized = move(inverse(winner.pose), place), []
     for size in SIZES:
         search = _distorted(winner.search, 1.0, size)
         pose = taking(winner.pose.rotation, scaled(own, size), place)
-        resized += verify_unvoted(search, peaks_from_poses([pose], search.correspondences.pivot))
+        resized += verify(search, peaks_from_poses([pose], search.correspondences.pivot)[None])
+        if (
+            winner.score < CONVINCING and not winner.search.domain.guess
+        ):  # It may be far from the resized fit.
+            resized += _voted(winner, search)
     return _outscore(resized, winner)
 
 
+def _voted(winner: Hypothesis, search: Search) -> list[Hypothesis]:
+    """Descriptors can't tell left from right, and hardly tell sizes, so the same correspondences vote again."""
+    scale, own = search.scale, winner.search.correspondences
+    search = replace(
+        search, scale=replace(scale, anchors=scale.anchors // 2, hypotheses=scale.hypotheses // 2)
+    )
+    peaks = first_level(search, vote(search))
+    needed = _CONTENDING * count_support(own, peaks_from_poses([winner.pose], own.pivot), _REACH)
+    peaks = peaks[count_support(search.correspondences, peaks, _REACH) >= needed]
+    return verify(search, later_levels(search, peaks)) if len(peaks) else []
+
+
 def _outscore(others: list[Hypothesis], winner: Hypothesis) -> bool:
-    least = with_support(winner.score, winner.support, max(other.support for other in others)) + _LEAD
-    return any(with_support(other.score, other.support, winner.support) > least for other in others)
+    return any(
+        with_support(other.score, other.support, winner.support)
+        > with_support(winner.score, winner.support, other.support) + _LEAD
+        for other in others
+    )
 
 
 def _distorted(search: Search, handedness: float, size: float) -> Search:

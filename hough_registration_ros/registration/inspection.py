@@ -5,13 +5,14 @@ hedges fit anywhere along a row. But such a fit is as good a little farther on.
 """
 
 import math
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..compute.arrays import Array, Indices
 from ..rotations.poses import Pose, move, nudged
 from ..surface.normals import Surface, build_surface, searchable
+from ..surface.planes import large_planes
 from ..surface.probes import FITS, Probes, build_probes, count_changes, look, look_for_contradictions
 from ..surface.voxels import voxel_means
 from .cloud_pair import CloudPair
@@ -20,18 +21,25 @@ from .refinement import refine
 from .scoring import SHARPEST
 from .search import Hypothesis, Search
 
-_PROBES = 2000
+_PROBES, _GLANCE = 2000, 400
+# A glance with few probes is enough if it finds this sharpness, and that gives this merit.
+_CLEAR_GLANCE, _AMPLE_MERIT = 3.5, 3.5
 # In fine voxels: the length of a push, which is one voxel of the first search.
 _PUSH = 4.23
+ON_TOP = 0.5
+"""In voxels: a sensor that has not moved is this near itself."""
 # In voxels: two sensors this near each other sample the scene alike.
 _SAME_SAMPLING = 1.5
-# With more trespass than this, the two clouds do not look alike from their origins.
-_UNLIKE_VIEWS = 0.2
-# The sharpness that a common sampling gives by itself.
-_SAMPLING_SHARPNESS = 1.0
+# Unless the origin is a turntable's: the clouds then trespass this much, and their ranges differ by less than this.
+_UNLIKE_VIEWS, _COMPACT = 0.2, 4.0
+# The sharpness that a common sampling can give by itself, with no gap between the sensors.
+_SAMPLING_SHARPNESS = 4.0
 # A seemingly free motion is held if it is this sharp.
-_HOLDING = 4.0
-_NO_TURN = (0.0, 0.0, 0.0)
+_HOLDING = 3.0
+# How far it is pushed, in voxels, and at which magnification. A turn hardly moves a small part in the middle,
+# unless it moves the rim by much.
+_HOLDING_PUSHES = ((1.0, 1), (2.5, 1), (0.5, 2))
+_ALL = 20_000
 
 
 class Inspector:
@@ -39,7 +47,10 @@ class Inspector:
 
     def __init__(self, pair: CloudPair, first: Search) -> None:
         self.pair, self.voxel, self.fine = pair, first.scale.voxel, first.scale.fine
+        self.repetitive = False
+        """Whether the two scans fit in several ways. Only their fine detail can then pick one."""
         self._first, self._workers = first, first.workers
+        self._planes = large_planes(first.source)
         self._surfaces: dict[int, Surface] = {}
         self._probes: dict[tuple[int, int], Probes] = {}
 
@@ -48,18 +59,22 @@ class Inspector:
         if hypothesis.sharpness is not None:
             return
         grids = self.pair.small.grid(self.fine), self.pair.large.grid(self.fine)
-        if fit := refine(*grids, hypothesis.pose, hypothesis.overlap, self._workers):
+        if not hypothesis.fit and (fit := refine(*grids, hypothesis.pose, hypothesis.overlap, self._workers)):
             hypothesis.fit, hypothesis.pose = fit, fit.pose
-        at = partial(self._sharpness, hypothesis)
-        if self.shares_sampling(hypothesis):  # The coarsest look would only see both clouds thin out alike.
-            middle = at(1)
-            sharpness = 0.5 * (middle + (at(2) if middle < 2.0 * SHARPEST else middle)) - _SAMPLING_SHARPNESS
-        elif (coarse := at(0)) >= 2.0 * SHARPEST:
-            sharpness = coarse
-        else:
-            middle = at(1)
-            sharpness = 0.5 * (middle + (coarse if coarse > SHARPEST else max(coarse, at(2))))
-        hypothesis.sharpness = min(sharpness, SHARPEST)
+        gap = self.sensor_gap(hypothesis) if self.shares_sampling(hypothesis) else math.inf
+        discount = _SAMPLING_SHARPNESS * max(1.0 - gap / _SAME_SAMPLING, 0.0) ** 2
+        # The coarsest look would only see two clouds of one sampling thin out alike, or shapes that repeat.
+        zoom = int(gap < math.inf or self.repetitive)
+        glance = self._sharpness(hypothesis, zoom, _GLANCE)
+        thinning = len(self.probes(zoom).flat) / len(self.probes(zoom, _GLANCE).flat)
+        hypothesis.sharpness = min(
+            0.5 * glance * math.sqrt(thinning) - discount, SHARPEST
+        )  # If the next were 0.
+        if glance < _CLEAR_GLANCE or hypothesis.merit < _AMPLE_MERIT:
+            looks = [self._sharpness(hypothesis, zoom), self._sharpness(hypothesis, zoom + 1)]
+            if zoom == 0 and looks[0] < SHARPEST:
+                looks[0] = max(looks[0], self._sharpness(hypothesis, 2))
+            hypothesis.sharpness = min(0.5 * sum(looks) - discount, SHARPEST)
 
     def sensor_gap(self, hypothesis: Hypothesis) -> float:
         """In voxels: how far apart a pose puts the two sensors. Infinite if a cloud has no viewpoint."""
@@ -69,18 +84,35 @@ class Inspector:
         return math.dist(move(hypothesis.pose, source.sensor), target.sensor) / self.voxel
 
     def shares_sampling(self, hypothesis: Hypothesis) -> bool:
-        return self.sensor_gap(hypothesis) < _SAME_SAMPLING and hypothesis.trespass < _UNLIKE_VIEWS
+        if self.sensor_gap(hypothesis) >= _SAME_SAMPLING:
+            return False
+        return hypothesis.trespass < _UNLIKE_VIEWS or not self._compact
+
+    @cached_property
+    def _compact(self) -> bool:
+        cloud = self.pair.small.cloud
+        near, far = np.quantile(np.linalg.norm(cloud.sample - cloud.sensor, axis=1), (0.05, 0.95))
+        return bool(far < _COMPACT * near)
 
     def holds(self, hypothesis: Hypothesis, freedom: Freedom) -> bool:
         """Whether some small part, such as an object on a table, stops all the motions that seem free."""
-        if self.shares_sampling(hypothesis):  # The rings in a bare corridor would pass for such a part.
+        if self.sensor_gap(hypothesis) < ON_TOP:  # The rings in a bare corridor would pass for such a part.
             return False
         pose, pivot = hypothesis.pose, tuple(freedom.pivot.tolist())
-        for motion in self.voxel * freedom.softest:
-            pushed = [nudged(pose, tuple(m[:3]), tuple(m[3:]), pivot) for m in (motion, -motion)]
-            if max(self._push(hypothesis, zoom, pushed, on_surface=True) for zoom in (1, 2)) < _HOLDING:
-                return False
-        return True
+
+        def stops(motion: Array, zoom: int) -> bool:
+            probes, grid = self.probes(zoom, _ALL), self.pair.large.grid(self.fine / 2**zoom)
+            probes = probes.subset(probes.normals.any(axis=1))
+            pushed = (nudged(pose, tuple(each[:3]), tuple(each[3:]), pivot) for each in (motion, -motion))
+            states = look(probes, grid, pose)
+            return all(
+                _net_loss(count_changes(probes, grid, pose, states, each)) > _HOLDING for each in pushed
+            )
+
+        return all(
+            any(stops(length * motion, zoom) for length, zoom in _HOLDING_PUSHES)
+            for motion in self.voxel * freedom.softest
+        )
 
     def states(self, probes: Probes, pose: Pose, zoom: int = 0) -> Indices:
         """What each probe finds at a pose, at a magnification."""
@@ -92,7 +124,7 @@ class Inspector:
         if (zoom, most) not in self._probes:
             small, fine = self.pair.small, self.fine / 2**zoom
             points = small.fine(2.0 * fine) if zoom else voxel_means(small.fine(fine), 2.0 * fine)[0]
-            self._probes[zoom, most] = build_probes(points, self._surface(min(zoom, 1)), most)
+            self._probes[zoom, most] = build_probes(points, self._surface(min(zoom, 1)), self._planes, most)
         return self._probes[zoom, most]
 
     def _surface(self, zoom: int) -> Surface:
@@ -105,28 +137,27 @@ class Inspector:
             self._surfaces[zoom] = searchable(surface)
         return self._surfaces[zoom]
 
-    def _sharpness(self, hypothesis: Hypothesis, zoom: int) -> float:
+    def _sharpness(self, hypothesis: Hypothesis, zoom: int, most: int = _PROBES) -> float:
         """Push both ways along the principal axes of the fitting normals, and along the cloud's length."""
-        pose, fine, probes = hypothesis.pose, self.fine / 2**zoom, self.probes(zoom)
-        normals = probes.normals[look(probes, self.pair.large.grid(fine), pose) == FITS]
-        offsets = probes.positions - probes.positions.mean(axis=0)
-        axes: Array = np.linalg.eigh(np.array([normals.T @ normals, offsets.T @ offsets], float))[1]
+        pose, fine, probes = hypothesis.pose, self.fine / 2**zoom, self.probes(zoom, most)
+        if self.shares_sampling(hypothesis):  # Probes with no normal may be those of a lone ring.
+            probes = probes.subset(probes.normals.any(axis=1))
+        grid = self.pair.large.grid(fine)
+        states = look(probes, grid, pose)
+        normals, positions = (
+            probes.normals[states == FITS],
+            probes.positions - self._first.correspondences.pivot,
+        )
+        axes: Array = np.linalg.eigh(np.array([normals.T @ normals, positions.T @ positions], float))[1]
         steps = _PUSH * fine * np.vstack([axes[0].T, axes[1, :, 2]])
         pushed = [
             Pose(pose.rotation, move(pose, tuple(step))) for step in np.vstack([steps, -steps]).tolist()
         ]
-        return self._push(hypothesis, zoom, pushed, on_surface=self.shares_sampling(hypothesis))
+        tasks = [partial(count_changes, probes, grid, pose, states, each) for each in pushed]
+        return min(map(_net_loss, self._workers.run(tasks)))
 
-    def _push(self, hypothesis: Hypothesis, zoom: int, pushed: list[Pose], on_surface: bool) -> float:
-        """The least net loss of fitting probes, in standard deviations of a fair coin.
 
-        `on_surface` leaves out the probes with no normal, which may be those of a lone ring.
-        """
-        probes, grid = self.probes(zoom), self.pair.large.grid(self.fine / 2**zoom)
-        if on_surface:
-            probes = probes.subset(probes.normals.any(axis=1))
-        states = look(probes, grid, hypothesis.pose)
-        changes = self._workers.run(
-            [partial(count_changes, probes, grid, hypothesis.pose, states, p) for p in pushed]
-        )
-        return min((lost - gained) / math.sqrt(lost + gained + 1.0) for lost, gained in changes)
+def _net_loss(changes: tuple[int, int]) -> float:
+    """Of fitting probes, in standard deviations of a fair coin."""
+    lost, gained = changes
+    return (lost - gained) / math.sqrt(lost + gained + 1.0)

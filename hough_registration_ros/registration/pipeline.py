@@ -94,7 +94,7 @@ def _past_company(
     if not too_few_points(rest, settings.voxel_size):
         other, found = hough_transform(rest, prior, settings, _GLANCE)
         trusted = other.status in (Status.ACCEPTED, Status.AMBIGUOUS, Status.DEGENERATE)
-        if found and found.sound and trusted and not found.inspector.shares_sampling(found.winner):
+        if found and found.winner.sound and trusted and not found.inspector.shares_sampling(found.winner):
             world = which_is_the_world(
                 pair, still.pose, other.transform, found.inspector.voxel, found.inspector.fine
             )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..voting.peaks import distinct, peaks_from_poses
 from .inspection import Inspector
 from .lookalikes import Comparison
-from .scoring import BLUNTEST, LEAST_LEAD, PLAUSIBLE, SHARPEST, merit
+from .scoring import HOPELESS, LEAST_LEAD, SHARPEST, merit
 from .search import Hypothesis
 
 # Confidence is the winner's merit less this share of its best rival's, which shows what chance can do here.
@@ -14,17 +14,17 @@ RIVAL_WEIGHT = 0.7
 # The merit of a rival where there is none, or only a hopeless one.
 NO_RIVAL = -6.0
 # A prior hides the rivals, so a usual one is assumed.
-_HIDDEN_RIVAL = -3.0
+_HIDDEN_RIVAL = -4.0
 # Confidence that accepts a pose, and that makes a finer search needless.
 ACCEPTING, DECISIVE = 1.75, 4.0
-# A rival within this of the winner calls for a finer search.
-DECISIVE_LEAD = 3.0
+# A rival within this of the winner calls for a finer search, and so does a winner of less than this merit.
+DECISIVE_LEAD, _DECISIVE_MERIT = 3.0, 2.0
 # A pose outside the domain that has this much more merit shows that the prior is wrong.
 _OUTSIDE_LEAD = 2.0
 # Poses are rivals if they differ by more than this angle, or by so many voxels of the first search.
 RIVAL_ANGLE, RIVAL_VOXELS = math.radians(10.0), 1.0
-# Hypotheses that one ranking inspects, and the score below which no sharpness would save one.
-_MOST_INSPECTED, _HOPELESS = 8, -3.5
+# Hypotheses that one ranking inspects.
+_MOST_INSPECTED = 8
 # A place that scores this much less than the best, and less than nothing, is no lookalike.
 _OUTCLASSED = 4.0
 # A lookalike that was told apart shows no more of chance than this merit does.
@@ -47,24 +47,13 @@ class Ranking:
         return _confidence(self.winner.merit, self.rival_merit)
 
     @property
-    def sharp(self) -> bool:
-        return (self.winner.sharpness or 0.0) > BLUNTEST
-
-    @property
-    def sound(self) -> bool:
-        """Whether the winner fits by itself, whatever its rivals. Corners are sharp even if they meet by chance."""
-        return self.sharp and self.winner.score > (
-            _HOPELESS if self.winner.search.domain.guess else PLAUSIBLE
-        )
-
-    @property
     def decisive(self) -> bool:
         """Whether a finer search would be wasted."""
         if self.outsider:
             return _is_decisive(self.outsider.merit, max(self.rival_merit, self.winner.merit))
         if self.ties and self.inspector.pair.has_map:  # Finer voxels would not tell like places apart.
             return not self.hypotheses[-1].search.scale.first and self.winner.merit > DECISIVE
-        return self.sound and not self.ties and _is_decisive(self.winner.merit, self.rival_merit)
+        return self.winner.sound and not self.ties and _is_decisive(self.winner.merit, self.rival_merit)
 
 
 def _confidence(own: float, rival: float) -> float:
@@ -72,7 +61,7 @@ def _confidence(own: float, rival: float) -> float:
 
 
 def _is_decisive(own: float, rival: float) -> bool:
-    return _confidence(own, rival) >= DECISIVE and own - rival >= DECISIVE_LEAD
+    return own >= _DECISIVE_MERIT and _confidence(own, rival) >= DECISIVE and own - rival >= DECISIVE_LEAD
 
 
 def rank(hypotheses: list[Hypothesis], inspector: Inspector) -> Ranking | None:
@@ -84,11 +73,16 @@ def rank(hypotheses: list[Hypothesis], inspector: Inspector) -> Ranking | None:
     floor = _HIDDEN_RIVAL if search.domain.restricted else NO_RIVAL
     contenders = _apart(inside, search.scale.voxel)
     _inspect_leaders(contenders, inspector, floor)
-    contenders.sort(key=lambda each: (each.sharpness is None and each.score < _HOPELESS, -each.merit))
+    if not (inspector.repetitive or inspector.pair.has_map) and _fit_in_several_ways(contenders, reach):
+        inspector.repetitive = True
+        for hypothesis in hypotheses:
+            hypothesis.sharpness = None
+        _inspect_leaders(contenders, inspector, floor)
+    contenders.sort(key=lambda each: (each.sharpness is None and each.score < HOPELESS, -each.merit))
     winner, *rivals = contenders = _apart(contenders, reach)
     inspector.inspect(winner)
     ties, beaten = [], []
-    if inspector.pair.has_map and winner.score > _HOPELESS and rivals:
+    if inspector.pair.has_map and winner.score > HOPELESS and rivals:
         worthy = [each for each in contenders if each.score > min(winner.score - _OUTCLASSED, 0.0)]
         winner, ties, beaten = Comparison(inspector).tell_apart(worthy)
         rivals = _apart([winner, *contenders], reach)[1:]
@@ -108,21 +102,28 @@ def _apart(hypotheses: list[Hypothesis], reach: float) -> list[Hypothesis]:
     return [each for each, kept in zip(hypotheses, distinct(peaks, RIVAL_ANGLE, reach), strict=True) if kept]
 
 
+def _fit_in_several_ways(contenders: list[Hypothesis], reach: float) -> bool:
+    sound = sorted((each for each in contenders if each.sound), key=lambda each: -each.merit)
+    return bool(sound) and any(
+        each.merit > sound[0].merit - DECISIVE_LEAD for each in _apart(sound, reach)[1:]
+    )
+
+
 def _inspect_leaders(contenders: list[Hypothesis], inspector: Inspector, floor: float) -> None:
     """Go down the scores until none that is left could matter, however sharp it turned out."""
     waiting = [each for each in contenders if each.sharpness is None]
     for hypothesis in waiting[:_MOST_INSPECTED]:
         if merits := sorted(each.merit for each in contenders if each.sharpness is not None):
-            hope = max(merit(hypothesis.score, SHARPEST), floor)
+            hope = max(merit(hypothesis.score, SHARPEST, hypothesis.least_score), floor)
             outdone = len(merits) > 1 and hope < merits[-2] - LEAST_LEAD
-            if hypothesis.score < _HOPELESS or outdone or _is_decisive(merits[-1], hope):
+            if hypothesis.score < HOPELESS or outdone or _is_decisive(merits[-1], hope):
                 return
         inspector.inspect(hypothesis)
 
 
 def _outsider(hypotheses: list[Hypothesis], winner: Hypothesis, inspector: Inspector) -> Hypothesis | None:
     best = max(hypotheses, key=lambda each: each.score)
-    if best.inside or merit(best.score, SHARPEST) < winner.merit + _OUTSIDE_LEAD:
+    if best.inside or merit(best.score, SHARPEST, best.least_score) < winner.merit + _OUTSIDE_LEAD:
         return None
     inspector.inspect(best)
     if best.merit < winner.merit + _OUTSIDE_LEAD or len(_apart([winner, best], inspector.voxel)) == 1:

@@ -11,7 +11,8 @@ from ..compute.jit import kernel
 from ..compute.rows import Parts
 from ..rotations.poses import Pose, pose_from_transform, transform_from_pose
 from ..surface.contact import MOST_CONTACTS, pair_contacts
-from ..surface.normals import Surface, wall_axes
+from ..surface.normals import Surface
+from ..surface.planes import wall_axes
 from ..voting.peaks import PEAK, Peaks, peak_pose, peaks_from_poses
 from ..voting.shifts import ShiftTable, choose_voters, shift_table, vote_for_shifts
 from .scoring import LEAST_LEAD, PLAUSIBLE, with_support

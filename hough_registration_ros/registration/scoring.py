@@ -21,12 +21,16 @@ WEIGHTS = {
 }
 PLAUSIBLE = -1.0
 """A pose that scores more than this fits where the clouds touch, though perhaps by chance."""
+CONVINCING = 1.0
+"""One that scores more is seldom chance."""
+HOPELESS = -3.5
+"""One that scores less is wrong even where a prior expects it."""
 LEAST_LEAD = 1.0
 """Poses that score within this of each other cannot be told apart."""
 BLUNTEST, SHARPEST = 2.0, 10.0
 """In standard deviations: no blunter pose is accepted, and more sharpness than this says nothing more."""
 # The sharpness at which merit equals score, and the weight of its logarithm, roughly.
-_USUAL_SHARPNESS, _SHARPNESS_WEIGHT = 3.3, 4.0
+USUAL_SHARPNESS, _SHARPNESS_WEIGHT = 3.3, 4.0
 # What a cloud with no viewpoint is charged: between what right and wrong poses show.
 _UNKNOWN_TRESPASS, _UNKNOWN_BACK_TO_BACK = 0.03, 0.1
 # That guess counts as much as this many points in sight.
@@ -68,6 +72,10 @@ def with_support(own_score: float, own: int, other: int) -> float:
     return own_score + WEIGHTS["support"] * max(math.log1p(other) - math.log1p(own), 0.0)
 
 
-def merit(own_score: float, sharpness: float) -> float:
-    """The score, corrected by how sharp the pose is."""
-    return own_score + _SHARPNESS_WEIGHT * (math.asinh(sharpness / 3.0) - math.asinh(_USUAL_SHARPNESS / 3.0))
+def merit(own_score: float, sharpness: float, least: float) -> float:
+    """The score, corrected by how sharp the pose is.
+
+    Corners are sharp even if they meet by chance, so the gain fades out just under the least sound score.
+    """
+    gain = _SHARPNESS_WEIGHT * (math.asinh(sharpness / 3.0) - math.asinh(USUAL_SHARPNESS / 3.0))
+    return own_score + min(gain, 2.0 * max(own_score - least + 1.0, 0.0))

@@ -16,7 +16,7 @@ from ..voting.sharpening import LEVEL, sharpen
 from .domain import Domain
 from .refinement import Fit
 from .scale import Scale
-from .scoring import merit, score, terms, trespass
+from .scoring import BLUNTEST, CONVINCING, HOPELESS, PLAUSIBLE, USUAL_SHARPNESS, merit, score, terms, trespass
 from .settings import Settings
 from .verification import EVIDENCE, settle, weigh
 
@@ -65,7 +65,23 @@ class Hypothesis:
 
     @property
     def merit(self) -> float:
-        return self.score if self.sharpness is None else merit(self.score, self.sharpness)
+        return self.score if self.sharpness is None else merit(self.score, self.sharpness, self.least_score)
+
+    @property
+    def sharp(self) -> bool:
+        return (self.sharpness or 0.0) > BLUNTEST
+
+    @property
+    def sound(self) -> bool:
+        """Whether it fits by itself, whatever its rivals. If only a prior makes it so, it must be clearly sharp."""
+        if self.inside and self.search.domain.guess and self.score < CONVINCING:
+            return self.score > self.least_score and (self.sharpness or 0.0) > USUAL_SHARPNESS
+        return self.sharp and self.score > PLAUSIBLE
+
+    @property
+    def least_score(self) -> float:
+        """A prior leaves chance few poses to try, so a small or sparse cloud can do with less."""
+        return HOPELESS if self.inside and self.search.domain.guess else PLAUSIBLE
 
 
 def later_levels(search: Search, peaks: Peaks) -> Peaks:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..rotations.poses import IDENTITY
 from ..surface.normals import searchable
-from .distortions import fits_better_mirrored, fits_better_resized
+from .distortions import better_distorted
 from .freedom import find_freedom
 from .ranking import ACCEPTING, Ranking
 from .result import Status
@@ -37,41 +37,29 @@ def judge(ranking: Ranking, free_directions: Sequence[str]) -> Verdict:
         return Verdict(Status.DEGENERATE, reason)
     if (
         ranking.ties
-        and ranking.sharp
+        and winner.sharp
         and winner.merit > _LOOKALIKE_MERIT
         and winner.overlap > _LOOKALIKE_OVERLAP
     ):
         cure = "a tighter prior" if search.domain.guess else "a prior"
         reason = f"{len(ranking.ties) + 1} different poses fit about equally well; if one is right, {cure} can pick it"
         return Verdict(Status.AMBIGUOUS, reason)
-    if confident and ranking.sound and not ranking.ties and not free_directions:
+    if confident and winner.sound and not ranking.ties and not free_directions:
         if winner.overlap < search.settings.min_overlap:
             return Verdict(
                 Status.LOW_OVERLAP, f"only {overlap}, and min_overlap is {search.settings.min_overlap:.0%}"
             )
-        if distortion := _distortion(ranking):
+        if distortion := better_distorted(winner):
             return Verdict(Status.NO_CONSENSUS, f"the clouds fit better with one of them {distortion}")
         return Verdict(Status.ACCEPTED, f"{overlap}, and no other pose comes close")
     if winner.score > PLAUSIBLE and winner.overlap < _SMALL_OVERLAP:
         return Verdict(Status.LOW_OVERLAP, f"only {overlap}, too little to rule out chance")
-    if winner.score > PLAUSIBLE and not ranking.sharp:
+    if winner.score > PLAUSIBLE and not winner.sharp:
         reason = "the best pose fits as well when it is pushed aside; the clouds may show different places"
         return Verdict(Status.NO_CONSENSUS, reason)
     return Verdict(
         Status.NO_CONSENSUS, "no pose fits better than chance would; the clouds may show different places"
     )
-
-
-def _distortion(ranking: Ranking) -> str:
-    winner = ranking.winner
-    if (
-        ranking.inspector.pair.has_map and winner.search.domain.guess
-    ):  # A mirrored scan has no place to start from.
-        return "resized" if fits_better_resized(winner) else ""
-    mirrored, resized = winner.search.workers.run(
-        [lambda: fits_better_mirrored(winner), lambda: fits_better_resized(winner)]
-    )
-    return "mirrored" if mirrored else "resized" if resized else ""
 
 
 def _is_featureless(hypothesis: Hypothesis) -> bool:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array, Indices, Points, Rotation, Scalars
+from ..compute.arrays import Array, Indices, Points, Scalars
 from ..compute.hashing import EMPTY, cell_key, key_step, new_table, slot_of
 from ..compute.jit import kernel
 from ..compute.rows import column, row, set_row
 from ..compute.workers import Workers
-from ..rotations.formulas import add, cross, dot, perpendicular, scaled, subtract, unit
+from ..rotations.formulas import add, dot, scaled, subtract
 from .grid import Grid, build_grid, gather, within
 from .scatter import about_mean, eigenvalues, eigenvector, outer, plus
 from .voxels import voxel_means
@@ -22,8 +22,6 @@ WIDE_RADIUS = 3.0
 LINE_LIKE = 0.06
 # Gathered voxels: 27 cells of WIDE_RADIUS hold at most 10^3.
 _ROOM = 1100
-# Normals that the axes of walls are taken from, those that are tried as one, and how near the others must be.
-_AXES_SAMPLE, _AXES_TRIED, _ALIKE_COSINE = 1000, 60, 0.98
 NORMAL = 3
 """Where the normal starts in a row of `Surface.points`, after the position."""
 
@@ -64,19 +62,6 @@ def searchable(surface: Surface) -> Surface:
     while not _mark_nearest(surface := surface._replace(nearest=new_table(capacity))):
         capacity *= 2
     return surface
-
-
-def wall_axes(surface: Surface) -> Rotation:
-    """Rows of the commonest normal, the commonest across it, and a third: in a building, those of its walls."""
-    normals, axes = surface.normals[:: 1 + len(surface.points) // _AXES_SAMPLE].astype(np.float64), []
-    for _ in range(2):
-        cosines = normals[:: 1 + len(normals) // _AXES_TRIED] @ normals.T
-        alike = np.abs(cosines) > _ALIKE_COSINE
-        best = alike.sum(axis=1).argmax()
-        axes.append(np.array(unit(tuple((alike[best] * np.sign(cosines[best])) @ normals))))
-        across = normals - np.outer(heights := normals @ axes[0], axes[0])
-        normals = np.vstack([across[np.abs(heights) < 0.25], perpendicular(tuple(axes[0]))])
-    return np.array([*axes, cross(tuple(axes[0]), tuple(axes[1]))])
 
 
 @kernel

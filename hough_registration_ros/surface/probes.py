@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Indices, Mask, Points
+from ..compute.arrays import Array, Indices, Mask, Points
 from ..compute.hashing import EMPTY, cell_key, key_step, look_up
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, bits
@@ -14,6 +14,7 @@ from ..rotations.poses import Pose, move
 from .contact import nearest
 from .grid import Grid
 from .normals import NORMAL, Surface
+from .planes import THIN
 from .view import View, clearance
 
 FITS, NEAR, APART, CONTRADICTED = range(4)
@@ -21,8 +22,6 @@ FITS, NEAR, APART, CONTRADICTED = range(4)
 # In radii of the ball that is searched, which is half a cell of the grid. A point of a rough surface fits
 # within the first distance. One of a flat surface fits anywhere in the ball, within the second of its plane.
 _FITTING_DISTANCE, _FITTING_HEIGHT = 0.46, 0.28
-# In voxels: a surface that is thinner than this is flat.
-_FLAT = 0.1
 # A motion slides a flat surface along itself if less than this share of it goes along the normal.
 _SLIDING = 0.3
 # In radii of the ball, and in ranges: this far in front of what a sensor saw, a point is in its free space.
@@ -41,12 +40,12 @@ class Probes(NamedTuple):
         return Probes(self.positions[rows], self.normals[rows], self.flat[rows])
 
 
-def build_probes(points: Points, surface: Surface, most: int) -> Probes:
-    """Up to `most` of the points, with the normals of their own searchable surface."""
+def build_probes(points: Points, surface: Surface, planes: Array, most: int) -> Probes:
+    """Up to `most` of the points, with the normals of their own searchable surface and its large planes."""
     count = min(len(points), most)
     positions = points[np.arange(count) * len(points) // max(count, 1), :3].copy()
     probes = Probes(positions, np.zeros_like(positions), np.zeros(count, np.bool_))
-    _describe(probes, surface)
+    _describe(probes, surface, planes)
     return probes
 
 
@@ -65,14 +64,20 @@ def look_for_contradictions(probes: Probes, grid: Grid, pose: Pose, surface: Sur
 
 
 @kernel
-def _describe(probes: Probes, surface: Surface) -> None:
+def _describe(probes: Probes, surface: Surface, planes: Array) -> None:
+    """What lies in a large plane is flat, even a lone ring on the ground or one that passes a tree."""
     for index in range(len(probes.flat)):
         voxel = nearest(surface, row(probes.positions, index, 0))
         if voxel != EMPTY:
             gap = subtract(row(probes.positions, index, 0), row(surface.points, voxel, 0))
             if dot(gap, gap) < 1.5 * surface.voxel**2:
                 set_row(probes.normals, index, row(surface.points, voxel, NORMAL), 0)
-                probes.flat[index] = surface.thickness[voxel] < _FLAT * surface.voxel
+                probes.flat[index] = surface.thickness[voxel] < THIN * surface.voxel
+        for plane in range(len(planes)):
+            normal = row(planes, plane, 0)
+            if abs(dot(normal, row(probes.positions, index, 0)) - planes[plane, 3]) < THIN * surface.voxel:
+                set_row(probes.normals, index, normal, 0)
+                probes.flat[index] = True
 
 
 @helper

@@ -19,8 +19,8 @@ from .peaks import PEAK, Peaks
 
 # Of one family.
 _FEWEST_VOTERS, _MOST_VOTERS = 40, 200
-# A table with more cells than this, or more along one side, gets cells wider than a voxel.
-_MOST_CELLS, _LONGEST = 8e6, 1500
+# A table with more cells than this, in all or for each of the target's voxels, or along one side, gets cells wider than a voxel.
+_MOST_CELLS, _CELLS_PER_VOXEL, _LONGEST = 8e6, 100, 1500
 # Cells at each face of the table that stay empty, so that no neighbour lies outside.
 _RIM = 2
 # The column of a voter's family, after its position and normal.
@@ -53,7 +53,8 @@ def shift_table(target: Surface, places: Points, margin: float, reach: float) ->
     # Two flat clouds do not meet at their rims one above the other.
     margins = (np.minimum(margin, 0.25 * (high - low)) if len(places) > 1 else margin) + 2.0 * target.voxel
     corner, sizes = low - margins, high - low + 2.0 * margins
-    cell = max(target.voxel, float(np.cbrt(sizes.prod() / _MOST_CELLS)), float(sizes.max()) / _LONGEST)
+    most = min(_MOST_CELLS, _CELLS_PER_VOXEL * len(target.points))
+    cell = max(target.voxel, float(np.cbrt(sizes.prod() / most)), float(sizes.max()) / _LONGEST)
     points, turn = target.points, axes.T.astype(np.float32)
     if reach < np.inf:
         gaps = target.positions - places.mean(axis=0).astype(np.float32)
@@ -115,19 +116,21 @@ def _cast(voters: Array, voxels: Array, words: Array, places: Array) -> None:
 
 @helper
 def _height(word: int) -> float:
-    first, second, third = word & _FIELD, (word >> _BITS) & _FIELD, (word >> 2 * _BITS) & _FIELD
-    return np.float32(first + 1) * np.float32(second + 1) * np.float32(third + 1) - np.float32(1.0)
+    first, second = np.int32((word & _FIELD) + 1), np.int32(((word >> _BITS) & _FIELD) + 1)
+    third = np.int32(((word >> 2 * _BITS) & _FIELD) + 1)
+    return np.float32(first) * np.float32(second) * np.float32(third) - np.float32(1.0)
 
 
 @kernel
 def _find_peaks(words: Array, heights: Array, slab: int, line: int, cells: Indices, tallest: Scalars) -> None:
     """Heights are those of blocks of eight cells, since a peak may straddle their faces."""
     reach = slab + line + 1
-    for cell in range(len(words) - reach):
-        block = 0
-        for step in (0, line, slab, slab + line):
-            block += words[np.uint64(cell + step)] + words[np.uint64(cell + step + 1)]
-        heights[cell] = _height(block)
+    low, high = words[:-reach], words[1:]
+    beside, above, both = words[line:], words[slab:], words[slab + line :]
+    for index in range(len(low)):  # Unsigned, so that the loop is vectorised.
+        cell, after = np.uint64(index), np.uint64(index + 1)
+        block = low[cell] + high[cell] + beside[cell] + beside[after]
+        heights[cell] = _height(block + above[cell] + above[after] + both[cell] + both[after])
     for cell in range(reach, len(words) - reach):
         height, beaten = heights[np.uint64(cell)], False
         if height <= tallest[-1]:
