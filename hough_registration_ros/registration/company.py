@@ -13,7 +13,7 @@ from ..rotations.transforms import transform_points
 from ..surface.cloud import clean
 from ..surface.normals import build_surface, searchable
 from ..surface.planes import large_planes
-from ..surface.probes import APART, CONTRADICTED, FITS, Probes, build_probes, look
+from ..surface.probes import APART, CONTRADICTED, FITS, Probes, bare_probes, build_probes, look
 from ..surface.voxels import voxel_means
 from .cloud_pair import CloudPair
 from .inspection import ON_TOP
@@ -64,9 +64,7 @@ def without(pair: CloudPair, pose: Pose, fine: float) -> CloudPair:
     rests = []
     for own, other, motion in ((pair.small, pair.large, pose), (pair.large, pair.small, inverse(pose))):
         points = own.cloud.points
-        states = look(
-            Probes(points, np.zeros_like(points), np.zeros(len(points), np.bool_)), other.grid(fine), motion
-        )
+        states = look(bare_probes(points), other.grid(fine), motion)
         rests.append(Prepared(clean(points[states == APART] + own.cloud.centre), own.workers))
     return CloudPair(*rests[:: -1 if pair.reversed else 1])
 

@@ -3,6 +3,7 @@
 Part of such a cloud still fits: a street is nearly its own mirror image, and a corner has no size.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -21,8 +22,8 @@ SIZES = (0.8, 0.89, 1.12, 1.25)
 """Factors that are tried on a cloud. Settling bridges the steps between them."""
 # A distorted cloud must score this much more, descriptors aside.
 _LEAD = 1.0
-# No mirrored cloud reaches this score.
-_TOO_GOOD = 7.0
+# Scores that distorted clouds stay well under.
+_TOO_GOOD_RESIZED, _TOO_GOOD_MIRRORED = 4.0, 7.0
 # A peak of a distorted cloud is verified if it has this share of the winner's support, within so many voxels.
 _CONTENDING, _REACH = 0.8, 2.5
 
@@ -30,9 +31,11 @@ _CONTENDING, _REACH = 0.8, 2.5
 def better_distorted(winner: Hypothesis) -> str:
     """The distortion with which the clouds fit better, or an empty text."""
     search = winner.search
-    tasks = {"resized": partial(_fits_better_resized, winner)}
+    tasks: dict[str, Callable[[], bool]] = {}
+    if winner.score < _TOO_GOOD_RESIZED:
+        tasks["resized"] = partial(_fits_better_resized, winner)
     # With a prior, the correspondences hold only a patch of a map, in which chance would find a mirror image.
-    if winner.score < _TOO_GOOD and not (search.domain.guess and search.views[1].reach == 0.0):
+    if winner.score < _TOO_GOOD_MIRRORED and not (search.domain.guess and search.views[1].reach == 0.0):
         tasks["mirrored"] = lambda: _outscore(_voted(winner, _distorted(search, -1.0, 1.0)), winner)
     better = search.workers.run(list(tasks.values()))
     return next((name for name, fits in zip(tasks, better, strict=True) if fits), "")

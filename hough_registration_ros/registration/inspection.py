@@ -5,6 +5,7 @@ hedges fit anywhere along a row. But such a fit is as good a little farther on.
 """
 
 import math
+from collections.abc import Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,17 +14,26 @@ from ..compute.arrays import Array, Indices
 from ..rotations.poses import Pose, move, nudged
 from ..surface.normals import Surface, build_surface, searchable
 from ..surface.planes import large_planes
-from ..surface.probes import FITS, Probes, build_probes, count_changes, look, look_for_contradictions
+from ..surface.probes import (
+    CONTRADICTED,
+    FITS,
+    NEAR,
+    Probes,
+    build_probes,
+    count_changes,
+    look,
+    look_for_contradictions,
+)
 from ..surface.voxels import voxel_means
 from .cloud_pair import CloudPair
 from .freedom import Freedom
 from .refinement import refine
-from .scoring import SHARPEST
+from .scoring import SHARPEST, USUAL_SHARPNESS
 from .search import Hypothesis, Search
 
 _PROBES, _GLANCE = 2000, 400
-# A glance with few probes is enough if it finds this sharpness, and that gives this merit.
-_CLEAR_GLANCE, _AMPLE_MERIT = 3.5, 3.5
+# A look is clear from this sharpness on: a glance can then be trusted, and a finer look is hardly better.
+_CLEAR = 3.0
 # In fine voxels: the length of a push, which is one voxel of the first search.
 _PUSH = 4.23
 ON_TOP = 0.5
@@ -34,6 +44,13 @@ _SAME_SAMPLING = 1.5
 _UNLIKE_VIEWS, _COMPACT = 0.2, 4.0
 # The sharpness that a common sampling can give by itself, with no gap between the sensors.
 _SAMPLING_SHARPNESS = 4.0
+# Rows of like trees fit in outline, and sharply. But their detail is less snug than the first share, and more of
+# it than the second is seen through. A noisy sensor gives only the one, and a moving thing only the other.
+_LOOSE, _CONTRADICTED = 0.57, 0.03
+# A common sampling alone does not make the detail this snug.
+_SNUG = 0.8
+# Added to the probes that a share is taken of, so that a handful prove nothing.
+_FEW = 5
 # A seemingly free motion is held if it is this sharp.
 _HOLDING = 3.0
 # How far it is pushed, in voxels, and at which magnification. A turn hardly moves a small part in the middle,
@@ -47,34 +64,67 @@ class Inspector:
 
     def __init__(self, pair: CloudPair, first: Search) -> None:
         self.pair, self.voxel, self.fine = pair, first.scale.voxel, first.scale.fine
-        self.repetitive = False
-        """Whether the two scans fit in several ways. Only their fine detail can then pick one."""
         self._first, self._workers = first, first.workers
-        self._planes = large_planes(first.source)
+        self._looks: dict[Hypothesis, Iterator[float]] = {}
         self._surfaces: dict[int, Surface] = {}
         self._probes: dict[tuple[int, int], Probes] = {}
 
-    def inspect(self, hypothesis: Hypothesis) -> None:
-        """Fill in its fit and sharpness, once. The sharpness must last over two neighbouring magnifications."""
-        if hypothesis.sharpness is not None:
+    def prepare(self) -> None:
+        """Build what the first inspection needs, so that a spare thread can."""
+        self.pair.small.grid(self.fine), self.pair.large.grid(self.fine), self.probes()
+
+    def inspect(self, hypothesis: Hypothesis, enough: float = math.inf) -> None:
+        """Refine it and measure its sharpness, until that is done or its merit is `enough`. A later call goes on."""
+        if hypothesis not in self._looks:
+            grids = self.pair.small.grid(self.fine), self.pair.large.grid(self.fine)
+            if fit := refine(*grids, hypothesis.pose, hypothesis.overlap, self._workers):
+                hypothesis.fit, hypothesis.pose = fit, fit.pose
+            self._looks[hypothesis] = self._ever_closer(hypothesis)
+        elif hypothesis.merit >= enough:
             return
-        grids = self.pair.small.grid(self.fine), self.pair.large.grid(self.fine)
-        if not hypothesis.fit and (fit := refine(*grids, hypothesis.pose, hypothesis.overlap, self._workers)):
-            hypothesis.fit, hypothesis.pose = fit, fit.pose
-        gap = self.sensor_gap(hypothesis) if self.shares_sampling(hypothesis) else math.inf
-        discount = _SAMPLING_SHARPNESS * max(1.0 - gap / _SAME_SAMPLING, 0.0) ** 2
-        # The coarsest look would only see two clouds of one sampling thin out alike, or shapes that repeat.
-        zoom = int(gap < math.inf or self.repetitive)
-        glance = self._sharpness(hypothesis, zoom, _GLANCE)
-        thinning = len(self.probes(zoom).flat) / len(self.probes(zoom, _GLANCE).flat)
-        hypothesis.sharpness = min(
-            0.5 * glance * math.sqrt(thinning) - discount, SHARPEST
-        )  # If the next were 0.
-        if glance < _CLEAR_GLANCE or hypothesis.merit < _AMPLE_MERIT:
-            looks = [self._sharpness(hypothesis, zoom), self._sharpness(hypothesis, zoom + 1)]
-            if zoom == 0 and looks[0] < SHARPEST:
-                looks[0] = max(looks[0], self._sharpness(hypothesis, 2))
-            hypothesis.sharpness = min(0.5 * sum(looks) - discount, SHARPEST)
+        for sharpness in self._looks[hypothesis]:
+            hypothesis.sharpness = min(sharpness, SHARPEST)
+            if hypothesis.merit >= enough or sharpness >= SHARPEST:
+                break
+
+    def _ever_closer(self, hypothesis: Hypothesis) -> Iterator[float]:
+        """The mean sharpness over the better two neighbouring magnifications; 0 stands for one not yet measured."""
+        alike = self.shares_sampling(hypothesis) and self._snugness(hypothesis.pose) < _SNUG
+        discount = (
+            _SAMPLING_SHARPNESS * (1.0 - self.sensor_gap(hypothesis) / _SAME_SAMPLING) ** 2 if alike else 0.0
+        )
+        zoom = int(alike)  # The coarsest look would only see two clouds of one sampling thin out alike.
+        if (glance := self._sharpness(hypothesis, zoom, _GLANCE)) > _CLEAR:
+            thinning = len(self.probes(zoom).flat) / len(self.probes(zoom, _GLANCE).flat)
+            if (estimate := 0.5 * glance * math.sqrt(thinning) - discount) > USUAL_SHARPNESS:
+                yield estimate
+        first = self._sharpness(hypothesis, zoom)
+        if (estimate := 0.5 * first - discount) > USUAL_SHARPNESS:
+            yield estimate
+        second = self._sharpness(hypothesis, zoom + 1)
+        if zoom == 0 and first < _CLEAR + second:
+            first = max(first, self._sharpness(hypothesis, 2))
+        yield 0.5 * (first + second) - discount
+
+    def fits_in_outline(self, pose: Pose) -> bool:
+        """Whether the shapes agree but their detail does not."""
+        return self._snugness(pose) < _LOOSE and self._contradicted(pose) > _CONTRADICTED
+
+    def _snugness(self, pose: Pose) -> float:
+        """Of the detail that comes near the other cloud, the share that fits it."""
+        probes = self.probes()
+        counts = np.bincount(
+            look(probes.subset(probes.detail), self.pair.large.grid(self.fine), pose), minlength=2
+        )
+        return float(counts[FITS] / (counts[FITS] + counts[NEAR] + _FEW))
+
+    def _contradicted(self, pose: Pose) -> float:
+        """The detail that the other sensor saw through, as a share of that and of what fits. A map sees nothing."""
+        if self._first.views[1].reach == 0.0:
+            return 0.0
+        probes = self.probes(1)
+        counts = np.bincount(self.states(probes.subset(probes.detail), pose, 1), minlength=CONTRADICTED + 1)
+        return float(counts[CONTRADICTED] / (counts[FITS] + counts[CONTRADICTED] + _FEW))
 
     def sensor_gap(self, hypothesis: Hypothesis) -> float:
         """In voxels: how far apart a pose puts the two sensors. Infinite if a cloud has no viewpoint."""
@@ -87,6 +137,10 @@ class Inspector:
         if self.sensor_gap(hypothesis) >= _SAME_SAMPLING:
             return False
         return hypothesis.trespass < _UNLIKE_VIEWS or not self._compact
+
+    @cached_property
+    def _planes(self) -> Array:
+        return large_planes(self._first.source)
 
     @cached_property
     def _compact(self) -> bool:

@@ -1,6 +1,7 @@
 """The method, in the paper's order."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -46,8 +47,9 @@ def hough_transform(
             search, peaks
         )  # In the Euler angles that are far from gimbal lock at each peak.
         verified = verify(search, levels)
-        hypotheses += verified + find_rivals(search, verified, pair.has_map)
         inspector = inspector or Inspector(pair, search)
+        rivals, _ = workers.run([partial(find_rivals, search, verified, pair.has_map), inspector.prepare])
+        hypotheses += [*verified, *rivals]
         ranking = rank(hypotheses, inspector)  # Refines the leading poses, and tests how sharp they are.
         if ranking and ranking.decisive:
             break
@@ -94,7 +96,7 @@ def _past_company(
     if not too_few_points(rest, settings.voxel_size):
         other, found = hough_transform(rest, prior, settings, _GLANCE)
         trusted = other.status in (Status.ACCEPTED, Status.AMBIGUOUS, Status.DEGENERATE)
-        if found and found.winner.sound and trusted and not found.inspector.shares_sampling(found.winner):
+        if found and found.sound and trusted and not found.inspector.shares_sampling(found.winner):
             world = which_is_the_world(
                 pair, still.pose, other.transform, found.inspector.voxel, found.inspector.fine
             )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..voting.peaks import distinct, peaks_from_poses
 from .inspection import Inspector
@@ -44,24 +45,25 @@ class Ranking:
 
     @property
     def confidence(self) -> float:
-        return _confidence(self.winner.merit, self.rival_merit)
+        return self.winner.merit - RIVAL_WEIGHT * self.rival_merit
+
+    @cached_property
+    def sound(self) -> bool:
+        """Whether the winner fits by itself, whatever its rivals."""
+        return self.winner.sound and not self.inspector.fits_in_outline(self.winner.pose)
 
     @property
     def decisive(self) -> bool:
         """Whether a finer search would be wasted."""
         if self.outsider:
-            return _is_decisive(self.outsider.merit, max(self.rival_merit, self.winner.merit))
+            return self.outsider.merit >= _decisive_merit(max(self.rival_merit, self.winner.merit))
         if self.ties and self.inspector.pair.has_map:  # Finer voxels would not tell like places apart.
             return not self.hypotheses[-1].search.scale.first and self.winner.merit > DECISIVE
-        return self.winner.sound and not self.ties and _is_decisive(self.winner.merit, self.rival_merit)
+        return self.sound and not self.ties and self.winner.merit >= _decisive_merit(self.rival_merit)
 
 
-def _confidence(own: float, rival: float) -> float:
-    return own - RIVAL_WEIGHT * rival
-
-
-def _is_decisive(own: float, rival: float) -> bool:
-    return own >= _DECISIVE_MERIT and _confidence(own, rival) >= DECISIVE and own - rival >= DECISIVE_LEAD
+def _decisive_merit(rival_merit: float) -> float:
+    return max(_DECISIVE_MERIT, DECISIVE + RIVAL_WEIGHT * rival_merit, DECISIVE_LEAD + rival_merit)
 
 
 def rank(hypotheses: list[Hypothesis], inspector: Inspector) -> Ranking | None:
@@ -73,14 +75,9 @@ def rank(hypotheses: list[Hypothesis], inspector: Inspector) -> Ranking | None:
     floor = _HIDDEN_RIVAL if search.domain.restricted else NO_RIVAL
     contenders = _apart(inside, search.scale.voxel)
     _inspect_leaders(contenders, inspector, floor)
-    if not (inspector.repetitive or inspector.pair.has_map) and _fit_in_several_ways(contenders, reach):
-        inspector.repetitive = True
-        for hypothesis in hypotheses:
-            hypothesis.sharpness = None
-        _inspect_leaders(contenders, inspector, floor)
     contenders.sort(key=lambda each: (each.sharpness is None and each.score < HOPELESS, -each.merit))
     winner, *rivals = contenders = _apart(contenders, reach)
-    inspector.inspect(winner)
+    inspector.inspect(winner, winner.merit)
     ties, beaten = [], []
     if inspector.pair.has_map and winner.score > HOPELESS and rivals:
         worthy = [each for each in contenders if each.score > min(winner.score - _OUTCLASSED, 0.0)]
@@ -102,23 +99,19 @@ def _apart(hypotheses: list[Hypothesis], reach: float) -> list[Hypothesis]:
     return [each for each, kept in zip(hypotheses, distinct(peaks, RIVAL_ANGLE, reach), strict=True) if kept]
 
 
-def _fit_in_several_ways(contenders: list[Hypothesis], reach: float) -> bool:
-    sound = sorted((each for each in contenders if each.sound), key=lambda each: -each.merit)
-    return bool(sound) and any(
-        each.merit > sound[0].merit - DECISIVE_LEAD for each in _apart(sound, reach)[1:]
-    )
-
-
 def _inspect_leaders(contenders: list[Hypothesis], inspector: Inspector, floor: float) -> None:
     """Go down the scores until none that is left could matter, however sharp it turned out."""
-    waiting = [each for each in contenders if each.sharpness is None]
-    for hypothesis in waiting[:_MOST_INSPECTED]:
-        if merits := sorted(each.merit for each in contenders if each.sharpness is not None):
-            hope = max(merit(hypothesis.score, SHARPEST, hypothesis.least_score), floor)
-            outdone = len(merits) > 1 and hope < merits[-2] - LEAST_LEAD
-            if hypothesis.score < HOPELESS or outdone or _is_decisive(merits[-1], hope):
+    hopes = [max(merit(each.score, SHARPEST, each.least_score), floor) for each in contenders]
+    done: list[float] = []
+    budget = _MOST_INSPECTED
+    for hypothesis, hope, next_hope in zip(contenders, hopes, [*hopes[1:], floor], strict=True):
+        if done:
+            outdone = len(done) > 1 and hope < sorted(done)[-2] - LEAST_LEAD
+            if budget == 0 or hypothesis.score < HOPELESS or outdone or max(done) >= _decisive_merit(hope):
                 return
-        inspector.inspect(hypothesis)
+        budget -= hypothesis.sharpness is None
+        inspector.inspect(hypothesis, math.inf if done else _decisive_merit(next_hope))
+        done.append(hypothesis.merit)
 
 
 def _outsider(hypotheses: list[Hypothesis], winner: Hypothesis, inspector: Inspector) -> Hypothesis | None:

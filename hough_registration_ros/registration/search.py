@@ -26,6 +26,7 @@ _REACH = 1.5
 _BLIND_SUPPORT = 20
 # How far a settled pose may still be from its refined self.
 _UNREFINED_ANGLE, _UNREFINED_VOXELS = 0.02, 0.3
+_MOSTLY = 0.5
 _PEAK_FIELDS = ["rotation", "image", "votes"]
 
 
@@ -73,7 +74,7 @@ class Hypothesis:
 
     @property
     def sound(self) -> bool:
-        """Whether it fits by itself, whatever its rivals. If only a prior makes it so, it must be clearly sharp."""
+        """Whether it is plausible and sharp. If only a prior makes it plausible, it must be clearly sharp."""
         if self.inside and self.search.domain.guess and self.score < CONVINCING:
             return self.score > self.least_score and (self.sharpness or 0.0) > USUAL_SHARPNESS
         return self.sharp and self.score > PLAUSIBLE
@@ -113,13 +114,14 @@ def verify(search: Search, levels: Peaks) -> list[Hypothesis]:
     support = (
         np.full(len(peaks), _BLIND_SUPPORT) if blind else count_support(search.correspondences, peaks, _REACH)
     )
-    columns = (
-        score(terms(evidence, support, all(view.reach > 0.0 for view in search.views))),
-        support,
-        np.minimum(evidence["on"] / len(source.points), 1.0),
-        trespass(evidence).sum(axis=1),
-        search.domain.contains(peaks, pivot, _UNREFINED_ANGLE, _UNREFINED_VOXELS * search.scale.voxel),
-    )
+    scores = score(terms(evidence, support, all(view.reach > 0.0 for view in search.views)))
+    overlaps = np.minimum(evidence["on"] / len(source.points), 1.0)
+    inside = search.domain.contains(peaks, pivot, _UNREFINED_ANGLE, _UNREFINED_VOXELS * search.scale.voxel)
+    if (
+        search.domain.guess
+    ):  # A cloud that mostly fits where it was expected is plausible, however little it shows.
+        scores = np.where(inside & (overlaps > _MOSTLY), np.maximum(scores, PLAUSIBLE), scores)
+    columns = scores, support, overlaps, trespass(evidence).sum(axis=1), inside
     rows = zip(poses_from_peaks(peaks, pivot), *(column.tolist() for column in columns), levels, strict=True)
     return [Hypothesis(*row, search) for row in rows]  # type: ignore[call-arg]
 

@@ -44,7 +44,7 @@ def judge(ranking: Ranking, free_directions: Sequence[str]) -> Verdict:
         cure = "a tighter prior" if search.domain.guess else "a prior"
         reason = f"{len(ranking.ties) + 1} different poses fit about equally well; if one is right, {cure} can pick it"
         return Verdict(Status.AMBIGUOUS, reason)
-    if confident and winner.sound and not ranking.ties and not free_directions:
+    if confident and ranking.sound and not ranking.ties and not free_directions:
         if winner.overlap < search.settings.min_overlap:
             return Verdict(
                 Status.LOW_OVERLAP, f"only {overlap}, and min_overlap is {search.settings.min_overlap:.0%}"
@@ -54,6 +54,10 @@ def judge(ranking: Ranking, free_directions: Sequence[str]) -> Verdict:
         return Verdict(Status.ACCEPTED, f"{overlap}, and no other pose comes close")
     if winner.score > PLAUSIBLE and winner.overlap < _SMALL_OVERLAP:
         return Verdict(Status.LOW_OVERLAP, f"only {overlap}, too little to rule out chance")
+    if winner.sound and not ranking.sound:
+        return Verdict(
+            Status.NO_CONSENSUS, "the clouds agree in outline but not in detail, as two like places do"
+        )
     if winner.score > PLAUSIBLE and not winner.sharp:
         reason = "the best pose fits as well when it is pushed aside; the clouds may show different places"
         return Verdict(Status.NO_CONSENSUS, reason)

@@ -35,16 +35,23 @@ class Probes(NamedTuple):
     normals: Points
     """Zero where the surface has none, as on a lone ring."""
     flat: Mask
+    detail: Mask
+    """Whether each lies off the large planes."""
 
     def subset(self, rows: Mask | Indices) -> "Probes":
-        return Probes(self.positions[rows], self.normals[rows], self.flat[rows])
+        return Probes(*(field[rows] for field in self))
+
+
+def bare_probes(positions: Points) -> Probes:
+    """Probes of which no surface is known."""
+    count = len(positions)
+    return Probes(positions, np.zeros_like(positions), np.zeros(count, np.bool_), np.ones(count, np.bool_))
 
 
 def build_probes(points: Points, surface: Surface, planes: Array, most: int) -> Probes:
     """Up to `most` of the points, with the normals of their own searchable surface and its large planes."""
     count = min(len(points), most)
-    positions = points[np.arange(count) * len(points) // max(count, 1), :3].copy()
-    probes = Probes(positions, np.zeros_like(positions), np.zeros(count, np.bool_))
+    probes = bare_probes(points[np.arange(count) * len(points) // max(count, 1), :3].copy())
     _describe(probes, surface, planes)
     return probes
 
@@ -77,7 +84,7 @@ def _describe(probes: Probes, surface: Surface, planes: Array) -> None:
             normal = row(planes, plane, 0)
             if abs(dot(normal, row(probes.positions, index, 0)) - planes[plane, 3]) < THIN * surface.voxel:
                 set_row(probes.normals, index, normal, 0)
-                probes.flat[index] = True
+                probes.flat[index], probes.detail[index] = True, False
 
 
 @helper
