@@ -3,6 +3,7 @@
 import argparse
 import cProfile
 import pstats
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 
@@ -25,14 +26,14 @@ from .timing import interleaved
 
 STAGES = {
     "Cleaning and scale": ("clean", "natural_voxel"),
-    "Fine voxels": ("fine",),
-    "Normals and free space": ("build_surface", "searchable", "build_view"),
-    "Frames and descriptors": ("describe_surface", "build_codebook"),
-    "Matching": ("match",),
-    "Votes and first level": ("pair_frames", "cast_votes", "leading_peaks"),
-    "Later levels and verification": ("_verify", "bounding_axes", "half_turns"),
-    "Polish, verdict and covariance": ("grid", "rank", "conclude"),
+    "Fine voxels, normals, frames and descriptors": ("layers",),
+    "Correspondences": ("correspond",),
+    "Votes, Hough levels and verification": ("vote", "first_level", "later_levels", "verify"),
+    "Rivals": ("find_rivals",),
+    "Refinement and sharpness": ("prepare", "rank"),
+    "Verdict and covariance": ("conclude",),
 }
+_REUSED = STAGES["Votes, Hough levels and verification"]
 # For one neighbour in a histogram: an offset, six dot products, the four squares and the curvature sums.
 _FLOPS_PER_NEIGHBOUR = 55
 
@@ -44,11 +45,13 @@ def stages(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
     profile = cProfile.Profile()
     for case in cases:
         profile.runcall(register, case.source, case.target, threads=1)
-    seconds = {
-        name: entry[3]
-        for (file, _, name), entry in pstats.Stats(profile).stats.items()
-        if "hough_reg" in file
-    }
+    seconds = Counter()
+    for (file, _, name), (*_, callers) in pstats.Stats(profile).stats.items():
+        # The later steps are also used inside the verdict, and count there.
+        for (_, _, caller), (*_, spent) in callers.items():
+            if "hough_reg" in file and (name not in _REUSED or caller == "hough_transform"):
+                seconds[name] += spent
+    seconds["register"] = pstats.Stats(profile).total_tt
     for stage, names in {**STAGES, "All": ("register",)}.items():
         spent = sum(seconds[name] for name in names)
         yield stage, f"{1000 * spent / len(cases):.1f} ms ({spent / seconds['register']:.0%})"

@@ -42,6 +42,13 @@ def hough(case: Case) -> Answer:
     return replace(answer, prepared_seconds=time.perf_counter() - start)
 
 
+def hough_with_voxel(case: Case) -> Answer:
+    """Given the customary voxel size, as the peers are."""
+    start = time.perf_counter()
+    result = register(case.source, case.target, case.pair.voxel, threads=THREADS)
+    return Answer(result.transform, result.accepted, time.perf_counter() - start)
+
+
 def polished(case: Case, transform: NDArray, accepted: bool | None, seconds: float) -> Answer:
     """Add GICP at the customary voxel size, with a reach of two voxels."""
     import small_gicp
@@ -110,5 +117,15 @@ def open3d_ransac(case: Case) -> Answer:
     return polished(case, np.array(result.transformation), None, time.perf_counter() - start)
 
 
-METHODS: dict[str, Callable[[Case], Answer]] = {"hough": hough, "kiss": kiss_matcher, "open3d": open3d_ransac}
-TITLES = {"hough": "This package", "kiss": "KISS-Matcher", "open3d": "Open3D RANSAC"}
+METHODS: dict[str, Callable[[Case], Answer]] = {
+    "hough": hough,
+    "voxel": hough_with_voxel,
+    "kiss": kiss_matcher,
+    "open3d": open3d_ransac,
+}
+TITLES = {
+    "hough": "This package",
+    "voxel": "This package, given the voxel size",
+    "kiss": "KISS-Matcher",
+    "open3d": "Open3D RANSAC",
+}

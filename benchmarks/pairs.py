@@ -18,6 +18,8 @@ FOUND, GROSSLY_WRONG = (5.0, 4.0), (12.0, 7.0)
 # Scenes of the public data that show the same thing, and so must not be paired as different places.
 _SAME_PLACE = {
     "7scenes_kitchen_frames": "3dmatch_redkitchen",
+    "building": "building_corridor",
+    "building_car_park": "building_corridor",
     "kinect_bunny_turntable": "stanford_bunny",
     "nclt": "nclt_campus",
     "stanford_dragon_side": "stanford_dragon",
@@ -67,22 +69,23 @@ def is_grossly_wrong(errors: tuple[float, float]) -> bool:
 
 
 def read_manifest(path: Path) -> list[Pair]:
-    """Read a JSON list of pairs. Only `source`, `target`, `voxel` and `target_from_source` are required."""
+    """Read a JSON list of pairs. One with no `target_from_source` shows different places, and needs no `voxel`."""
     pairs = []
     for number, entry in enumerate(json.loads(path.read_bytes()), start=1):
-        if missing := {"source", "target", "voxel", "target_from_source"} - entry.keys():
+        reference = entry.get("target_from_source")
+        if missing := {"source", "target", *(["voxel"] if reference else [])} - entry.keys():
             raise ValueError(f"pair {number} of {path} lacks {', '.join(sorted(missing))}")
         pairs.append(
             Pair(
                 entry.get("id", f"{entry['source']} {entry['target']}"),
-                entry.get("domain", "scans"),
+                entry.get("domain", "scans") if reference else "different",
                 entry.get("scene", Path(entry["source"]).parent.name),
                 path.parent / entry["source"],
                 path.parent / entry["target"],
-                float(entry["voxel"]),
+                float(entry.get("voxel", np.nan)),
                 float(entry.get("overlap", np.nan)),
                 bool(entry.get("loose_reference", False)),
-                np.array(entry["target_from_source"], float).reshape(4, 4),
+                np.array(reference, float).reshape(4, 4) if reference else None,
             )
         )
     return pairs
@@ -134,7 +137,7 @@ def different_places(pairs: list[Pair], count: int) -> list[Pair]:
 
 def add_manifest_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "manifest", nargs="?", type=Path, default=DEFAULT_MANIFEST, help="a JSON list of pairs"
+        "manifests", nargs="*", type=Path, default=[DEFAULT_MANIFEST], help="JSON lists of pairs"
     )
     parser.add_argument(
         "--different", type=int, default=240, metavar="N", help="add N pairs of different places"
@@ -143,8 +146,10 @@ def add_manifest_options(parser: argparse.ArgumentParser) -> None:
 
 
 def manifest_pairs(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> list[Pair]:
-    try:
-        pairs = read_manifest(arguments.manifest)
-    except (OSError, ValueError) as error:
-        parser.error(f"cannot read the manifest {arguments.manifest}: {error}")
+    pairs = []
+    for manifest in arguments.manifests:
+        try:
+            pairs += read_manifest(manifest)
+        except (OSError, ValueError) as error:
+            parser.error(f"cannot read the manifest {manifest}: {error}")
     return pairs + different_places(pairs, arguments.different)

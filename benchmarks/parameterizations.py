@@ -12,20 +12,15 @@ from tqdm import tqdm
 from hough_registration_ros import Settings, register
 from hough_registration_ros.compute.hashing import new_table
 from hough_registration_ros.compute.lanes import WIDTH
-from hough_registration_ros.compute.workers import Workers
-from hough_registration_ros.registration.cloud_pair import CloudPair
-from hough_registration_ros.registration.domain import domain_of
-from hough_registration_ros.registration.first_level import hold_ballot, peaks_of
-from hough_registration_ros.registration.ladder import plan_scales
-from hough_registration_ros.registration.prepared import Prepared
+from hough_registration_ros.registration.first_level import peaks_of, vote
 from hough_registration_ros.rotations import matrix_from_euler, matrix_from_rotvec
 from hough_registration_ros.rotations.poses import move
-from hough_registration_ros.surface.cloud import clean
 from hough_registration_ros.voting.charts import safe_chart
 from hough_registration_ros.voting.parameterizations import PARAMETERIZATIONS, chart_bits
 from hough_registration_ros.voting.table import ROWS, VOTES, tabulate
 
 from .pairs import DEFAULT_MANIFEST, Case, Pair, read_manifest, turned_to
+from .steps import searches
 from .tables import table
 
 _AXIS = np.array([2.0, 3.0, 6.0]) / 7.0
@@ -56,12 +51,9 @@ class Measure(NamedTuple):
 
 def measure(case: Case, parameterization: str) -> Measure:
     """Right votes are within one first-level cell of the truth. Shares are by weight, in rotation alone."""
-    settings, workers = Settings(parameterization=parameterization), Workers()
-    pair = CloudPair(*(Prepared(clean(cloud), workers) for cloud in (case.source, case.target)))
-    scale, domain = next(plan_scales(pair, 0.0)), domain_of(pair, None, settings)
-    ballot = hold_ballot(pair.layers(scale, workers), pair, domain, scale, settings, workers)
-    votes, cells, truth = ballot.votes, ballot.tables[0], pair.pose(case.target_from_source)
-    gaps = np.linalg.norm(votes["image"] - move(truth, ballot.matches.pivot), axis=1)
+    pair, search = next(searches(case, Settings(parameterization=parameterization)))
+    votes, cells, truth = vote(search), search.tables[0], pair.pose(case.target_from_source)
+    gaps = np.linalg.norm(votes["image"] - move(truth, search.correspondences.pivot), axis=1)
     right = votes[
         (np.abs(votes["rotation"] @ truth.rotation) > np.cos(0.5 * cells.rotation))
         & (gaps < cells.translation)
@@ -76,7 +68,7 @@ def measure(case: Case, parameterization: str) -> Measure:
         shares.append(float(np.sort(occupied[VOTES])[-_SHARP_CELLS:].sum()))
     result = register(case.source, case.target, refine=False, parameterization=parameterization)
     margins = [np.inf if level.margin is None else np.degrees(level.margin) for level in result.levels[1:]]
-    in_peak = peaks_of(right, ballot.tables, 1)["votes"].max(initial=0.0)
+    in_peak = peaks_of(right, search.tables, 1)["votes"].max(initial=0.0)
     return Measure(min(shares), in_peak, case.errors(result.transform)[0], min(margins))
 
 

@@ -1,4 +1,4 @@
-"""Run this package and its peers side by side on a manifest of scan pairs."""
+"""Run this package and its peers side by side on manifests of scan pairs."""
 
 import argparse
 import json
@@ -16,7 +16,7 @@ from .tables import Outcome, plot_recall, report
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_manifest_options(parser)
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["hough", "kiss", "open3d"])
     parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth pair only")
     parser.add_argument(
         "--slow-peers", action="store_true", help="also run Open3D on maps, and peers on different places"
@@ -34,7 +34,8 @@ def main() -> None:
             slow = (method, pair.domain) == ("open3d", "map") or (
                 method != "hough" and pair.domain == "different"
             )
-            if arguments.slow_peers or not slow:
+            # A pair of different places may come without the voxel size that the others need.
+            if (arguments.slow_peers or not slow) and (method == "hough" or pair.voxel > 0.0):
                 answer = METHODS[method](case)
                 errors = case.errors(answer.transform)
                 outcomes.append(

@@ -3,7 +3,7 @@
 import argparse
 import math
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ from .printing import describe_pose, format_pose, print_json, printable
 from .report import check_report_extra, write_report
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Array
+    from ..compute.arrays import Points
     from ..registration.prior import Prior
     from ..registration.result import Result
 
@@ -50,11 +50,14 @@ def run(arguments: argparse.Namespace) -> int:
     prior = _prior(arguments.prior, mode)
     source, target = _read(arguments.source), _read(arguments.target)
 
+    from ..registration.diagnosis import name_distortion
     from ..registration.registrar import register
 
     if sys.stderr.isatty() and not arguments.json:
         print("Registering. The first run also compiles, which takes up to a minute.", file=sys.stderr)
     result = register(source, target, prior=prior, **asdict(settings))
+    if cause := name_distortion(source, target, result, settings):
+        result = replace(result, reason=f"{result.reason}; {cause}")
     try:
         _write_outputs(arguments, result, source, target)
     finally:  # A full disk must not cost the answer.
@@ -104,7 +107,7 @@ def _prior(numbers: list[float] | None, mode: ModeSettings) -> "Prior | None":
     return Prior(guess, math.radians(mode.prior_rotation_deg), mode.prior_translation)
 
 
-def _read(path: str) -> "Array":
+def _read(path: str) -> "Points":
     from ..formats.bags import is_bag
     from ..formats.cloud_files import read_cloud
 
@@ -113,7 +116,9 @@ def _read(path: str) -> "Array":
     return read_cloud(path)
 
 
-def _write_outputs(arguments: argparse.Namespace, result: "Result", source: "Array", target: "Array") -> None:
+def _write_outputs(
+    arguments: argparse.Namespace, result: "Result", source: "Points", target: "Points"
+) -> None:
     import numpy as np
 
     from ..formats.cloud_files import write_cloud

@@ -8,13 +8,14 @@ from ..surface.cloud import Cloud
 from ..surface.normals import build_surface
 from .cloud_pair import CloudPair
 from .first_level import FEWEST_KEYPOINTS
-from .result import Status
+from .result import Result, Status
 from .settings import Settings
 from .verdict import Verdict
 
 # Fewer points than this make too few voxels with normals.
 FEWEST_POINTS = 100
 _UNITS = {1000.0: "millimetres", 100.0: "centimetres"}
+_FITTING = (Status.ACCEPTED, Status.AMBIGUOUS)
 # From this ratio of sizes on, a unit is worth trying. It must leave the two within the second of each other.
 _UNLIKE_SIZES, _SCAN_TO_MAP = 30.0, 30.0
 # A sensor is shut in if all but this share of its returns end within so many radii of it, and the other cloud
@@ -43,9 +44,9 @@ def too_few_points(pair: CloudPair, voxel_size: float) -> Verdict | None:
 
 
 def explained(
-    pair: CloudPair, verdict: Verdict, settings: Settings, fits_when_scaled: Callable[[float], bool]
+    pair: CloudPair, verdict: Verdict, settings: Settings, scaled: Callable[[float], Result]
 ) -> Verdict:
-    """Add what the clouds say about a rejection. `fits_when_scaled` tries the source at a multiple of its size."""
+    """Add what the clouds say about a rejection. `scaled` tries the source at a multiple of its size."""
     status, reason = verdict
     if settings.voxel_size:
         reason += "; leaving voxel_size unset may help"
@@ -54,7 +55,7 @@ def explained(
     sizes = f"the {large} is {ratio:.0f} times the size of the {small}"
     for factor, unit in _UNITS.items():
         worth_trying = ratio >= _UNLIKE_SIZES and 1.0 / _SCAN_TO_MAP < ratio / factor < _SCAN_TO_MAP
-        if worth_trying and fits_when_scaled(1.0 / factor if pair.reversed else factor):
+        if worth_trying and scaled(1.0 / factor if pair.reversed else factor).status in _FITTING:
             cause = f"they fit with the {large} in {unit} and the {small} in metres"
             return Verdict(Status.NO_CONSENSUS, f"{sizes}, a unit mismatch: {cause}")
     if ratio >= _DWARFED and (reach := _enclosure(pair.small.cloud)):

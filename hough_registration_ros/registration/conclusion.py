@@ -20,6 +20,8 @@ from .verdict import Verdict, judge
 
 # Rivals that a result lists, and other peaks that a level does.
 _MOST_RIVALS, _MOST_PEAKS = 8, 40
+# A map covers this much of a scan. The larger cloud of a rig does not, and is no denser.
+_COVERED = 0.45
 
 
 def conclude(ranking: Ranking) -> Result:
@@ -77,7 +79,7 @@ def _final_fit(ranking: Ranking) -> tuple[Fit | None, Covariance]:
     Those are tried at a size that the caller chose, and in a map, which is often denser than a scan needs.
     """
     winner, pair, fine = ranking.winner, ranking.inspector.pair, ranking.inspector.fine
-    sizes = [fine / 2.0, fine / 4.0] if pair.has_map and winner.sound else []
+    sizes = [fine / 2.0, fine / 4.0] if pair.has_map and winner.sound and winner.overlap > _COVERED else []
     if chosen := winner.search.settings.voxel_size:
         sizes = [chosen / 2.0]
     fit = winner.fit

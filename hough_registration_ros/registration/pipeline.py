@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from ..compute.arrays import Vector
 from ..compute.workers import Workers
 from ..surface.cloud import clean
 from .causes import explained, too_few_points
@@ -73,18 +74,19 @@ def find_pose(pair: CloudPair, prior: Prior | None, settings: Settings) -> Resul
         result = _past_company(result, ranking, standstill, prior, settings)
     if result.accepted:
         return result
-
-    def fits_when_scaled(factor: float) -> bool:
-        cloud = pair.source.cloud
-        source = Prepared(clean((cloud.points + cloud.centre) * factor), pair.source.workers)
-        scaled, _ = hough_transform(
-            CloudPair(source, pair.target), None, Settings(threads=settings.threads), _GLANCE
-        )
-        return scaled.status in (Status.ACCEPTED, Status.AMBIGUOUS)
-
+    verdict = Verdict(result.status, result.reason)
     return overruled(
-        result, explained(pair, Verdict(result.status, result.reason), settings, fits_when_scaled)
+        result, explained(pair, verdict, settings, partial(with_source_scaled, pair, settings=settings))
     )
+
+
+def with_source_scaled(pair: CloudPair, factor: float | Vector, settings: Settings) -> Result:
+    """A quick try, with the source's coordinates multiplied."""
+    cloud = pair.source.cloud
+    source = Prepared(clean((cloud.points + cloud.centre) * factor), pair.source.workers)
+    return hough_transform(CloudPair(source, pair.target), None, Settings(threads=settings.threads), _GLANCE)[
+        0
+    ]
 
 
 def _past_company(

@@ -31,7 +31,7 @@ def register(
     source_points, target_points = as_points(source, "source"), as_points(target, "target")
     workers = Workers(chosen.threads)
     prepared = workers.run(
-        [lambda: _prepare_source(source_points, chosen), lambda: _prepare_target(target_points, chosen)]
+        [lambda: prepare_source(source_points, chosen), lambda: prepare_target(target_points, chosen)]
     )
     return find_pose(CloudPair(*prepared), guess, chosen)
 
@@ -45,12 +45,12 @@ class Registrar:
 
     def __init__(self, target: ArrayLike, voxel_size: float | None = None, **settings: Any) -> None:
         self.settings = _settings(voxel_size, settings)
-        self._target = _prepare_target(as_points(target, "target"), self.settings)
+        self._target = prepare_target(as_points(target, "target"), self.settings)
 
     def register(self, source: ArrayLike, prior: Prior | ArrayLike | None = None) -> Result:
         """Find target_from_source. A 4x4 prior stands for a `Prior` with the default bounds."""
         guess = _prior(prior)
-        prepared = _prepare_source(as_points(source, "source"), self.settings)
+        prepared = prepare_source(as_points(source, "source"), self.settings)
         return find_pose(CloudPair(prepared, self._target), guess, self.settings)
 
 
@@ -62,13 +62,13 @@ def _prior(prior: Any) -> Prior | None:
     return prior if prior is None or isinstance(prior, Prior) else Prior(prior)
 
 
-def _prepare_source(points: Points, settings: Settings) -> Prepared:
+def prepare_source(points: Points, settings: Settings) -> Prepared:
     return Prepared(
         clean(points, settings.source_min_range, settings.source_max_range), Workers(settings.threads)
     )
 
 
-def _prepare_target(points: Points, settings: Settings) -> Prepared:
+def prepare_target(points: Points, settings: Settings) -> Prepared:
     return Prepared(
         clean(points, settings.target_min_range, settings.target_max_range), Workers(settings.threads)
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..compute.arrays import Scalars
 from ..compute.workers import Workers
 from ..rotations.poses import Pose
 from ..surface.normals import Surface
@@ -56,6 +57,8 @@ class Hypothesis:
     overlap: float
     trespass: float
     """The shares of the two clouds that lie in each other's free space, added."""
+    terms: Scalars = field(repr=False)
+    """What the score is the weighted sum of."""
     inside: bool
     """Whether the domain allows it."""
     levels: Peaks = field(repr=False)
@@ -114,14 +117,15 @@ def verify(search: Search, levels: Peaks) -> list[Hypothesis]:
     support = (
         np.full(len(peaks), _BLIND_SUPPORT) if blind else count_support(search.correspondences, peaks, _REACH)
     )
-    scores = score(terms(evidence, support, all(view.reach > 0.0 for view in search.views)))
+    table = terms(evidence, support, all(view.reach > 0.0 for view in search.views))
+    scores = score(table)
     overlaps = np.minimum(evidence["on"] / len(source.points), 1.0)
     inside = search.domain.contains(peaks, pivot, _UNREFINED_ANGLE, _UNREFINED_VOXELS * search.scale.voxel)
     if (
         search.domain.guess
     ):  # A cloud that mostly fits where it was expected is plausible, however little it shows.
         scores = np.where(inside & (overlaps > _MOSTLY), np.maximum(scores, PLAUSIBLE), scores)
-    columns = scores, support, overlaps, trespass(evidence).sum(axis=1), inside
+    columns = scores, support, overlaps, trespass(evidence).sum(axis=1), table, inside
     rows = zip(poses_from_peaks(peaks, pivot), *(column.tolist() for column in columns), levels, strict=True)
     return [Hypothesis(*row, search) for row in rows]  # type: ignore[call-arg]
 

@@ -94,7 +94,10 @@ class Settings:
     """How two clouds are registered. Lengths are in the clouds' unit."""
 
     voxel_size: float = setting(
-        0.0, "Voxel size of the search, in the clouds' unit. 0 takes it from the data.", low=0.0, high=1e9
+        0.0,
+        "The finest voxel size to search at, in the clouds' unit. 0 takes all sizes from the data, and finds most.",
+        low=0.0,
+        high=1e9,
     )
     levels: int = setting(
         4, "Number of Hough levels. Each halves the cells of the one before.", low=1, high=8
@@ -113,7 +116,10 @@ class Settings:
         choices=("descriptors", "exhaustive"),
     )
     threads: int = setting(
-        0, "Most threads to compute on. 0 uses every available core, up to 8.", low=0, high=256
+        0,
+        "Most threads to compute on. 0 uses every available core within the CPU quota, up to 8.",
+        low=0,
+        high=256,
     )
 
     min_overlap: float = setting(

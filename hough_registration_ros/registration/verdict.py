@@ -52,12 +52,10 @@ def judge(ranking: Ranking, free_directions: Sequence[str]) -> Verdict:
         if distortion := better_distorted(winner):
             return Verdict(Status.NO_CONSENSUS, f"the clouds fit better with one of them {distortion}")
         return Verdict(Status.ACCEPTED, f"{overlap}, and no other pose comes close")
+    if winner.sound and not ranking.sound:
+        return Verdict(Status.NO_CONSENSUS, "the clouds agree in outline but not in detail")
     if winner.score > PLAUSIBLE and winner.overlap < _SMALL_OVERLAP:
         return Verdict(Status.LOW_OVERLAP, f"only {overlap}, too little to rule out chance")
-    if winner.sound and not ranking.sound:
-        return Verdict(
-            Status.NO_CONSENSUS, "the clouds agree in outline but not in detail, as two like places do"
-        )
     if winner.score > PLAUSIBLE and not winner.sharp:
         reason = "the best pose fits as well when it is pushed aside; the clouds may show different places"
         return Verdict(Status.NO_CONSENSUS, reason)

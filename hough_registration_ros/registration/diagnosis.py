@@ -1,0 +1,49 @@
+"""Try a rejected pair again with the source mirrored and resized, and name the cause that fits.
+
+This takes up to nine registrations, so `register` leaves it to callers who can wait, such as the command.
+"""
+
+import numpy as np
+
+from ..compute.arrays import Points
+from .cloud_pair import CloudPair
+from .pipeline import with_source_scaled
+from .registrar import prepare_source, prepare_target
+from .result import Result, Status
+from .settings import Settings
+
+# Sizes of the source over those of the target. A size between two of them still registers at the nearer.
+_SIZES = (0.8, 0.85, 0.9, 0.95, 1.05, 1.1, 1.17, 1.25)
+# A cause must give this much more confidence than the clouds have as they are.
+_LEAD = 2.0
+
+
+def name_distortion(source: Points, target: Points, rejected: Result, settings: Settings) -> str:
+    """A sentence on the distortion under which the clouds are accepted, or an empty text."""
+    if rejected.status in (Status.ACCEPTED, Status.TOO_FEW_POINTS):
+        return ""
+    pair = CloudPair(prepare_source(source, settings), prepare_target(target, settings))
+    causes = {
+        "they fit with one of them mirrored: is one axis flipped, or a frame left-handed?": np.array(
+            [1.0, -1.0, 1.0]
+        ),
+        **{
+            f"they fit if the source is about {size:g} times too large: check its scale": 1.0 / size
+            for size in _SIZES
+            if size > 1.0
+        },
+        **{
+            f"they fit if the source is about {size:g} of its true size: check its scale": 1.0 / size
+            for size in _SIZES
+            if size < 1.0
+        },
+    }
+    results = {cause: with_source_scaled(pair, factor, settings) for cause, factor in causes.items()}
+    fitting = [
+        cause
+        for cause, result in results.items()
+        if result.accepted
+        and result.confidence > rejected.confidence + _LEAD
+        and result.overlap > rejected.overlap
+    ]
+    return max(fitting, key=lambda cause: results[cause].overlap, default="")
