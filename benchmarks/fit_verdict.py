@@ -31,7 +31,7 @@ _SAME_POSE = 2.5
 
 
 def examples(pair: Pair, seed: int) -> list[tuple[NDArray, bool]]:
-    """The terms of every voted pose that is found or grossly wrong, at every scale, and whether it is found."""
+    """The terms of every voted pose that is found or grossly wrong, and whether it is found."""
     case, rows = load(pair, seed), []
     for clouds, search in searches(case, Settings(threads=1)):
         verified = verify(search, later_levels(search, first_level(search, vote(search))))

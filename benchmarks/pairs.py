@@ -69,7 +69,7 @@ def is_grossly_wrong(errors: tuple[float, float]) -> bool:
 
 
 def read_manifest(path: Path) -> list[Pair]:
-    """Read a JSON list of pairs. One with no `target_from_source` shows different places, and needs no `voxel`."""
+    """Read a JSON list of pairs. One with no reference shows different places, and needs no `voxel`."""
     pairs = []
     for number, entry in enumerate(json.loads(path.read_bytes()), start=1):
         reference = entry.get("target_from_source")

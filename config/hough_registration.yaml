@@ -1,7 +1,8 @@
 # Every parameter at its default, written by scripts/generate_reference. Copy it to change it.
 /**:
   ros__parameters:
-    # Voxel size of the search, in the clouds' unit. 0 takes it from the data. Allowed: 0 to 1e+09.
+    # The finest voxel size to search at, in the clouds' unit. 0 takes it from the data, and finds most.
+    # Allowed: 0 to 1e+09.
     voxel_size: 0.0
 
     # Number of Hough levels. Each halves the cells of the one before. Allowed: 1 to 8.
@@ -18,7 +19,8 @@
     # exhaustive.
     matching: descriptors
 
-    # Most threads to compute on. 0 uses every available core, up to 8. Allowed: 0 to 256.
+    # Most threads to compute on. 0 uses every available core within the CPU quota, up to 8. Allowed: 0 to
+    # 256.
     threads: 0
 
     # Reject a pose at which less of the smaller cloud than this lies on the other. Allowed: 0 to 1.

@@ -23,6 +23,7 @@ _UNLIKE_SIZES, _SCAN_TO_MAP = 30.0, 30.0
 _LEAKS, _SHUT_IN, _DWARFED = 0.02, 3.0, 6.0
 # A cloud thinner than this share of its width is flat.
 _FLAT = 1e-3
+_UNSET = "; leaving voxel_size unset may help"
 
 
 def too_few_points(pair: CloudPair, voxel_size: float) -> Verdict | None:
@@ -38,7 +39,7 @@ def too_few_points(pair: CloudPair, voxel_size: float) -> Verdict | None:
     if voxel_size:
         surface = build_surface(pair.small.fine(voxel_size / 2.0), voxel_size, pair.small.workers)
         if len(surface.points) < FEWEST_KEYPOINTS:
-            reason = f"too few points form a surface with voxels of {voxel_size:g}; leaving voxel_size unset may help"
+            reason = f"too few points form a surface with voxels of {voxel_size:g}{_UNSET}"
             return Verdict(Status.TOO_FEW_POINTS, reason)
     return None
 
@@ -49,7 +50,7 @@ def explained(
     """Add what the clouds say about a rejection. `scaled` tries the source at a multiple of its size."""
     status, reason = verdict
     if settings.voxel_size:
-        reason += "; leaving voxel_size unset may help"
+        reason += _UNSET
     ratio = pair.large.cloud.radius / pair.small.cloud.radius
     large, small = ("source", "target") if pair.reversed else ("target", "source")
     sizes = f"the {large} is {ratio:.0f} times the size of the {small}"

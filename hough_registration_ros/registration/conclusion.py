@@ -44,7 +44,8 @@ def conclude(ranking: Ranking) -> Result:
         moved: Covariance = change @ covariance @ change.T
         return 0.5 * (moved + moved.T)
 
-    covariance, free_directions = at_origin(covariance, np.array(pivot)), ()
+    covariance = at_origin(covariance, np.array(pivot))
+    free_directions: tuple[str, ...] = ()
     freedom = find_freedom(search.source, search.target, winner.pose)
     if len(freedom.motions) and not (winner.sharp and ranking.inspector.holds(winner, freedom)):
         free_directions = name_motions(freedom.motions @ axes.T)
@@ -96,7 +97,7 @@ def _final_fit(ranking: Ranking) -> tuple[Fit | None, Covariance]:
 
 
 def _levels(ranking: Ranking) -> tuple[Level, ...]:
-    """Several peaks may settle on the winner's pose. These are the levels of the one that had most support."""
+    """Several peaks may settle on the winner's pose. These are the levels of the best supported."""
     winner, search, pair = ranking.winner, ranking.winner.search, ranking.inspector.pair
     siblings, pivot = (
         [each for each in ranking.hypotheses if each.search is search],

@@ -5,7 +5,7 @@ This takes up to nine registrations, so `register` leaves it to callers who can 
 
 import numpy as np
 
-from ..compute.arrays import Points
+from ..compute.arrays import Points, Vector
 from .cloud_pair import CloudPair
 from .pipeline import with_source_scaled
 from .registrar import prepare_source, prepare_target
@@ -16,6 +16,7 @@ from .settings import Settings
 _SIZES = (0.8, 0.85, 0.9, 0.95, 1.05, 1.1, 1.17, 1.25)
 # A cause must give this much more confidence than the clouds have as they are.
 _LEAD = 2.0
+_MIRRORED = "they fit with one of them mirrored: is one axis flipped, or a frame left-handed?"
 
 
 def name_distortion(source: Points, target: Points, rejected: Result, settings: Settings) -> str:
@@ -23,21 +24,9 @@ def name_distortion(source: Points, target: Points, rejected: Result, settings: 
     if rejected.status in (Status.ACCEPTED, Status.TOO_FEW_POINTS):
         return ""
     pair = CloudPair(prepare_source(source, settings), prepare_target(target, settings))
-    causes = {
-        "they fit with one of them mirrored: is one axis flipped, or a frame left-handed?": np.array(
-            [1.0, -1.0, 1.0]
-        ),
-        **{
-            f"they fit if the source is about {size:g} times too large: check its scale": 1.0 / size
-            for size in _SIZES
-            if size > 1.0
-        },
-        **{
-            f"they fit if the source is about {size:g} of its true size: check its scale": 1.0 / size
-            for size in _SIZES
-            if size < 1.0
-        },
-    }
+    causes: dict[str, float | Vector] = {_MIRRORED: np.array([1.0, -1.0, 1.0])}
+    too_large = "the source seems about {:g} times its true size: check its scale"
+    causes |= {too_large.format(size): 1.0 / size for size in _SIZES}
     results = {cause: with_source_scaled(pair, factor, settings) for cause, factor in causes.items()}
     fitting = [
         cause

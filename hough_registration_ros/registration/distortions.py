@@ -57,7 +57,7 @@ def _fits_better_resized(winner: Hypothesis) -> bool:
 
 
 def _voted(winner: Hypothesis, search: Search) -> list[Hypothesis]:
-    """Descriptors can't tell left from right, and hardly tell sizes, so the same correspondences vote again."""
+    """Descriptors can't tell left from right, and hardly sizes, so the same correspondences vote again."""
     scale, own = search.scale, winner.search.correspondences
     search = replace(
         search, scale=replace(scale, anchors=scale.anchors // 2, hypotheses=scale.hypotheses // 2)

@@ -44,13 +44,10 @@ def hough_transform(
             continue
         votes = vote(search)
         peaks = first_level(search, votes)  # In quaternions.
-        levels = later_levels(
-            search, peaks
-        )  # In the Euler angles that are far from gimbal lock at each peak.
+        levels = later_levels(search, peaks)  # In Euler angles that are far from gimbal lock at each peak.
         verified = verify(search, levels)
         inspector = inspector or Inspector(pair, search)
-        rivals, _ = workers.run([partial(find_rivals, search, verified, pair.has_map), inspector.prepare])
-        hypotheses += [*verified, *rivals]
+        hypotheses += verified + find_rivals(search, verified, inspector)
         ranking = rank(hypotheses, inspector)  # Refines the leading poses, and tests how sharp they are.
         if ranking and ranking.decisive:
             break
@@ -75,18 +72,16 @@ def find_pose(pair: CloudPair, prior: Prior | None, settings: Settings) -> Resul
     if result.accepted:
         return result
     verdict = Verdict(result.status, result.reason)
-    return overruled(
-        result, explained(pair, verdict, settings, partial(with_source_scaled, pair, settings=settings))
-    )
+    scaled = partial(with_source_scaled, pair, settings=settings)
+    return overruled(result, explained(pair, verdict, settings, scaled))
 
 
 def with_source_scaled(pair: CloudPair, factor: float | Vector, settings: Settings) -> Result:
     """A quick try, with the source's coordinates multiplied."""
-    cloud = pair.source.cloud
+    cloud, plain = pair.source.cloud, Settings(threads=settings.threads)
     source = Prepared(clean((cloud.points + cloud.centre) * factor), pair.source.workers)
-    return hough_transform(CloudPair(source, pair.target), None, Settings(threads=settings.threads), _GLANCE)[
-        0
-    ]
+    result, _ = hough_transform(CloudPair(source, pair.target), None, plain, _GLANCE)
+    return result
 
 
 def _past_company(
@@ -96,14 +91,14 @@ def _past_company(
     pair, still = ranking.inspector.pair, standstill.hypothesis
     rest = without(pair, still.pose, ranking.inspector.fine)
     if not too_few_points(rest, settings.voxel_size):
-        other, found = hough_transform(rest, prior, settings, _GLANCE)
+        other, found = hough_transform(rest, prior, settings, None if standstill.only_nearby else _GLANCE)
         trusted = other.status in (Status.ACCEPTED, Status.AMBIGUOUS, Status.DEGENERATE)
-        if found and found.sound and trusted and not found.inspector.shares_sampling(found.winner):
-            world = which_is_the_world(
-                pair, still.pose, other.transform, found.inspector.voxel, found.inspector.fine
-            )
+        if found and found.sound and trusted:
+            world = which_is_the_world(ranking.inspector, still.pose, other.transform, found.inspector)
             if world > 0:
                 return replace(other, reason=f"setting aside what moves with the sensor, {other.reason}")
+            if world < 0:
+                return result
             if world == 0 and other.accepted:
                 reason = "part of the scene moved with the sensor, and it is unclear which part stands still"
                 both = (pair.transform(still.pose),)

@@ -78,7 +78,8 @@ def rank(hypotheses: list[Hypothesis], inspector: Inspector) -> Ranking | None:
     contenders.sort(key=lambda each: (each.sharpness is None and each.score < HOPELESS, -each.merit))
     winner, *rivals = contenders = _apart(contenders, reach)
     inspector.inspect(winner, winner.merit)
-    ties, beaten = [], []
+    ties: list[Hypothesis] = []
+    beaten: list[Hypothesis] = []
     if inspector.pair.has_map and winner.score > HOPELESS and rivals:
         worthy = [each for each in contenders if each.score > min(winner.score - _OUTCLASSED, 0.0)]
         winner, ties, beaten = Comparison(inspector).tell_apart(worthy)

@@ -44,7 +44,7 @@ class Result:
     levels: tuple[Level, ...] = ()
     """The Hough levels that led to the pose, coarsest first. Empty if no vote was held."""
     voxel_size: float = 0.0
-    """Voxel size at which the pose was found."""
+    """The setting of that name, or else the voxel size at which the pose was found."""
     confidence: float = -np.inf
     """The evidence for the pose, less that for its rivals. Accepting takes at least 1.75."""
     rivals: tuple[Transform, ...] = ()

@@ -2,7 +2,9 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from ..surface.normals import Surface
 from ..surface.planes import wall_axes
 from ..voting.peaks import PEAK, Peaks, peak_pose, peaks_from_poses
 from ..voting.shifts import ShiftTable, choose_voters, shift_table, vote_for_shifts
+from .inspection import Inspector
 from .scoring import LEAST_LEAD, PLAUSIBLE, with_support
 from .search import Hypothesis, Search, verify_unvoted
 
@@ -45,8 +48,17 @@ _IS_HALF_TURN = (np.trace(np.abs(_CUBE_TURNS), axis1=1, axis2=2) == 3.0) & (
 )
 
 
-def find_rivals(search: Search, found: list[Hypothesis], in_map: bool) -> list[Hypothesis]:
+def find_rivals(search: Search, found: list[Hypothesis], inspector: Inspector) -> list[Hypothesis]:
     """Further hypotheses like the best one found, elsewhere or the other way round."""
+    tasks: list[Callable[[], Any]] = [
+        partial(_rivals, search, found, inspector.pair.has_map),
+        inspector.prepare,
+    ]
+    rivals: list[Hypothesis] = search.workers.run(tasks)[0]
+    return rivals
+
+
+def _rivals(search: Search, found: list[Hypothesis], in_map: bool) -> list[Hypothesis]:
     contenders = [hypothesis for hypothesis in found if hypothesis.inside] or found
     if not contenders:
         return []
@@ -100,7 +112,8 @@ def _places_in_map(search: Search, table: ShiftTable, axes: Rotation, best: Hypo
     If nothing fits yet, also lay the scan's walls along the map's. Whenever that gives a better pose, its
     rotation is better too, and votes again.
     """
-    voted, rivals, source = [], [], _sample(search.source)
+    voted: list[Rotation] = []
+    rivals, source = [], _sample(search.source)
     for attempt in range(3):
         rotation = _rotation(best)
         if attempt == 1 and best.overlap < 0.5:

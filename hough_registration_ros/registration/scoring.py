@@ -1,7 +1,7 @@
 """One number for the evidence on a pose: roughly the log-odds that it is right.
 
-The weights are those of a logistic regression, rounded. docs/accuracy.md says how they were fitted and
-confirmed, and `python -m benchmarks.fit_verdict` repeats that.
+The weights are those of a logistic regression, rounded. docs/verdict.md says how they were fitted,
+and `python -m benchmarks.fit_verdict` repeats that.
 """
 
 import math
@@ -48,7 +48,7 @@ def trespass(evidence: Array) -> Array:
 
 
 def terms(evidence: Array, support: Indices, sides_known: bool) -> Array:
-    """A row for each pose, and a column for each of WEIGHTS. Sides are known if both clouds have a viewpoint."""
+    """A row for each pose, and a column for each of WEIGHTS. Knowing sides takes two viewpoints."""
     near, on = evidence["near"], evidence["on"]
     columns = {
         "support": np.log1p(support),

@@ -95,7 +95,7 @@ class Settings:
 
     voxel_size: float = setting(
         0.0,
-        "The finest voxel size to search at, in the clouds' unit. 0 takes all sizes from the data, and finds most.",
+        "The finest voxel size to search at, in the clouds' unit. 0 takes it from the data, and finds most.",
         low=0.0,
         high=1e9,
     )

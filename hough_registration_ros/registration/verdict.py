@@ -42,8 +42,8 @@ def judge(ranking: Ranking, free_directions: Sequence[str]) -> Verdict:
         and winner.overlap > _LOOKALIKE_OVERLAP
     ):
         cure = "a tighter prior" if search.domain.guess else "a prior"
-        reason = f"{len(ranking.ties) + 1} different poses fit about equally well; if one is right, {cure} can pick it"
-        return Verdict(Status.AMBIGUOUS, reason)
+        reason = f"{len(ranking.ties) + 1} different poses fit about equally well"
+        return Verdict(Status.AMBIGUOUS, f"{reason}; if one is right, {cure} can pick it")
     if confident and ranking.sound and not ranking.ties and not free_directions:
         if winner.overlap < search.settings.min_overlap:
             return Verdict(

@@ -20,7 +20,8 @@ def large_planes(surface: Surface) -> Array:
     """Rows of a unit normal and the plane's offset along it, the largest first."""
     sample = surface.points[:: 1 + len(surface.points) // _SAMPLE]
     positions, normals = np.hsplit(sample.astype(np.float64), 2)
-    planes, least, reach = [], max(_LARGE * len(sample), 12.0), THIN * surface.voxel
+    planes: list[list[float]] = []
+    least, reach = max(_LARGE * len(sample), 12.0), THIN * surface.voxel
     while len(planes) < _MOST_PLANES and len(positions) >= least:
         step = 1 + len(positions) // _TRIED
         heights = normals[::step] @ positions.T - (normals[::step] * positions[::step]).sum(axis=1)[:, None]
@@ -37,7 +38,7 @@ def large_planes(surface: Surface) -> Array:
 
 
 def wall_axes(surface: Surface) -> Rotation:
-    """Rows of the commonest normal, the commonest across it, and a third: in a building, those of its walls."""
+    """Rows of the commonest normal, the commonest across it, and a third: indoors, those of the walls."""
     normals, axes = surface.normals[:: 1 + len(surface.points) // _SAMPLE].astype(np.float64), []
     for _ in range(2):
         cosines = normals[:: 1 + len(normals) // _TRIED] @ normals.T

@@ -1,4 +1,4 @@
-"""Points of one cloud that ask whether the other has a point just there: a far closer look than voxels give."""
+"""Points of one cloud that ask whether the other has a point just there: a closer look than voxels give."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ FITS, NEAR, APART, CONTRADICTED = range(4)
 # within the first distance. One of a flat surface fits anywhere in the ball, within the second of its plane.
 _FITTING_DISTANCE, _FITTING_HEIGHT = 0.46, 0.28
 # A motion slides a flat surface along itself if less than this share of it goes along the normal.
-_SLIDING = 0.3
+SLIDING = 0.3
 # In radii of the ball, and in ranges: this far in front of what a sensor saw, a point is in its free space.
 _FREE_RADII, _FREE_RANGES = 2.0, 0.05
 # In voxels: this far from a place, a surface of a map is looked for.
@@ -38,8 +38,9 @@ class Probes(NamedTuple):
     detail: Mask
     """Whether each lies off the large planes."""
 
-    def subset(self, rows: Mask | Indices) -> "Probes":
-        return Probes(*(field[rows] for field in self))
+    def with_normals(self) -> "Probes":
+        """Without those that may belong to a lone ring."""
+        return Probes(*(field[self.normals.any(axis=1)] for field in self))
 
 
 def bare_probes(positions: Points) -> Probes:
@@ -149,7 +150,7 @@ def count_changes(probes: Probes, grid: Grid, pose: Pose, states: Indices, pushe
         position = row(probes.positions, index, 0)
         point, normal = move(pushed, position), rotate(pushed.rotation, row(probes.normals, index, 0))
         step = subtract(point, move(pose, position))
-        if not (probes.flat[index] and dot(step, normal) ** 2 < _SLIDING**2 * dot(step, step)):
+        if not (probes.flat[index] and dot(step, normal) ** 2 < SLIDING**2 * dot(step, step)):
             before, after = states[index] == FITS, _state(grid, point, normal, probes.flat[index]) == FITS
             lost, gained = lost + (before and not after), gained + (after and not before)
     return lost, gained

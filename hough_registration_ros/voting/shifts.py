@@ -19,7 +19,7 @@ from .peaks import PEAK, Peaks
 
 # Of one family.
 _FEWEST_VOTERS, _MOST_VOTERS = 40, 200
-# A table with more cells than this, in all or for each of the target's voxels, or along one side, gets cells wider than a voxel.
+# Cells are a voxel wide, or wider to keep within these: in all, for each voxel of the target, along a side.
 _MOST_CELLS, _CELLS_PER_VOXEL, _LONGEST = 8e6, 100, 1500
 # Cells at each face of the table that stay empty, so that no neighbour lies outside.
 _RIM = 2
@@ -45,7 +45,7 @@ class ShiftTable(NamedTuple):
 
 
 def shift_table(target: Surface, places: Points, margin: float, reach: float) -> ShiftTable:
-    """A box along the principal axes of some places, `margin` beyond them; with the voxels in `reach` of it."""
+    """A box along the principal axes of places, `margin` beyond them, and the voxels in `reach` of it."""
     offsets = places - places.mean(axis=0)
     axes = np.linalg.eigh(offsets.T @ offsets)[1].T[::-1]
     extents, strays = np.sort(axes @ places.T), int(_STRAYS * len(places))
@@ -115,7 +115,7 @@ def _cast(voters: Array, voxels: Array, words: Array, places: Array) -> None:
 
 
 @helper
-def _height(word: int) -> float:
+def _height(word: int) -> np.float32:
     first, second = np.int32((word & _FIELD) + 1), np.int32(((word >> _BITS) & _FIELD) + 1)
     third = np.int32(((word >> 2 * _BITS) & _FIELD) + 1)
     return np.float32(first) * np.float32(second) * np.float32(third) - np.float32(1.0)
@@ -128,9 +128,9 @@ def _find_peaks(words: Array, heights: Array, slab: int, line: int, cells: Indic
     low, high = words[:-reach], words[1:]
     beside, above, both = words[line:], words[slab:], words[slab + line :]
     for index in range(len(low)):  # Unsigned, so that the loop is vectorised.
-        cell, after = np.uint64(index), np.uint64(index + 1)
-        block = low[cell] + high[cell] + beside[cell] + beside[after]
-        heights[cell] = _height(block + above[cell] + above[after] + both[cell] + both[after])
+        own, after = np.uint64(index), np.uint64(index + 1)
+        block = low[own] + high[own] + beside[own] + beside[after]
+        heights[own] = _height(block + above[own] + above[after] + both[own] + both[after])
     for cell in range(reach, len(words) - reach):
         height, beaten = heights[np.uint64(cell)], False
         if height <= tallest[-1]:

@@ -57,6 +57,14 @@ def published(command):
     return pose, options["--frame-id"], options["--child-frame-id"]
 
 
+@pytest.mark.parametrize(("factor", "cause"), [((1, -1, 1), "left-handed"), (1.25, "1.25 times")])
+def test_pair_names_a_distortion(run, room, tmp_path, factor, cause):
+    source, target = room[0]
+    np.save(tmp_path / "distorted.npy", np.load(source) * factor)
+    status, printed, _ = run("pair", tmp_path / "distorted.npy", target, "--json")
+    assert status == 1 and cause in strict_json(printed)["reason"]
+
+
 def test_pair_prints_a_line_that_publishes_the_true_pose(run, room):
     status, out, err = run("pair", *room[0], "--source-frame", "left; lidar", "--target-frame", "/base")
     pose, parent, child = published(out.splitlines()[-1])

@@ -51,7 +51,7 @@ def test_a_robot_in_an_orchard_is_placed_whether_it_moves_or_stands(ahead):
     assert_kept(register(source, target), truth)
 
 
-@pytest.mark.parametrize("ahead", [0.0, 5.0])
+@pytest.mark.parametrize("ahead", [0.0, 1.2, 5.0])
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("company", [traps.own_body, traps.convoy])
 def test_the_pose_is_that_against_the_street_not_against_what_keeps_pace(company, seed, ahead):
@@ -119,7 +119,13 @@ def test_pallets_tell_like_aisles_apart():
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     ("factor", "cause"),
-    [((1, -1, 1), "mirrored"), (0.8, "0.8 of"), (0.9, "0.9 of"), (1.1, "1.1 times"), (1.25, "1.25 times")],
+    [
+        ((1, -1, 1), "mirrored"),
+        (0.8, "0.8 times"),
+        (0.9, "0.9 times"),
+        (1.1, "1.1 times"),
+        (1.25, "1.25 times"),
+    ],
 )
 def test_a_distorted_cloud_is_refused_and_the_cause_is_found(factor, cause, seed):
     source, target, _ = room(seed)

@@ -7,11 +7,15 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.compute.workers import Workers
+from hough_registration_ros.rotations.poses import Pose
 from hough_registration_ros.surface import scatter
 from hough_registration_ros.surface.cloud import clean
 from hough_registration_ros.surface.features import describe_surface
 from hough_registration_ros.surface.grid import build_grid
 from hough_registration_ros.surface.normals import build_surface
+from hough_registration_ros.surface.planes import large_planes, wall_axes
+from hough_registration_ros.surface.probes import bare_probes, look
+from hough_registration_ros.surface.view import build_view
 from hough_registration_ros.surface.voxels import voxel_means
 
 seeds = st.integers(0, 2**32 - 1)
@@ -90,3 +94,48 @@ def test_descriptors_ignore_the_pose_and_the_signs_of_normals():
     _, same = cKDTree(after.frames[:, :3]).query(before.frames[:, :3] @ turn.T)
     gaps = np.linalg.norm(before.descriptors - after.descriptors[same], axis=1)
     assert np.quantile(gaps, 0.95) < 0.02 < 0.1 * np.linalg.norm(before.descriptors.std(axis=0))
+
+
+@given(seeds, st.integers(1, 3), st.floats(0.05, 3.0))
+@settings(max_examples=30)
+def test_cleaning_drops_piles_and_keeps_double_returns(seed, spots, share):
+    random = np.random.default_rng(seed)
+    returns = np.repeat(random.normal(size=(700, 3)), 2, axis=0)
+    piles = np.repeat(random.normal(size=(spots, 3)), int(share * len(returns)), axis=0)
+    cloud = clean(np.insert(returns, random.integers(len(returns), size=len(piles)), piles, axis=0))
+    np.testing.assert_allclose(cloud.points + cloud.centre, returns, rtol=0, atol=1e-6)
+
+
+@given(seeds, st.sampled_from([0.5, 2.0]))
+@settings(max_examples=15)
+def test_a_mirrored_and_resized_view_is_that_of_the_mirrored_and_resized_cloud(seed, size):
+    points = np.random.default_rng(seed).normal(size=(500, 3)) + np.array([0.3, -0.2, 0.1])
+    own, other = clean(points), clean(points * [-size, size, size])
+    view = build_view(own, own.points, 0.1).mirrored().resized(size)
+    expected = build_view(other, other.points, 0.1 * size)
+    np.testing.assert_allclose(view.ranges, expected.ranges, rtol=1e-5)
+    np.testing.assert_allclose([*view.sensor, view.reach], [*expected.sensor, expected.reach], rtol=1e-5)
+
+
+@given(seeds)
+@settings(max_examples=10)
+def test_the_planes_and_axes_of_a_box_are_found_in_any_pose(seed):
+    random, turn = np.random.default_rng(seed), Rotation.random(None, seed).as_matrix()
+    half, points = np.array([5.0, 2.0, 1.0]), random.uniform(-1, 1, (20_000, 3))
+    points[np.arange(20_000), random.choice(3, 20_000, p=[0.1, 0.3, 0.6])] = random.choice([-1, 1], 20_000)
+    surface = build_surface((points * half @ turn.T).astype(np.float32), 0.2, Workers(1))
+    assert np.abs(wall_axes(surface) @ turn).max(axis=1).min() > 0.999
+    floor_and_ceiling = large_planes(surface)[:2]
+    np.testing.assert_allclose(np.abs(floor_and_ceiling[:, :3] @ turn[:, 2]), 1.0, atol=1e-4)
+    np.testing.assert_allclose(np.abs(floor_and_ceiling[:, 3]), 1.0, atol=0.02)
+
+
+@given(seeds)
+@settings(max_examples=15)
+def test_probes_find_what_a_tree_finds(seed):
+    random, turn = np.random.default_rng(seed), Rotation.random(None, seed)
+    points, asked = random.uniform(-3, 3, (2, 600, 3)).astype(np.float32)
+    states = look(bare_probes(asked), build_grid(points, 1.0), Pose(tuple(turn.as_quat()), (0.5, 0.0, -0.2)))
+    distances = cKDTree(points).query(turn.apply(asked) + np.array([0.5, 0.0, -0.2]))[0]
+    clear = np.abs(distances[:, None] - [0.23, 0.5]).min(axis=1) > 1e-4
+    np.testing.assert_array_equal(states[clear], np.digitize(distances, [0.23, 0.5])[clear])

@@ -8,12 +8,14 @@ from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.compute.workers import Workers
 from hough_registration_ros.surface.features import SIZE, Features
+from hough_registration_ros.surface.normals import Surface
 from hough_registration_ros.voting.charts import CONSTANT_ROTATION, Cells
 from hough_registration_ros.voting.codebook import build_codebook, encode
 from hough_registration_ros.voting.correspondences import pair_frames
 from hough_registration_ros.voting.matching import match
 from hough_registration_ros.voting.parameterizations import CHARTS
 from hough_registration_ros.voting.peaks import PEAK
+from hough_registration_ros.voting.shifts import choose_voters, shift_table, vote_for_shifts
 from hough_registration_ros.voting.table import find_peaks
 from hough_registration_ros.voting.votes import cast_votes
 
@@ -110,3 +112,21 @@ def test_either_kind_of_frame_finds_the_pose_among_wrong_matches(seed, curved):
     peak = find_peaks(cast_votes(matches, 600, Workers(1)), cells("quaternion"), 1)[0]
     assert error(peak, rotation) < 0.02
     np.testing.assert_allclose(peak["image"], rotation.apply(matches.pivot), atol=0.2)
+
+
+@given(seeds, st.floats(4.0, 9.0))
+@settings(max_examples=15)
+def test_voxels_vote_for_every_copy_of_a_place(seed, period):
+    random, rotation = np.random.default_rng(seed), Rotation.random(None, seed)
+    axes = np.eye(3)[random.integers(3, size=400)]
+    place = np.hstack([random.uniform(-8, 8, (400, 3)), axes])
+    copies = np.array([[0, 0, 0], [period, 0, 0], [0, 2 * period, 1.0]])
+    target = np.vstack([place + np.append(shift, [0, 0, 0]) for shift in copies])
+    source = np.hstack([rotation.inv().apply(half) for half in np.hsplit(place, 2)])
+    source, target = (Surface(each.astype(np.float32), None, 0.4, None) for each in (source, target))
+    table = shift_table(target, target.positions.astype(float), 0.0, np.inf)
+    voters = choose_voters(source, rotation.as_matrix(), 300)
+    peaks = vote_for_shifts(voters, (0.0, 0.0, 0.0), tuple(rotation.as_quat()), table, 4)
+    gaps = np.linalg.norm(peaks["image"][:3, None] - copies, axis=2)
+    assert (gaps.min(axis=0) < 1.75 * table.cell).all()
+    assert peaks["votes"][2] > 2 * peaks["votes"][3]
