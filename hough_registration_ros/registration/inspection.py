@@ -136,7 +136,8 @@ class Inspector(Magnifier):
             steps = _PUSH * self.fine / 2**zoom * np.vstack([of_normals.T, of_cloud[:, -1]])
             shifts = (move(pose, tuple(step)) for step in np.vstack([steps, -steps]).tolist())
             push = partial(count_changes, probes, grid, pose, states)
-            changes = self.first.workers.run([partial(push, Pose(pose.rotation, each)) for each in shifts])
+            tasks = [partial(push, Pose(pose.rotation, each)) for each in shifts]
+            changes = self.first.workers.run(tasks) if most > _GLANCE else [task() for task in tasks]
             self._looks[pose, zoom, most] = min(map(_net_loss, changes))
         return self._looks[pose, zoom, most]
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compute.arrays import Indices, Mask
+from ..rotations.poses import Pose
 from ..surface.probes import APART, CONTRADICTED, FITS
 from ..surface.voxels import voxel_means
 from .inspection import Inspector
@@ -19,9 +20,11 @@ from .search import Hypothesis
 _ALIKE = 0.85
 # Lookalikes that are refined before they are compared.
 _REFINED = 4
-# One place beats another if more voxels speak for it: by so many standard deviations, and so many times.
-# The ratio is for a map of another day, where each parked car speaks with many voxels at once.
-_TELLING_DEVIATIONS, _TELLING_RATIO = 3.0, 1.5
+# One place beats another if so many times more voxels speak for it, and by so many standard deviations.
+_RATIO, _BY_VOXEL = 1.5, 3.0
+# In a map of another day, a parked car speaks with all its voxels at once. So the lead must also hold, by so
+# many deviations, when voxels are counted together in cubes of so many voxels a side.
+_BY_THING, _THING = 2.2, 3.0
 # The closer look is taken if halving the fine voxels gives the map this many times the points.
 _DENSE = 1.5
 _PROBES = 5000
@@ -40,8 +43,9 @@ class Comparison:
         self._inspector, map_ = inspector, inspector.pair.large
         self._zoom = int(len(map_.fine(inspector.fine / 2.0)) > _DENSE * len(map_.fine(inspector.fine)))
         self._probes = inspector.probes(self._zoom, _PROBES)
-        self._voxels = voxel_means(self._probes.positions, inspector.voxel)[1]
-        self._states: dict[object, Indices] = {}
+        voxels, self._voxels = voxel_means(self._probes.positions, inspector.voxel)
+        self._things = voxel_means(voxels, _THING * inspector.voxel)[1]
+        self._states: dict[Pose, Indices] = {}
 
     def tell_apart(self, contenders: list[Hypothesis]) -> Places:
         """The first contender stays the best unless another beats it."""
@@ -61,17 +65,18 @@ class Comparison:
         return Places(best, [each for each in alike if each not in beaten], beaten)
 
     def beats(self, one: Hypothesis, other: Hypothesis) -> bool:
-        won, lost = (
-            self._count((self._of(a) == FITS) & (self._of(b) == CONTRADICTED))
-            for a, b in ((one, other), (other, one))
-        )
-        return won - lost > _TELLING_DEVIATIONS * math.sqrt(won + lost) and won > _TELLING_RATIO * lost
+        own, others = self._of(one), self._of(other)
+        won = self._voxels_of((own == FITS) & (others == CONTRADICTED))
+        lost = self._voxels_of((others == FITS) & (own == CONTRADICTED))
+        wins, losses, by_thing = won.sum(), lost.sum(), np.bincount(self._things, 1.0 * won - lost)
+        least = max(_BY_VOXEL * math.sqrt(wins + losses), _BY_THING * math.sqrt(by_thing @ by_thing))
+        return bool(wins - losses > least and wins > _RATIO * losses)
 
     def _unexplained(self, hypothesis: Hypothesis) -> int:
-        return self._count(self._of(hypothesis) >= APART)
+        return int(self._voxels_of(self._of(hypothesis) >= APART).sum())
 
-    def _count(self, probes: Mask) -> int:
-        return int(np.count_nonzero(np.bincount(self._voxels[probes])))
+    def _voxels_of(self, probes: Mask) -> Mask:
+        return np.bincount(self._voxels[probes], minlength=len(self._things)) > 0
 
     def _of(self, hypothesis: Hypothesis) -> Indices:
         if hypothesis.pose not in self._states:
