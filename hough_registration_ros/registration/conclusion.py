@@ -11,7 +11,7 @@ from ..rotations.poses import move
 from ..voting.level import Level
 from ..voting.parameterizations import CHARTS
 from ..voting.peaks import peaks_from_poses, poses_from_peaks
-from .freedom import find_freedom, name_motions
+from .freedom import name_motions
 from .ranking import Ranking
 from .refinement import BALL, Fit, refine
 from .result import UNKNOWN_VARIANCE, Result, Status
@@ -46,7 +46,7 @@ def conclude(ranking: Ranking) -> Result:
 
     covariance = at_origin(covariance, np.array(pivot))
     free_directions: tuple[str, ...] = ()
-    freedom = find_freedom(search.source, search.target, winner.pose)
+    freedom = ranking.inspector.freedom(winner)
     if len(freedom.motions) and not (winner.sharp and ranking.inspector.holds(winner, freedom)):
         free_directions = name_motions(freedom.motions @ axes.T)
         covariance += at_origin(free_covariance(freedom.motions, pair.large.cloud.radius), freedom.pivot)

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..rotations.poses import Pose, move, nudged
+from ..surface.planes import large_planes, without_ring_normals
 from ..surface.probes import FITS, count_changes, look
 from .cloud_pair import CloudPair
-from .freedom import Freedom
+from .freedom import Freedom, find_freedom
 from .magnifier import PROBES, Magnifier
 from .refinement import refine
 from .scoring import SHARPEST, USUAL_SHARPNESS
@@ -79,11 +80,17 @@ class Inspector(Magnifier):
             return False
         return hypothesis.trespass < _UNLIKE_VIEWS or not self._compact
 
+    def freedom(self, hypothesis: Hypothesis) -> Freedom:
+        """Two clouds' false normals cancel, unless their rings coincide."""
+        source, view = hypothesis.search.source, hypothesis.search.views[0]
+        if self.sensor_gap(hypothesis) < ON_TOP and self.shares_sampling(hypothesis):
+            source = without_ring_normals(source, large_planes(source), view.sensor)
+        return find_freedom(source, hypothesis.search.target, hypothesis.pose)
+
     def holds(self, hypothesis: Hypothesis, freedom: Freedom) -> bool:
         """Whether some small part, such as an object on a table, stops all the motions that seem free."""
-        if self.sensor_gap(hypothesis) < ON_TOP:  # The rings in a bare corridor would pass for such a part.
-            return False
-        if hypothesis.overlap < _LARGE_PLANE:  # Else no large plane has outweighed the part.
+        # Coinciding rings would pass for such a part; and in a small overlap, no plane has outweighed one.
+        if self.sensor_gap(hypothesis) < ON_TOP or hypothesis.overlap < _LARGE_PLANE:
             return False
         pose, pivot = hypothesis.pose, tuple(freedom.pivot.tolist())
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array, Indices, Points, Scalars
+from ..compute.arrays import Array, Indices, Mask, Points, Scalars
 from ..compute.hashing import EMPTY, cell_key, key_step, new_table, slot_of
 from ..compute.jit import kernel
 from ..compute.rows import column, row, set_row
@@ -34,6 +34,8 @@ class Surface(NamedTuple):
     voxel: float
     thickness: Scalars
     """How far the points round each voxel stray from its plane: a standard deviation."""
+    bridged: Mask
+    """Whether each voxel lies on a lone ring, and has its normal only by reaching over to another."""
 
     @property
     def positions(self) -> Points:
@@ -51,9 +53,12 @@ def build_surface(fine: Points, voxel: float, workers: Workers) -> Surface:
     scatters = np.zeros((len(means), 7))
     _scatter_in_voxels(fine, owners, means, scatters)
     points, thickness = np.zeros((len(means), 6), np.float32), np.zeros(len(means), np.float32)
-    workers.split(_fit_normals, len(grid.starts) - 1, grid, scatters, voxel, points, thickness, grain=1000)
+    bridged = np.zeros(len(means), np.bool_)
+    workers.split(
+        _fit_normals, len(grid.starts) - 1, grid, scatters, voxel, points, thickness, bridged, grain=1000
+    )
     found = ~np.isnan(points[:, NORMAL])
-    return Surface(points[found], new_table(0), voxel, thickness[found])
+    return Surface(points[found], new_table(0), voxel, thickness[found], bridged[found])
 
 
 def searchable(surface: Surface) -> Surface:
@@ -83,6 +88,7 @@ def _fit_normals(
     voxel: float,
     points: Points,
     thicknesses: Scalars,
+    bridged: Mask,
 ) -> None:
     """Write each voxel's point, normal and thickness; the normal is NaN where no patch is found."""
     nearby, indices, found = (
@@ -111,6 +117,7 @@ def _fit_normals(
                             eigenvector(covariance, thickness),
                             np.sqrt(thickness),
                         )
+                        bridged[index] = radius == WIDE_RADIUS
                         break
             set_row(points, index, centre, 0)
             set_row(points, index, normal, NORMAL)

@@ -45,6 +45,14 @@ def test_two_places_in_an_orchard_are_not_put_on_top_of_each_other(seed, prior):
     assert not register(source, target, prior=prior).accepted
 
 
+@pytest.mark.parametrize("prior", [None, np.eye(4)], ids=["alone", "expected to stand"])
+@pytest.mark.parametrize("lidar", [sim.SPINNING_16, sim.SPINNING_32, sim.SPINNING_64], ids=["16", "32", "64"])
+def test_a_drive_straight_down_a_bare_corridor_is_no_standstill(lidar, prior):
+    source, target, _ = traps.scan_pair(lidar, [sim.corridor()] * 2, [placed(3, 0, 1.2), placed(0, 0, 1.2)])
+    result = register(source, target, prior=prior)
+    assert result.status is Status.DEGENERATE and result.free_directions == ("translation along x",)
+
+
 @pytest.mark.parametrize("ahead", [0.0, 2.4, 4.0])
 def test_a_robot_in_an_orchard_is_placed_whether_it_moves_or_stands(ahead):
     source, target, truth = traps.in_the_orchard(-5.0, ahead)

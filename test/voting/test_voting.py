@@ -123,7 +123,7 @@ def test_voxels_vote_for_every_copy_of_a_place(seed, period):
     copies = np.array([[0, 0, 0], [period, 0, 0], [0, 2 * period, 1.0]])
     target = np.vstack([place + np.append(shift, [0, 0, 0]) for shift in copies])
     source = np.hstack([rotation.inv().apply(half) for half in np.hsplit(place, 2)])
-    source, target = (Surface(each.astype(np.float32), None, 0.4, None) for each in (source, target))
+    source, target = (Surface(each.astype(np.float32), None, 0.4, None, None) for each in (source, target))
     table = shift_table(target, target.positions.astype(float), 0.0, np.inf)
     voters = choose_voters(source, rotation.as_matrix(), 300)
     peaks = vote_for_shifts(voters, (0.0, 0.0, 0.0), tuple(rotation.as_quat()), table, 4)
