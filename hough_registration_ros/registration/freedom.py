@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute.arrays import Array, Vector
+from ..compute.arrays import Array, Scalars, Vector
 from ..compute.jit import kernel
 from ..compute.rows import Parts, column, row, set_row
 from ..rotations.formulas import add, cross, dot, rotate, scaled, subtract
@@ -32,14 +32,15 @@ class Freedom:
     """The same motions, mixed so that each is as free as it can be, and moves the surface by one unit."""
 
 
-def find_freedom(source: Surface, target: Surface, pose: Pose) -> Freedom:
+def find_freedom(source: Surface, target: Surface, pose: Pose, weights: Scalars | None = None) -> Freedom:
     """Compare each motion's displacement along the normals with its whole displacement.
 
     One factor of each product comes from either cloud, so that noise in the normals cancels; squared, it
-    would pass for constraint.
+    would pass for constraint. `weights` are for the source's voxels.
     """
+    weights = np.ones(len(source.points)) if weights is None else weights
     slopes, centre = np.empty((12, min(len(source.points), _POINTS))), np.zeros((1, 3))
-    count, (xx, yy, zz, xy, xz, yz) = _list_slopes(source, target, pose, slopes, centre)
+    count, (xx, yy, zz, xy, xz, yz) = _list_slopes(source, target, pose, weights, slopes, centre)
     if count < 6:
         return Freedom(np.eye(6), centre[0], np.eye(6))
     spread = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
@@ -88,7 +89,7 @@ def _name_span(basis: Array) -> list[str]:
 
 @kernel
 def _list_slopes(
-    source: Surface, target: Surface, pose: Pose, slopes: Array, centre: Array
+    source: Surface, target: Surface, pose: Pose, weights: Scalars, slopes: Array, centre: Array
 ) -> tuple[int, Parts]:
     """For each point on the target, write how fast the six motions lift it, by the one normal and the other.
 
@@ -104,7 +105,9 @@ def _list_slopes(
         )
         contact, normal = touch(target, point, own)
         if contact == 2:
-            for line, value in enumerate(normal + point + scaled(own, np.sign(dot(own, normal)))):
+            for line, value in enumerate(
+                normal + point + scaled(own, weights[index] * np.sign(dot(own, normal)))
+            ):
                 slopes[line, count] = value
             count, sums, squares = count + 1, add(sums, point), plus(squares, outer(point))
     middle = scaled(sums, 1.0 / max(count, 1))

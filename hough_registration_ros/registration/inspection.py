@@ -12,7 +12,7 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..rotations.poses import Pose, move, nudged
-from ..surface.planes import large_planes, without_ring_normals
+from ..surface.planes import doubtful_normals
 from ..surface.probes import FITS, count_changes, look
 from .cloud_pair import CloudPair
 from .freedom import Freedom, find_freedom
@@ -35,6 +35,8 @@ _SAME_SAMPLING = 1.5
 _UNLIKE_VIEWS, _COMPACT = 0.2, 4.0
 # The sharpness that a common sampling can give by itself, and the snugness that it cannot.
 _SAMPLING_SHARPNESS, _SNUG = 4.0, 0.8
+# What a normal that a ring may have made up counts for.
+_DOUBTFUL = 0.1
 # A seemingly free motion is held if it is this sharp, and the overlap is this large.
 _HOLDING, _LARGE_PLANE = 3.0, 0.25
 # How far it is pushed, in voxels, and at which magnification. A turn hardly moves a small part in the middle,
@@ -82,10 +84,10 @@ class Inspector(Magnifier):
 
     def freedom(self, hypothesis: Hypothesis) -> Freedom:
         """Two clouds' false normals cancel, unless their rings coincide."""
-        source, view = hypothesis.search.source, hypothesis.search.views[0]
+        search, weights = hypothesis.search, None
         if self.sensor_gap(hypothesis) < ON_TOP and self.shares_sampling(hypothesis):
-            source = without_ring_normals(source, large_planes(source), view.sensor)
-        return find_freedom(source, hypothesis.search.target, hypothesis.pose)
+            weights = np.where(doubtful_normals(search.source, search.views[0].sensor), _DOUBTFUL, 1.0)
+        return find_freedom(search.source, search.target, hypothesis.pose, weights)
 
     def holds(self, hypothesis: Hypothesis, freedom: Freedom) -> bool:
         """Whether some small part, such as an object on a table, stops all the motions that seem free."""

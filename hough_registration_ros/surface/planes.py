@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compute.arrays import Array, Rotation
+from ..compute.arrays import Array, Mask, Rotation
 from ..compute.rows import Parts
 from ..rotations.formulas import cross, perpendicular, unit
 from .normals import NORMAL, NORMAL_RADIUS, Surface
@@ -13,10 +13,8 @@ _SAMPLE, _TRIED = 600, 40
 _ALIKE_COSINE = 0.98
 # A plane is large if it holds this share of the voxels. A corridor has four.
 _LARGE, _MOST_PLANES = 0.08, 4
-# In voxels: the mean of a voxel in a corner lies this near its planes. And the sine of an edge-on view.
-_BESIDE, _EDGE_ON = 0.35, 0.1
-# A place is bare if this share of it lies in large planes.
-_BARE = 0.6
+# The sine of a view that is edge-on.
+_EDGE_ON = 0.1
 THIN = 0.1
 """In voxels: how far the points of a flat surface stray from it."""
 
@@ -42,25 +40,19 @@ def large_planes(surface: Surface) -> Array:
     return np.reshape(planes, (-1, 4))
 
 
-def without_ring_normals(surface: Surface, planes: Array, sensor: Parts) -> Surface:
-    """A ring that bends round a corner, or passes a wall, gives a normal that no surface has.
+def doubtful_normals(surface: Surface, sensor: Parts) -> Mask:
+    """Those that a ring may have made up, where it bends round a corner or passes a wall.
 
-    Voxels beside a large plane take that plane's normal. Others are dropped if they are bridged or seen
-    edge-on; and in a bare place, also if their patch reaches a large plane.
+    They are bridged, or seen edge-on, or reach a large plane that they disagree with.
     """
-    points, rays = surface.points.copy(), surface.positions - np.array(sensor)
-    kept = np.abs((rays * surface.normals).sum(axis=1)) > _EDGE_ON * np.linalg.norm(rays, axis=1)
-    kept &= ~surface.bridged
-    if len(planes):
-        heights = np.abs(surface.positions @ planes[:, :NORMAL].T - planes[:, NORMAL]) / surface.voxel
-        beside = heights.min(axis=1) < _BESIDE
-        points[beside, NORMAL:] = planes[heights[beside].argmin(axis=1), :NORMAL]
-        if beside.mean() > _BARE:
-            kept &= heights.min(axis=1) > NORMAL_RADIUS + 0.5
-        kept |= beside
-    return surface._replace(
-        points=points[kept], thickness=surface.thickness[kept], bridged=surface.bridged[kept]
-    )
+    planes, rays = large_planes(surface), surface.positions - np.array(sensor)
+    edge_on = np.abs((rays * surface.normals).sum(axis=1)) < _EDGE_ON * np.linalg.norm(rays, axis=1)
+    heights = np.abs(surface.positions @ planes[:, :NORMAL].T - planes[:, NORMAL]) / surface.voxel
+    agreeing = (np.abs(surface.normals @ planes[:, :NORMAL].T) > _ALIKE_COSINE) & (heights < 1.0)
+    doubtful: Mask = (
+        surface.bridged | edge_on | (heights < NORMAL_RADIUS + 0.5).any(axis=1)
+    ) & ~agreeing.any(axis=1)
+    return doubtful
 
 
 def wall_axes(surface: Surface) -> Rotation:

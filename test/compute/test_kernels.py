@@ -50,11 +50,13 @@ print(len(means), len(voxels._average.stats.cache_hits))
 """
 
 
+@pytest.mark.slow
 def test_a_warm_start_compiles_nothing_and_warms_everything():
     warm_up()
     subprocess.run([sys.executable, "-c", WARM_START], check=True)
 
 
+@pytest.mark.slow
 def test_a_read_only_install_caches_elsewhere_and_notices_a_changed_helper(tmp_path):
     package = Path(hough_registration_ros.__file__).parent
     copy = shutil.copytree(package, tmp_path / package.name, ignore=shutil.ignore_patterns("__pycache__"))

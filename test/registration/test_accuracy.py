@@ -5,6 +5,8 @@ import pytest
 
 from benchmarks.simulated import trial
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def accepted():

@@ -7,6 +7,8 @@ from benchmarks.pairs import different_places, is_found, is_grossly_wrong, load,
 from hough_registration_ros import register
 from hough_registration_ros.rotations import matrix_from_rotvec
 
+pytestmark = pytest.mark.slow
+
 ANSWERS = {
     "identity": (0, 0, 0),
     "pitch 90": (0, 90, 0),

@@ -12,6 +12,8 @@ from hough_registration_ros import simulation as sim
 from hough_registration_ros.registration.diagnosis import name_distortion
 from hough_registration_ros.rotations import angle_between, invert, transform_points
 
+pytestmark = pytest.mark.slow
+
 
 def is_near(transform, truth, degrees=1.0, distance=0.15):
     turn = np.degrees(angle_between(transform[:3, :3], truth[:3, :3]))
@@ -116,7 +118,6 @@ def test_bare_storeys_are_ambiguous_with_each_listed_until_a_prior_picks_one():
     assert loose.status is Status.AMBIGUOUS and "a tighter prior" in loose.reason
 
 
-@pytest.mark.slow
 def test_pallets_tell_like_aisles_apart():
     racks = Registrar(traps.warehouse().sample(0.08, 0))
     lidar = sim.SpinningLidar(elevations_deg=tuple(np.linspace(-25, 15, 32)), columns=900, max_range=14.0)
@@ -202,7 +203,6 @@ def test_a_wall_that_fills_a_narrow_view_is_no_2d_scan():
     assert not result.accepted and "2D" not in result.reason
 
 
-@pytest.mark.slow
 def test_no_prior_is_advised_for_a_street_that_is_not_in_the_map():
     other = sim.street(2)
     result = street_map().register(sim.SPINNING_32.scan(other, other.sensor_pose(1)))
