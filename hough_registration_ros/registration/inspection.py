@@ -85,7 +85,7 @@ class Inspector(Magnifier):
     def freedom(self, hypothesis: Hypothesis) -> Freedom:
         """Two clouds' false normals cancel, unless their rings coincide."""
         search, weights = hypothesis.search, None
-        if self.sensor_gap(hypothesis) < ON_TOP and self.shares_sampling(hypothesis):
+        if self.sensor_gap(hypothesis) < ON_TOP and not self._compact:
             weights = np.where(doubtful_normals(search.source, search.views[0].sensor), _DOUBTFUL, 1.0)
         return find_freedom(search.source, search.target, hypothesis.pose, weights)
 
@@ -109,6 +109,7 @@ class Inspector(Magnifier):
 
     @cached_property
     def _compact(self) -> bool:
+        """Whether the cloud's ranges are those of an object, not of a LiDAR's sweep."""
         cloud = self.pair.small.cloud
         near, far = np.quantile(np.linalg.norm(cloud.sample - cloud.sensor, axis=1), (0.05, 0.95))
         return bool(far < _COMPACT * near)

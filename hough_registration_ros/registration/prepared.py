@@ -22,7 +22,7 @@ from .scale import Scale, natural_voxel
 T = TypeVar("T")
 
 # Enough for every scale at the few base sizes that one sensor's scans ask for.
-_MOST_KEPT = 24
+_MOST_KEPT = 40
 # With more voxels than this share of the points, a finer search would find no new detail.
 _RESOLVED = 0.8
 
