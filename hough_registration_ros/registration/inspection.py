@@ -109,10 +109,10 @@ class Inspector(Magnifier):
 
     @cached_property
     def _compact(self) -> bool:
-        """Whether the cloud's ranges are those of an object, not of a LiDAR's sweep."""
+        """Whether the cloud lies to one side like an object, not round its origin like a LiDAR's sweep."""
         cloud = self.pair.small.cloud
         near, far = np.quantile(np.linalg.norm(cloud.sample - cloud.sensor, axis=1), (0.05, 0.95))
-        return bool(far < _COMPACT * near)
+        return bool(far < _COMPACT * near and np.linalg.norm(cloud.centre) > cloud.radius)
 
     def _ever_closer(self, hypothesis: Hypothesis) -> Iterator[float]:
         """The mean sharpness of the better two neighbouring magnifications. One not yet measured counts 0."""
