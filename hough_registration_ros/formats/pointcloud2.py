@@ -1,10 +1,11 @@
 """Read the coordinates out of a sensor_msgs/PointCloud2, as real drivers send it."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array, Points
+from ..compute.arrays import Array, Mask, Points
 
 # PointField's datatype constants, as NumPy type codes.
 _TYPE_CODES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
@@ -27,11 +28,16 @@ def decode_xyz(message: Any) -> Points:
     return measured_points(points.reshape(-1, 3))
 
 
-def measured_points(points: Points) -> Points:
-    """Drop non-finite points and (0, 0, 0), a driver's "no return". Raises CloudError if all go."""
+def is_measured(x: Array, y: Array, z: Array) -> Mask:
+    """False for a point that is not finite or at (0, 0, 0), a driver's "no return"."""
     with np.errstate(invalid="ignore"):
-        x, y, z = points.T
-        measured = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
+        measured: Mask = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
+    return measured
+
+
+def measured_points(points: Points) -> Points:
+    """Keep the measured points. Raises CloudError if there are none."""
+    measured = is_measured(*points.T)
     if not measured.any():
         raise CloudError(
             f"the cloud has no valid points: all {len(points)} are NaN, infinite or at (0, 0, 0)"
@@ -41,29 +47,34 @@ def measured_points(points: Points) -> Points:
 
 def coordinate_columns(message: Any) -> list[Array]:
     """Views of x, y and z in the message's buffer, each of shape (height, width)."""
+    return field_columns(message, "xyz")
+
+
+def field_columns(message: Any, names: Iterable[str]) -> list[Array]:
+    """Views of the fields with these lower-case names. Raises CloudError."""
     height, width, point_step = int(message.height), int(message.width), int(message.point_step)
     if height * width == 0:
         raise CloudError(f"the cloud has no points (width {width}, height {height})")
-    fields = [_coordinate_field(message, axis) for axis in "xyz"]
+    fields = [_field(message, name) for name in names]
     data = np.frombuffer(message.data, dtype=np.uint8)
     strides = (_row_step(message, data.size), point_step)
     return [np.ndarray((height, width), dtype, data, offset, strides) for offset, dtype in fields]
 
 
-def _coordinate_field(message: Any, axis: str) -> tuple[int, np.dtype[Any]]:
-    """The offset and type of one coordinate."""
-    named = [field for field in message.fields if field.name.lower() == axis]
+def _field(message: Any, name: str) -> tuple[int, np.dtype[Any]]:
+    """The offset and type of one field."""
+    named = [field for field in message.fields if field.name.lower() == name]
     if not named:
         names = ", ".join(repr(field.name) for field in message.fields[:16]) or "none"
-        raise CloudError(f"the cloud has no {axis} field (its fields: {names})")
+        raise CloudError(f"the cloud has no {name} field (its fields: {names})")
     # Of duplicates, the first real one counts. A lone field of count 0 is a driver that left count unset.
-    field = min(named, key=lambda f: (f.datatype not in _TYPE_CODES, f.count == 0, f.name != axis))
+    field = min(named, key=lambda f: (f.datatype not in _TYPE_CODES, f.count == 0, f.name != name))
     if field.datatype not in _TYPE_CODES:
-        raise CloudError(f"the {axis} field has the unknown datatype {field.datatype}")
+        raise CloudError(f"the {name} field has the unknown datatype {field.datatype}")
     dtype = np.dtype((">" if message.is_bigendian else "<") + _TYPE_CODES[field.datatype])
     end = int(field.offset) + dtype.itemsize
     if end > message.point_step:
-        raise CloudError(f"the {axis} field ends at byte {end}, beyond point_step {message.point_step}")
+        raise CloudError(f"the {name} field ends at byte {end}, beyond point_step {message.point_step}")
     return int(field.offset), dtype
 
 
