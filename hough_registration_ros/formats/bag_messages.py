@@ -36,9 +36,15 @@ class RawMessage:
     """CDR bytes, ready for rclpy to publish."""
 
 
-def cloud_message(topic: str, stamp_ns: int, frame_id: str, points: ArrayLike) -> RawMessage:
-    """A PointCloud2 of (N, 3) points. float32 stays float32, and anything else is stored as float64."""
-    return RawMessage(topic, POINT_CLOUD, int(stamp_ns), bytes(_serialize_cloud(stamp_ns, frame_id, points)))
+def cloud_message(
+    topic: str, stamp_ns: int, frame_id: str, points: ArrayLike, times: ArrayLike | None = None
+) -> RawMessage:
+    """A PointCloud2 of (N, 3) points. float32 stays float32, and anything else is stored as float64.
+
+    `times` are each point's seconds from the stamp.
+    """
+    data = _serialize_cloud(stamp_ns, frame_id, points, times)
+    return RawMessage(topic, POINT_CLOUD, int(stamp_ns), bytes(data))
 
 
 def transform_message(
@@ -107,12 +113,12 @@ def _header(stamp_ns: int, frame_id: str) -> Any:
     return types["std_msgs/msg/Header"](stamp=stamp, frame_id=frame_id)
 
 
-def _serialize_cloud(stamp_ns: int, frame_id: str, points: ArrayLike) -> memoryview:
+def _serialize_cloud(stamp_ns: int, frame_id: str, points: ArrayLike, times: ArrayLike | None) -> memoryview:
     cloud = np.asarray(points)
     if cloud.ndim != 2 or cloud.shape[1] != 3 or cloud.dtype.kind not in "fiu":
         raise ValueError(f"points must be real numbers of shape (N, 3), not {cloud.dtype} {cloud.shape}")
     size = 4 if cloud.dtype.kind == "f" and cloud.itemsize == 4 else 8
-    cloud = np.ascontiguousarray(cloud, dtype=f"<f{size}")
+    cloud = np.ascontiguousarray(cloud if times is None else np.column_stack([cloud, times]), f"<f{size}")
     types: Any = standard_types().types
     message = types[POINT_CLOUD](
         header=_header(stamp_ns, frame_id),
@@ -120,10 +126,10 @@ def _serialize_cloud(stamp_ns: int, frame_id: str, points: ArrayLike) -> memoryv
         width=len(cloud),
         fields=[
             types["sensor_msgs/msg/PointField"](name, index * size, _DATATYPES[size], 1)
-            for index, name in enumerate("xyz")
+            for index, name in enumerate(("x", "y", "z", "time")[: cloud.shape[1]])
         ],
         is_bigendian=False,
-        point_step=3 * size,
+        point_step=cloud.shape[1] * size,
         row_step=cloud.nbytes,
         data=cloud.reshape(-1).view(np.uint8),
         is_dense=bool(np.isfinite(cloud).all()),

@@ -1,14 +1,18 @@
 """LiDARs: a pattern of beams, and range noise. Vary a preset with `dataclasses.replace`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Points, Scalars
+from ..compute.arrays import Points, Scalars, Transform
 from .scene import Scene, require_positive
+
+# A moving sensor fires this many bursts in a frame, each from one pose.
+_BURSTS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,11 +34,22 @@ class Lidar(ABC):
 
     def scan(self, scene: Scene, world_from_sensor: ArrayLike, seed: int = 0) -> Points:
         """One frame: float32 points (N, 3) in the sensor's frame, without the beams that hit nothing."""
+        rng = np.random.default_rng(seed)
+        return self._fire(scene, world_from_sensor, self.directions(rng), rng)
+
+    def sweep(
+        self, scene: Scene, world_from_sensor: Callable[[float], Transform], seconds: float, seed: int = 0
+    ) -> tuple[Points, Scalars]:
+        """One frame of a moving sensor: points in the sensor's frame of their moments, and those moments."""
+        rng, moments = np.random.default_rng(seed), seconds * (np.arange(_BURSTS) + 0.5) / _BURSTS
+        bursts = zip(moments, np.array_split(self.directions(rng), _BURSTS), strict=True)
+        parts = [self._fire(scene, world_from_sensor(moment), beams, rng) for moment, beams in bursts]
+        return np.concatenate(parts), np.repeat(moments, [len(part) for part in parts])
+
+    def _fire(self, scene: Scene, world_from_sensor: ArrayLike, directions: Points, rng: Generator) -> Points:
         pose = np.asarray(world_from_sensor, dtype=np.float64)
         if pose.shape != (4, 4) or not np.allclose(pose[:3, :3] @ pose[:3, :3].T, np.eye(3), atol=1e-6):
             raise ValueError("world_from_sensor must be a rigid 4x4 transform")
-        rng = np.random.default_rng(seed)
-        directions = self.directions(rng)
         ranges = scene.cast(pose[:3, 3], directions @ pose[:3, :3].T, self.max_range)
         ranges += rng.normal(0.0, self.range_noise, len(ranges))
         returned = np.isfinite(ranges) & (ranges > 0.0)
