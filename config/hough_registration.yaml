@@ -116,6 +116,13 @@
     # Localize: the frame of the points in map_file.
     map_frame: map
 
+    # Localize: undo the motion during a sweep if the points have times and still need it, or never. Allowed:
+    # auto, never.
+    deskew: auto
+
+    # Localize: a file to keep the pose in, and to start from once a scan verifies it. Empty uses none.
+    last_pose_file: ''
+
     # Calibrate: the YAML file to save to, and to start from if it exists. Empty uses none.
     calibration_file: ''
 

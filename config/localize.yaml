@@ -8,6 +8,8 @@
     base_frame: base_link
     # Seconds that map -> odom is dated ahead, so that Nav2 can look it up at the present time.
     transform_tolerance: 1.0
-    # How wrong odometry may be from one registered scan to the next, and a hint at the least.
+    # How far from the prediction a lost robot is sought first, and how wrong a hint may be at the least.
     prior_rotation_deg: 30.0
     prior_translation: 2.0
+    # Name a file to start again from the last pose where places look alike.
+    last_pose_file: ""

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from ..formats.bags import Bag
 
 _GROUPS = (Settings, StreamSettings, FrameSettings, ModeSettings)
-# The command has its own options for these: another default, a shorter name, and a file that is only written.
-_OWN_SETTINGS = {"mode", "map_file", "calibration_file"}
+# The command has its own options for these, or none: a recording must not touch the files of a running node.
+_OWN_SETTINGS = {"mode", "map_file", "calibration_file", "last_pose_file"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -81,7 +81,7 @@ def _with_own_options(mode: ModeSettings, arguments: argparse.Namespace) -> Mode
     if arguments.calibration and name != "calibrate":
         raise ValueError(f"--calibration needs --mode calibrate, but the mode is {name}")
     map_file = (arguments.map or mode.map_file) if name == "localize" and not arguments.target_topic else ""
-    return replace(mode, mode=name, map_file=map_file, calibration_file="")
+    return replace(mode, mode=name, map_file=map_file, calibration_file="", last_pose_file="")
 
 
 def _check_outputs(arguments: argparse.Namespace, bag: "Bag", map_file: str) -> None:

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..formats.calibration_file import Calibration
+from ..registration.result import Result
 from ..streams.clouds import NANOSECONDS, Role, stamp_text
 from ..streams.edges import check_frames
 from ..streams.health import Report, Severity
-from ..streams.jobs import Attempt
+from ..streams.jobs import Attempt, Job
 from ..streams.poses import Pose
 from ..uses.bag_run import BagRun, Step
 from ..uses.calibrate import Calibrate
@@ -51,7 +52,10 @@ class Tally:
         if result is not None and (result.accepted or not self.accepted):
             self.shown = outcome
         if result is not None and self.registered % self._stride == 0:
-            self.history.append(Moment(pair.source.stamp_ns / NANOSECONDS, result.transform, result.accepted))
+            state = _state(outcome.job, result) if self._settings.mode == "localize" else ""
+            self.history.append(
+                Moment(pair.source.stamp_ns / NANOSECONDS, result.transform, result.accepted, state)
+            )
             if len(self.history) > _MOST_MOMENTS:
                 self.history, self._stride = self.history[::2], 2 * self._stride
         self.registered += 1
@@ -135,6 +139,15 @@ class Tally:
                 f"no pose of {self._run.use.parameters.frames.base_frame}: {cause}; name the robot's frame "
                 "with --base-frame, or give it '' for the sensor's pose"
             )
+
+
+def _state(job: Job, result: Result) -> str:
+    """How the report draws a scan in the map. One that was expected nowhere has no place there."""
+    if not result.accepted:
+        return "lost" if job.priors[0] else ""
+    if result.levels or not job.priors[0]:
+        return "found"
+    return "partly by odometry" if result.free_directions else "tracking"
 
 
 def format_summary(summary: Mapping[str, Any], warning_deg: float) -> str:

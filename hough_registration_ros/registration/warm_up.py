@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from ..compute.workers import Workers
+from ..surface.cloud import clean
+from .map_fit import fit_to_map, prepare_map
 from .registrar import register
+from .sweeps import Sweep
 
 
 def warm_up() -> None:
@@ -11,3 +15,4 @@ def warm_up() -> None:
     hills = np.column_stack([x, y, 2.0 + 0.3 * np.sin(4.0 * x + y) * np.cos(3.0 * y * y + x)])
     register(hills.astype(np.float32), hills)  # Each precision has its own first kernel.
     register(hills[:150], hills[:150], 0.25, matching="exhaustive", refine=False)
+    fit_to_map(prepare_map(clean(hills), Workers(1)), Sweep(hills).thinned(0.1, 100), np.eye(4))

@@ -66,11 +66,11 @@ def _run(args: list[str] | None, should_stop: Callable[[], bool]) -> int:
                 raise
             node.get_logger().error(traceback.format_exc(), throttle_duration_sec=_ERROR_PERIOD)
 
-    worker_ended = node.worker.stop(_WORKER_GRACE)
+    workers_ended = [worker.stop(_WORKER_GRACE) for worker in (node.worker, node.searcher)]
     executor.shutdown()
     node.destroy_node()
     rclpy.shutdown()
-    if not worker_ended:
+    if not all(workers_ended):
         # The compiler cannot be interrupted, and can crash if the interpreter is torn down beneath it.
         sys.stdout.flush()
         os._exit(0)

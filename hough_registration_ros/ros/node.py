@@ -33,7 +33,7 @@ class HoughRegistrationNode(LifecycleNode):
     """Registers `source/points` to `target/points` while it is active, and publishes TF and diagnostics.
 
     Keyword arguments go to `rclpy.node.Node`. Raises ParameterError for a bad parameter. Spin it on a
-    single-threaded executor: it brings its own thread for the slow work.
+    single-threaded executor: it brings its own threads for the slow work.
     """
 
     def __init__(self, **node_options: Any) -> None:
@@ -61,7 +61,7 @@ class HoughRegistrationNode(LifecycleNode):
         autostart = self._settings.node.autostart
         if autostart and self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
             raise ParameterError(self._fault)
-        self.worker = Worker(self)
+        self.worker, self.searcher = Worker(self), Worker(self)
         self.get_logger().info("compiling kernels, or loading them from the cache")
         self.worker.start(compile_kernels, self._on_compiled)
         if autostart:
@@ -70,6 +70,7 @@ class HoughRegistrationNode(LifecycleNode):
     def destroy_node(self) -> None:
         if hasattr(self, "worker"):  # rclpy also destroys a node whose constructor raised.
             self.worker.stop()
+            self.searcher.stop()
             if self.context.ok():
                 self._register_now.refuse_all("the node is shutting down")
         super().destroy_node()
@@ -165,6 +166,13 @@ class HoughRegistrationNode(LifecycleNode):
             self._register_now.answer(False, "the state was reset while the pair was being registered")
             self._start_work()
 
+    def _on_search(self, outcome: Attempt) -> None:
+        if self._tracker.conclude_search(outcome):
+            self._outputs.publish(self._tracker.take_output())
+            self._publish_diagnostics()
+            self._outputs.aligned(outcome)
+        self._start_work()
+
     @property
     def _may_publish(self) -> bool:
         listened = time.monotonic() - self._started_at >= self._settings.node.tf_discovery_time
@@ -177,6 +185,8 @@ class HoughRegistrationNode(LifecycleNode):
             self._start_work()
 
     def _start_work(self) -> None:
+        if self._may_publish and not self.searcher.busy and (search := self._tracker.take_search()):
+            self.searcher.start(partial(attempt, search), self._on_search)
         requests = self._register_now
         wanted = self._settings.node.continuous or requests.waiting
         if not (wanted and self._may_publish) or self.worker.busy:

@@ -3,13 +3,17 @@
 import time
 from dataclasses import asdict, dataclass
 from functools import partial
+from threading import Lock
 
 import hough_registration_ros as core
 
 from ..compute.arrays import Points
+from ..compute.workers import Workers
+from ..registration.map_fit import MapSurface, prepare_map
 from ..registration.prior import Prior
 from ..registration.result import Result
 from ..registration.settings import Settings
+from ..surface.cloud import as_points, clean
 from .clouds import Pair
 
 
@@ -19,12 +23,24 @@ class Map:
     def __init__(self, points: Points) -> None:
         self.points = points
         self._registrar: core.Registrar | None = None
+        self._surface: tuple[tuple[float, float], MapSurface] | None = None
+        self._lock = Lock()
 
     def registrar(self, settings: Settings) -> "core.Registrar":
-        if self._registrar is None or self._registrar.settings != settings:
-            self._registrar = None  # Two prepared maps might not fit in memory.
-            self._registrar = core.Registrar(self.points, **asdict(settings))
-        return self._registrar
+        """For searching, which two threads may do at once."""
+        with self._lock:
+            if self._registrar is None or self._registrar.settings != settings:
+                self._registrar = None  # Two prepared maps might not fit in memory.
+                self._registrar = core.Registrar(self.points, **asdict(settings))
+            return self._registrar
+
+    def surface(self, settings: Settings) -> MapSurface:
+        """For following, which must not wait for that lock."""
+        ranges, known = (settings.target_min_range, settings.target_max_range), self._surface
+        if known is None or known[0] != ranges:
+            cloud = clean(as_points(self.points, "the map"), *ranges)
+            known = self._surface = ranges, prepare_map(cloud, Workers(settings.threads))
+        return known[1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -100,6 +100,8 @@ class BagRun:
         outcome = None
         if job := tracker.take_job(self._now):
             tracker.conclude(outcome := attempt(job))
+        if (search := tracker.take_search()) and tracker.conclude_search(searched := attempt(search)):
+            outcome = searched
         output, reports = tracker.take_output(self._scan_ns), []
         if outcome or self._now - self._reported >= _REPORT_PERIOD:
             reports, self._reported = self.reports(), self._now

@@ -45,6 +45,10 @@ class Use(ABC):
         """Whether TF has what `plan` needs for this pair."""
         return True
 
+    def plan_search(self) -> Job | None:
+        """A slow job to run beside those of `plan`, if one is wanted now. It is concluded like them."""
+        return None
+
     def forget_results(self) -> None:  # noqa: B027
         """Time has gone back, or the clouds' frames have changed."""
 

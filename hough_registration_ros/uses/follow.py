@@ -1,23 +1,35 @@
 """Follow two sensors that both may move. The odometry of one says nothing about the pair, and is ignored."""
 
+from ..compute.arrays import Transform
 from ..registration.result import Result
 from ..streams.clouds import Pair
 from ..streams.health import Report
 from ..streams.jobs import Job
 from ..streams.poses import Pose
 from .base import Use
-from .priors import Predictor
+from .priors import Progress, prior_around
 
 
 class Follow(Use):
     def forget_results(self) -> None:
-        self._predictor = Predictor()
+        self._progress = Progress()
+        self._target_from_source: Transform | None = None
 
     def plan(self, pair: Pair) -> Job:
-        return Job(pair, self.parameters.registration, self._predictor.priors(self.parameters.mode))
+        """Expect the source where it last was, and anywhere if it is not there."""
+        if self._target_from_source is None:
+            return Job(pair, self.parameters.registration)
+        self._progress.origin = "last pose"
+        prior = prior_around(self._target_from_source, self.parameters.mode)
+        return Job(pair, self.parameters.registration, (prior, None))
 
     def conclude(self, job: Job, result: Result) -> Pose | None:
-        return self._predictor.correct(job, result)
+        if not result.accepted:
+            self._progress.misses += 1
+            return None
+        self._progress.found(job.priors[0], result.transform)
+        self._target_from_source = result.transform
+        return Pose.of_source(job.pair, result.transform, result.covariance)
 
     def reports(self) -> list[Report]:
-        return [self._predictor.report("following")]
+        return [self._progress.report("following")]

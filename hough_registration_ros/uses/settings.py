@@ -34,6 +34,15 @@ class ModeSettings:
         "", "Localize: a cloud file to read the map from. Empty listens to the target topic."
     )
     map_frame: str = setting("map", "Localize: the frame of the points in map_file.")
+    deskew: str = setting(
+        "auto",
+        "Localize: undo the motion during a sweep if the points have times and still need it, or never.",
+        choices=("auto", "never"),
+    )
+    last_pose_file: str = setting(
+        "",
+        "Localize: a file to keep the pose in, and to start from once a scan verifies it. Empty uses none.",
+    )
     calibration_file: str = setting(
         "", "Calibrate: the YAML file to save to, and to start from if it exists. Empty uses none."
     )

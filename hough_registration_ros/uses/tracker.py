@@ -28,8 +28,9 @@ class Tracker:
     """Passes messages through the inputs to a use, and its poses through the broadcaster.
 
     Hand in every message. Whenever there is time, `take_job`, run it with `jobs.attempt` on any thread, and
-    `conclude`. After that, and after more TF, publish what `take_output` gives. Call the methods from one
-    thread. `now` is in seconds, on any clock that never runs backwards.
+    `conclude`. Beside that, do the same with `take_search` and `conclude_search`. After either, and after
+    more TF, publish what `take_output` gives. Call the methods from one thread. `now` is in seconds, on any
+    clock that never runs backwards.
     """
 
     def __init__(self, parameters: Parameters, topics: Mapping[Role, str], now: float = 0.0) -> None:
@@ -39,6 +40,7 @@ class Tracker:
         self._broadcaster = Broadcaster(self._tree)
         self.use = make_use(parameters, self._tree)
         self._awaited: set[Job] = set()
+        self._search: Job | None = None
         self._frames = ("", "")
         """The target's and the source's, which the use's results are about."""
         self.reconfigure(parameters, now)
@@ -131,17 +133,21 @@ class Tracker:
             return None
         return job
 
+    def take_search(self) -> Job | None:
+        """A slow job that those of `take_job` need not wait for. Conclude it before taking another."""
+        self._search = self.use.plan_search()
+        return self._search
+
+    def conclude_search(self, attempt: Attempt) -> Report | None:
+        """Its pair has had a verdict, so there is a new one only for a pose or an error."""
+        return self._settle(attempt, quiet=True) if attempt.job is self._search else None
+
     def conclude(self, attempt: Attempt) -> Report | None:
         """Take a job's outcome, and return the verdict, or None if the job was abandoned meanwhile."""
         if attempt.job not in self._awaited:
             return None
         self._awaited.remove(attempt.job)
-        try:
-            if attempt.result and (pose := self.use.conclude(attempt.job, attempt.result)):
-                self._broadcaster.offer(pose)
-        except Exception as error:
-            attempt = replace(attempt, error=named(error))
-        return self._registrations.record(attempt)
+        return self._settle(attempt)
 
     def take_output(self, horizon_ns: int | None = None) -> Output:
         """A caller that hands in TF ahead of its time gives the present stamp as `horizon_ns`."""
@@ -182,11 +188,23 @@ class Tracker:
         verdict, gimbal_lock = self._registrations.reports(self.use.parameters.streams)
         return [*inputs, verdict, self._broadcaster.report(), gimbal_lock, *self.use.reports()]
 
+    def _settle(self, attempt: Attempt, quiet: bool = False) -> Report | None:
+        try:
+            if attempt.result and (pose := self.use.conclude(attempt.job, attempt.result)):
+                self._broadcaster.offer(pose)
+            elif attempt.result and quiet:
+                return None
+        except Exception as error:
+            attempt = replace(attempt, error=named(error))
+        return self._registrations.record(attempt)
+
     def _abandon_jobs(self) -> None:
         self._inputs.backlog.skipped += len(self._awaited)
         self._awaited.clear()
+        self._search = None
 
     def _forget_results(self) -> None:
+        self._search = None
         self.use.forget_results()
         self._broadcaster.clear()
 

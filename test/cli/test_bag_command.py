@@ -16,6 +16,7 @@ from hough_registration_ros.formats.bag_writer import write_bag
 from hough_registration_ros.formats.calibration_file import load_calibration
 from hough_registration_ros.rotations import invert, rigid
 from hough_registration_ros.simulation import SPINNING_32_WIDE, furnished_room
+from hough_registration_ros.simulation.drives import START_NS, TOPIC, Drive, weaving
 from hough_registration_ros.streams.poses import separation
 
 ROOM = furnished_room(0)
@@ -160,6 +161,30 @@ def test_localizing_waits_for_late_odometry_and_a_late_map(command, map_in_bag):
         assert_near(found, map_from_odom @ motion)
     status, error = command("drive", *how, "--base-frame", "chassis")
     assert status == 2 and "no link between lidar and chassis" in error
+
+
+def test_a_drive_is_deskewed_and_its_report_shows_each_state_on_the_map(command, tmp_path):
+    drive = Drive(ROOM, weaving(-2.0, 0.0, 2.0, 0.5), replace(LIDAR, columns=160))
+    covered = drive.scan(3).time_ns, cloud_message(TOPIC, START_NS + 3 * PERIOD, "lidar", FEW).data
+    messages = drive.messages(6)
+    write_bag(
+        "drive",
+        (replace(m, data=covered[1]) if (m.topic, m.time_ns) == (TOPIC, covered[0]) else m for m in messages),
+    )
+    np.save("room.npy", ROOM.sample(0.08))
+    assert (
+        command("drive", "--map", "room.npy", "--trajectory", "poses.txt", "--report", "drive.html")[0] == 0
+    )
+    for found, index in zip(poses_in("poses.txt"), (0, 1, 2, 4, 5), strict=True):
+        assert_near(found, drive.route(index / 10))
+    figures = (
+        (tmp_path / "drive.html").read_text("utf-8").partition('id="figures">')[2].partition("</script>")[0]
+    )
+    traces = {trace["name"]: trace for trace in json.loads(figures)["trajectory"]["data"]}
+    assert [len(traces[state]["x"]) for state in ("found", "tracking", "lost")] == [1, 4, 1]
+    expected = (drive.route(0.3) @ drive.base_from_sensor)[:2, 3]
+    assert traces["lost"]["x"] + traces["lost"]["y"] == pytest.approx(expected, abs=0.02)
+    assert np.ptp(traces["map"]["x"]) > 5.0
 
 
 def test_a_tolerance_dates_tf_ahead_and_bridges_a_refused_scan_but_spares_the_trajectory(command):

@@ -8,6 +8,8 @@ from hough_registration_ros import Level, Result, Status
 from hough_registration_ros.formats.bag_messages import deserialize, transform_message
 from hough_registration_ros.streams.clouds import Role
 from hough_registration_ros.streams.jobs import Attempt
+from hough_registration_ros.uses.localize.jobs import Located, ScanJob
+from hough_registration_ros.uses.localize.tracks import Track
 from hough_registration_ros.uses.settings import SETTINGS_GROUPS, Parameters
 from hough_registration_ros.uses.tracker import Tracker
 
@@ -47,9 +49,17 @@ def link(tracker, parent, child, tenths=None, parent_from_child=None):
     tracker.receive_tf(deserialize(message), static=tenths is None)
 
 
+def as_from(job, result):
+    """A made-up result, in the form that the job gives its own."""
+    if not isinstance(job, ScanJob):
+        return result
+    track = Track(job.scan.stamp_ns, result.transform, job.scan.odom_from_sensor)
+    return Located(**vars(result), track=track if result.accepted else None)
+
+
 def finish(tracker, job, result=ACCEPTED):
     """Conclude a job, and return the edge to publish."""
-    tracker.conclude(Attempt(job, 0.1, result))
+    tracker.conclude(Attempt(job, 0.1, as_from(job, result)))
     return tracker.take_output().edge
 
 

@@ -169,7 +169,12 @@ def test_localize_with_drifting_odometry_a_kidnapping_and_a_hint(ros_context, pl
         # Carried off, with odometry none the wiser.
         elsewhere = pose((0, 0, 100), (2.4, 0.2, 0))
         carried = elsewhere @ invert(path[50]) @ drifts[50]
-        answers = play(node, *(drive(stamp, elsewhere, carried) for stamp in (60, 70, 80)))
+        answers = play(node, drive(60, elsewhere, carried))
+        node.wait(
+            lambda: node.entry("localization")["candidates"] == "1"
+        )  # From the search in the background.
+        answers += play(node, *(drive(stamp, elsewhere, carried) for stamp in (70, 80)))
+        assert not [edge for edge in node.edges if edge.header.stamp.sec == 60]
         print("after the kidnapping:", *(each["localization"]["state"] for each in answers))
         assert_near(correction(80), carried, 0.1, 0.02)
         assert answers[-1]["localization"]["relocalizations"] == "1"

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers.tracking import ACCEPTED, entry, finish, give, link, parameters, result_at, tracking
+from helpers.tracking import ACCEPTED, as_from, entry, finish, give, link, parameters, result_at, tracking
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -56,7 +56,8 @@ def test_prompt_scans_are_dated_by_the_tolerance_alone_and_the_pose_is_not():
     for tenths in range(11, 30):
         assert after_odometry(tracker, tenths + 1) is None
         give(tracker, Role.SOURCE, tenths)
-        tracker.conclude(Attempt(tracker.take_job(tenths / 10), 0.1, ACCEPTED))
+        job = tracker.take_job(tenths / 10)
+        tracker.conclude(Attempt(job, 0.1, as_from(job, ACCEPTED)))
         edge, pose, _ = tracker.take_output()
         assert (edge.tf_stamp_ns, pose.stamp_ns) == ((tenths + 10) * TENTH, tenths * TENTH)
 

@@ -5,23 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers.poses import row_of
-from helpers.tracking import parameters
+from helpers.tracking import as_from, parameters
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from hough_registration_ros import Result, Settings, Status
+from hough_registration_ros import Result, Status
 from hough_registration_ros.formats.calibration_file import Calibration, save_calibration
 from hough_registration_ros.rotations import invert, rigid
 from hough_registration_ros.streams.clouds import Cloud, Pair
 from hough_registration_ros.streams.frame_tree import FrameTree
 from hough_registration_ros.streams.health import Severity
-from hough_registration_ros.streams.jobs import Job
 from hough_registration_ros.streams.poses import Pose, separation
 from hough_registration_ros.uses.accumulation import Accumulator
 from hough_registration_ros.uses.base import Saves
 from hough_registration_ros.uses.fusion import fuse
-from hough_registration_ros.uses.priors import Predictor, prior_around
+from hough_registration_ros.uses.priors import prior_around
 from hough_registration_ros.uses.settings import MODES, ModeSettings
 from hough_registration_ros.uses.tracker import make_use
 
@@ -66,7 +65,8 @@ def plan(use, odom_from_source=None):
 
 
 def step(use, transform, odom_from_source=None):
-    return use.conclude(plan(use, odom_from_source), REJECTED if transform is None else accepted(transform))
+    job = plan(use, odom_from_source)
+    return use.conclude(job, as_from(job, REJECTED if transform is None else accepted(transform)))
 
 
 def feed(use, truth, count, scale=1.0):
@@ -192,16 +192,11 @@ def test_odometry_carries_the_prior_in_a_map_only_and_through_a_rejection(name):
     assert (state(use), use.reports()[0].values["relocalizations"]) == ("tracking", "1")
 
 
-def test_a_hint_outlives_the_job_in_flight_and_a_bad_one_is_refused():
-    predictor, bounds = Predictor(), ModeSettings()
-    job = Job(pair_of(), Settings(), predictor.priors(bounds))
-    predictor.hint(prior_around(HALF_TURN, bounds, np.diag([4.0, 4.0, 0.0, 0.0, 0.0, 0.0])))
-    predictor.correct(job, accepted(pose()))
+def test_a_hints_covariance_only_widens_its_bounds_and_a_bad_one_is_refused():
+    bounds = ModeSettings()
     for transform, covariance in [(np.full((4, 4), np.nan), COVARIANCE), (pose(), np.full((6, 6), np.nan))]:
         with pytest.raises(ValueError, match=r"NaN|finite"):
-            predictor.hint(prior_around(transform, bounds, covariance))
-    prior = predictor.priors(bounds)[0]
+            prior_around(transform, bounds, covariance)
+    prior = prior_around(HALF_TURN, bounds, np.diag([4.0, 4.0, 0.0, 0.0, 0.0, 0.0]))
     assert (prior.transform == HALF_TURN).all()
     assert (prior.translation_bound, prior.rotation_bound) == pytest.approx((6.0, np.radians(30.0)))
-    predictor.correct(job, accepted(HALF_TURN))
-    assert predictor.priors(bounds)[0].translation_bound == 2.0

@@ -18,6 +18,14 @@ Figure = dict[str, Any]
 
 # Told apart with every common kind of colour blindness. page.css has the first two as well.
 ORANGE, BLUE, GREY, GREEN = "#e07b00", "#1769aa", "#8a929b", "#00876c"
+RED = "#b3261e"
+STATES = {
+    "found": (BLUE, "diamond"),
+    "tracking": (GREEN, "circle"),
+    "partly by odometry": (ORANGE, "square"),
+    "lost": (RED, "x"),
+}
+"""The colour and the symbol of each state of localizing."""
 _BINS = 40
 
 
@@ -132,7 +140,7 @@ def over_time(history: Sequence[Moment], final: Transform) -> tuple[Figure, Figu
         "x": seconds[~accepted].tolist(),
         "y": [0.0] * int((~accepted).sum()),
         "mode": "markers",
-        "marker": {"color": "#b3261e", "symbol": "x"},
+        "marker": {"color": RED, "symbol": "x"},
     }
 
     def plot(title: str, lines: Sequence[tuple[str, Scalars, str]]) -> Figure:
@@ -148,6 +156,30 @@ def over_time(history: Sequence[Moment], final: Transform) -> tuple[Figure, Figu
         plot("position, less the result's", list(zip("xyz", shifts.T, (ORANGE, GREEN, BLUE), strict=True))),
         plot("angle from the result (°)", [("angle", turns, BLUE)]),
     )
+
+
+def from_above(history: Sequence[Moment], map_points: Points) -> Figure:
+    """The places that have a state, on the map."""
+    x, y = np.round(map_points[:, :2], 3).T.tolist()
+    traces = [
+        {
+            "name": "map",
+            "x": x,
+            "y": y,
+            "mode": "markers",
+            "marker": {"color": GREY, "size": 2},
+            "hoverinfo": "skip",
+        }
+    ]
+    for state, (colour, symbol) in STATES.items():
+        if moments := [moment for moment in history if moment.state == state]:
+            x, y = np.array([moment.transform[:2, 3] for moment in moments]).T.tolist()
+            marker = {"color": colour, "symbol": symbol, "size": 12 if state == "found" else 6}
+            seconds = [f"{moment.stamp_s - history[0].stamp_s:.1f} s" for moment in moments]
+            traces.append(
+                {"name": state, "x": x, "y": y, "text": seconds, "mode": "markers", "marker": marker}
+            )
+    return _figure(traces, xaxis=_axis("x"), yaxis=_axis("y", scaleanchor="x"), showlegend=True, height=560)
 
 
 def _axis(title: str, **more: Any) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from ...registration.result import Result, Status
 from ...rotations import SAFE_MARGIN, invert, transform_points
 from ..printing import describe_pose, pose_lines, printable
 from . import figures
-from .samples import Moment, nearest_distances, spread, thinned
+from .samples import Moment, nearest_distances, outline, spread, thinned
 
 _DRAWN_POINTS = 15_000  # Of each cloud. More would be slow to turn without a graphics card.
 _MEASURED_POINTS, _SEARCHED_POINTS = 2_000, 1_000_000
@@ -70,6 +70,7 @@ def render_page(
     plots = _Plots()
     source, target = thinned(source, _SEARCHED_POINTS), thinned(target, _SEARCHED_POINTS)
     sections = {
+        "The trajectory": _trajectory(plots, history, target),
         "The clouds": _clouds(plots, result, source, target),
         "The pose": _pose(result),
         "Over time": _history(plots, result, history),
@@ -107,6 +108,18 @@ def render_page(
 </body>
 </html>
 """
+
+
+def _trajectory(plots: _Plots, history: Sequence[Moment], target: Points) -> str:
+    places = np.array([moment.transform[:3, 3] for moment in history if moment.state])
+    if not len(places):
+        return ""
+    return (
+        "<p>The sensor's way through the map, from above. A search gave the places marked as found. Where it "
+        "is lost, the mark is where it was expected.</p>"
+    ) + plots.place(
+        "trajectory", figures.from_above(history, thinned(outline(target, places), _DRAWN_POINTS))
+    )
 
 
 def _clouds(plots: _Plots, result: Result, source: Points, target: Points) -> str:

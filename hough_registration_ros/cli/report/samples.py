@@ -9,6 +9,8 @@ from ...compute.arrays import Indices, Points, Scalars, Transform
 
 _FARTHEST = 1e15  # Beyond this a coordinate is a driver's mark for "no return".
 _HALF_GRID = 1 << 19  # Cells from the middle along an axis; three indices then fit one integer.
+# Cells across a view from above. One with this many times the usual points holds something upright.
+_CELLS, _UPRIGHT = 250, 2.0
 
 
 class Moment(NamedTuple):
@@ -17,6 +19,8 @@ class Moment(NamedTuple):
     stamp_s: float
     transform: Transform
     accepted: bool
+    state: str = ""
+    """One of `figures.STATES`, if it is a place in a map."""
 
 
 def thinned(points: Points, most: int) -> Points:
@@ -31,6 +35,19 @@ def thinned(points: Points, most: int) -> Points:
 def spread(points: Points) -> float:
     """The median distance from the middle, which strays do not move."""
     return float(np.median(np.linalg.norm(points - np.median(points, axis=0), axis=1)))
+
+
+def outline(points: Points, places: Points) -> Points:
+    """A map's upright things round some places, as seen from above. Floors would cover them up."""
+    margin = max(float(np.ptp(places, axis=0).max()) / 2.0, spread(thinned(points, _CELLS**2)) / 2.0)
+    low, high = places.min(axis=0)[:2] - margin, places.max(axis=0)[:2] + margin
+    points = points[((low <= points[:, :2]) & (points[:, :2] <= high)).all(axis=1)]
+    if not (len(points) and margin):
+        return points
+    cells = np.floor((points[:, :2] - low) * _CELLS / (high - low).max()) @ (_CELLS + 1, 1)
+    _, firsts, counts = np.unique(cells, return_index=True, return_counts=True)
+    upright = counts > _UPRIGHT * np.median(counts)
+    return points[firsts[upright] if upright.any() else firsts]
 
 
 def nearest_distances(queries: Points, points: Points, reach: float) -> Scalars:

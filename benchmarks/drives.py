@@ -1,0 +1,64 @@
+"""Localize simulated drives with no initial pose, and print the errors: python -m benchmarks.drives"""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hough_registration_ros import simulation as sim
+from hough_registration_ros.formats.bag_writer import write_bag
+from hough_registration_ros.formats.bags import Bag
+from hough_registration_ros.simulation.drives import TOPIC, Drive, racks, weaving
+from hough_registration_ros.streams.clouds import Role
+from hough_registration_ros.streams.poses import separation
+from hough_registration_ros.streams.settings import FrameSettings
+from hough_registration_ros.uses.bag_run import BagRun
+from hough_registration_ros.uses.settings import ModeSettings, Parameters
+
+SCANS = 50
+# Degrees and metres beyond which a pose is wrong.
+WRONG = 10.0, 2.0
+
+
+def drives(seed: int) -> Iterator[tuple[str, Drive, np.ndarray, str]]:
+    """A name, a drive, its map, and the odometry's frame."""
+    street, hall = sim.street(seed, 120.0), sim.hall(seed)
+    car = Drive(street, weaving(-25.0, 0.0, 10.0, 0.1), replace(sim.SPINNING_32, columns=600))
+    yield "Street, 10 m/s", car, (street_map := street.sample(0.2)), "odom"
+    yield "The same without odometry", car, street_map, ""
+    yield "Hall, swerving at up to 57°/s", Drive(hall, weaving(-5.0, 0.0, 2.0, 0.5)), hall.sample(0.1), "odom"
+    aisle = Drive(racks(seed, day=1), weaving(-6.0, 0.0, 2.5))
+    yield "Like racks, with other loads than in the map", aisle, racks(seed).sample(0.08), "odom"
+
+
+def errors(drive: Drive, map_points: np.ndarray, odom_frame: str) -> np.ndarray:
+    """A row of degrees and metres for each pose."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(map_file := str(Path(folder, "map.npy")), map_points)
+        write_bag(path := Path(folder, "bag"), drive.messages(SCANS))
+        mode = ModeSettings("localize", map_file=map_file)
+        parameters = Parameters(frames=FrameSettings(odom_frame=odom_frame), mode=mode)
+        with Bag(path) as bag:
+            steps = BagRun(bag, {Role.SOURCE: TOPIC, Role.TARGET: map_file}, parameters).steps()
+            poses = [step.output.pose for step in steps if step.output.pose]
+    return np.reshape([separation(pose.transform, drive.truth(pose.stamp_ns)) for pose in poses], (-1, 2))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1, help="of the scenes")
+    seed = parser.parse_args().seed
+    print("| Drive | Answered | Wrong | Median error | Worst |\n|---|---|---|---|---|")
+    for name, *drive in drives(seed):
+        found = errors(*drive)
+        spread = [np.median(found, axis=0), found.max(axis=0)] if len(found) else np.full((2, 2), np.nan)
+        cells = [f"{degrees:.3f}°, {1e3 * metres:.0f} mm" for degrees, metres in spread]
+        wrong = (found > WRONG).any(axis=1).sum()
+        print(f"| {name} | {len(found)} of {SCANS} | {wrong} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
