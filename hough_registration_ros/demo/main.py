@@ -15,9 +15,10 @@ from ..formats.bags import Bag
 from ..streams.poses import separation
 from ..uses.bag_run import BagRun
 from ..uses.settings import Parameters
+from .drive import SCANS, RecordedDrive
 from .picture import save_picture
 from .recording import SOURCE_FRAME, TARGET_FRAME, TOPICS, Recording, from_files, simulated_rig
-from .summary import TOLERANCE_DEG, TOLERANCE_METRES, describe_diagnostics, describe_transform
+from .summary import TOLERANCE_DEG, TOLERANCE_METRES, describe_diagnostics, describe_drive, describe_transform
 
 _NO_POSE, _BAD_INPUT, _BROKEN, _INTERRUPTED = 1, 2, 3, 130
 # Away from the default domain, where a robot may be running.
@@ -28,9 +29,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the demo and return its exit status."""
     parser = _parser()
     options = parser.parse_args(argv)
-    if options.target is None and (options.source or options.reference):
+    localizing = options.source == Path("localize") and not (options.target or options.reference)
+    if options.target is None and (options.source or options.reference) and not localizing:
         parser.error("give both SOURCE and TARGET")
     try:
+        if localizing:
+            return _localize(_new_folder(options.output), options.no_ros)
         if options.source:
             recording = from_files(options.source, options.target, options.reference)
         else:
@@ -49,7 +53,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="scripts/demo",
         description="Record two clouds in a bag, replay it into hough_registration_node, and show the "
-        "transform that it finds. Without files, the clouds come from two simulated LiDARs.",
+        "transform that it finds. Without files, the clouds come from two simulated LiDARs. With the "
+        "one word `localize`, the node finds and follows a simulated robot in a map.",
         epilog=f"Exit status: 0 accepted; {_NO_POSE} rejected, or over {TOLERANCE_DEG:g} deg or "
         f"{TOLERANCE_METRES:g} m from the reference; {_BAD_INPUT} bad input; {_BROKEN} the node failed.",
     )
@@ -78,13 +83,11 @@ def _run(recording: Recording, folder: Path, no_ros: bool) -> int:
     _say(f"  source: {recording.source_name}, {len(source):,} points")
     _say(f"  target: {recording.target_name}, {len(target):,} points")
     _say(f"Recorded {bag}")
-    with_ros = not no_ros and find_spec("rclpy") is not None
-    if with_ros:
-        transform, values = _run_node(bag, stamp_ns, folder)
+    if with_ros := _choose_ros(folder, no_ros):
+        from ..ros.live_demo import run_in_node
+
+        transform, values = run_in_node(bag, stamp_ns, folder / "node.log", _say)
     else:
-        why = "Leaving ROS out" if no_ros else "ROS is not available here"
-        _say(f"{why}: running the node's logic without it.")
-        _say("The first run compiles kernels, for a minute or two.")
         transform, values = _run_without_ros(bag)
 
     if "last_refusal" in values:
@@ -114,16 +117,43 @@ def _conclude(recording: Recording, transform: Transform, picture: Path) -> int:
     return 0
 
 
-def _run_node(bag: Path, stamp_ns: int, folder: Path) -> tuple[Transform | None, dict[str, str]]:
+def _localize(folder: Path, no_ros: bool) -> int:
+    _say(f"Ray-casting {SCANS} sweeps of a robot that swerves through a hall, with odometry that drifts.")
+    drive = RecordedDrive(folder)
+    _say(f"Recorded {drive.bag} and {drive.map_file}")
+    if _choose_ros(folder, no_ros):
+        from ..ros.live_demo import localize_in_node
+
+        poses, values = localize_in_node(drive.bag, drive.map_file, drive.last_ns, folder / "node.log", _say)
+    else:
+        poses, values = drive.run_without_ros()
+    if not poses:
+        return _fail(_NO_POSE, f"the robot was not found: {values['reason']}")
+    errors = drive.errors(poses)
+    _say(describe_drive(errors, SCANS, values))
+    drive.save_picture(picture := folder / "demo.png", poses)
+    _say(f"\nThe drive from above: {picture}")
+    if (errors > (TOLERANCE_DEG, TOLERANCE_METRES)).any():
+        return _fail(
+            _NO_POSE, f"a pose is over {TOLERANCE_DEG:g} deg or {TOLERANCE_METRES:g} m from the truth"
+        )
+    return 0
+
+
+def _choose_ros(folder: Path, no_ros: bool) -> bool:
+    """Whether to use ROS. If so, its traffic is kept on this machine."""
+    if no_ros or find_spec("rclpy") is None:
+        why = "Leaving ROS out" if no_ros else "ROS is not available here"
+        _say(f"{why}: running the node's logic without it.")
+        _say("The first run compiles kernels, for a minute or two.")
+        return False
     os.environ["ROS_DOMAIN_ID"] = os.environ.get("ROS_DOMAIN_ID") or _DOMAIN_ID
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.pop("ROS_STATIC_PEERS", None)
     if os.environ.get("ROS_DISTRO") == "humble":  # It predates the setting above.
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ["ROS_LOG_DIR"] = str(folder / "log")
-    from ..ros.live_demo import run_in_node
-
-    return run_in_node(bag, stamp_ns, folder / "node.log", _say)
+    return True
 
 
 def _run_without_ros(bag: Path) -> tuple[Transform | None, dict[str, str]]:

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
-from ..compute.arrays import Transform
+import numpy as np
+
+from ..compute.arrays import Array, Transform
 from ..rotations import CONVENTIONS, quaternion_from_matrix
 from ..streams.health import numbers
 from ..streams.poses import separation
@@ -36,6 +38,19 @@ def describe_diagnostics(title: str, values: Mapping[str, str]) -> str:
         ("gimbal-lock margin", f"{margins}  (deg)"),
     ]
     return _section(title, rows)
+
+
+def describe_drive(errors: Array, scans: int, values: Mapping[str, str]) -> str:
+    """`errors` has a row of degrees and metres for each pose."""
+    rows = [
+        ("poses", f"{len(errors)} of {scans} scans; a node skips those that come while it is busy"),
+        ("median error", "{:.3f} deg and {:.4f} m".format(*np.median(errors, axis=0))),
+        ("worst error", "{:.3f} deg and {:.4f} m".format(*errors.max(axis=0))),
+        ("state", values["state"]),
+        ("deskew", values["deskew"]),
+        ("last scan", f"{values['reason']}, in {values['time_s']} s"),
+    ]
+    return _section("The robot in the map", rows)
 
 
 def _section(title: str, rows: Iterable[tuple[str, str]]) -> str:

@@ -57,6 +57,16 @@ def test_the_real_node_finds_the_pitched_lidar(tmp_path, rig):
     assert imread(tmp_path / "1" / "demo.png").std() > 0.05
 
 
+@pytest.mark.ros
+@pytest.mark.slow
+def test_the_real_node_localizes_a_drive(tmp_path):
+    demo = run("localize", "--output", tmp_path / "a: b")
+    assert demo.returncode == 0, demo.stderr
+    assert "listening to ~/pose" in demo.stdout and re.search(r"state +tracking", demo.stdout)
+    assert printed("worst error", demo.stdout)[0] < 0.5
+    assert imread(tmp_path / "a: b" / "1" / "demo.png").std() > 0.05
+
+
 def test_files_are_registered_without_ros(files, rig, capsys):
     assert main([*files, "--no-ros"]) == 0
     output = capsys.readouterr().out
