@@ -1,9 +1,10 @@
 """What others publish on /tf and /tf_static: which frame hangs from which, and where it is at a stamp."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -138,6 +139,17 @@ class FrameTree:
             return None
         links = [self._links[frame] for side in self._sides(first, second) for frame in side]
         return min((link.stamps[-1] for link in links if not link.static), default=None)
+
+    def longest_gap(self, first: str, second: str, start_ns: int, end_ns: int) -> int:
+        """The most nanoseconds between two samples that a lookup in this span would interpolate between."""
+        links = [self._links[frame] for side in self._sides(first, second) for frame in side]
+        spans = (
+            link.stamps[
+                max(bisect_right(link.stamps, start_ns) - 1, 0) : bisect_left(link.stamps, end_ns) + 1
+            ]
+            for link in links
+        )
+        return max((after - before for span in spans for before, after in pairwise(span)), default=0)
 
     def lookup(self, to_frame: str, from_frame: str, stamp_ns: int | None = None) -> Transform:
         """to_frame_from_from_frame at a stamp, or from each link's newest sample. Raises MissingLinkError."""

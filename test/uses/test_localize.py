@@ -124,6 +124,23 @@ def test_a_scan_waits_for_the_odometry_of_its_whole_sweep():
     assert robot.tracker.take_job(0.0).scan.motion is not None
 
 
+def test_odometry_that_has_stopped_is_waited_for_only_once():
+    robot = Robot(SWERVING, ROOM_MAP, odometry=1)
+    robot.scan()
+    robot.tracker.receive_cloud(Role.SOURCE, deserialize(SWERVING.scan(2)), 0.0)
+    assert robot.tracker.take_job(0.0) is None
+    robot.tracker.conclude(attempt(robot.tracker.take_job(1.0)))
+    robot.index = 3
+    assert is_exact(robot.scan()) and robot["prior"] == "last pose"
+
+
+def test_a_gap_in_odometry_is_not_taken_for_the_motion_during_a_sweep():
+    robot = Robot(SWERVING, ROOM_MAP, odometry=1)
+    robot.tracker.receive_tf(deserialize([*SWERVING.odometry(20)][-1]), static=False)
+    assert is_exact(robot.scan()) and robot["deskew"] == "by odometry"
+    assert is_exact(robot.scan()) and robot["deskew"] == "by the motion that fits the map"
+
+
 def corridor_between_rooms():
     """There are things at both ends. The LiDAR reaches 5 m, so most of the way is bare."""
     walls = sim.Solid("box", (10.0, 0.0, 1.5), (30.0, 3.0, 3.0), hollow=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...compute.arrays import Transform
+from ...compute.arrays import Scalars, Transform
 from ...formats.point_times import point_times
 from ...formats.pointcloud2 import CloudError
 from ...registration.sweeps import Motion, Sweep, step_of
@@ -14,6 +14,8 @@ from .tracks import Scan
 
 # Trials by which one answer must lead, and scans between two trials from then on.
 _SETTLED, _RETRIAL = 3, 20
+# Between two samples of odometry. A straight line across a longer silence says little of one sweep.
+_LONGEST_GAP_NS = NANOSECONDS // 4
 
 
 class Deskewing:
@@ -24,10 +26,13 @@ class Deskewing:
         """What was done with the latest scan, and why."""
         self._tree = tree
         self._evidence = self._since_trial = self._end_ns = 0
+        self._stopped_at: list[int | None] = []  # Odometry's newest stamp, if the last scan went without it.
 
     def is_ready(self, cloud: Cloud, odom_frame: str) -> bool:
-        """Whether odometry spans the sweep, if that ends as long after its stamp as the last one did."""
+        """Whether odometry spans a sweep as long as the last, or is still silent after a wait in vain."""
         newest_ns = self._tree.newest_stamp(odom_frame, cloud.frame)
+        if newest_ns in self._stopped_at:
+            return True
         if newest_ns is not None and newest_ns < cloud.stamp_ns + self._end_ns:
             return False
         return self._odom_from(cloud, odom_frame) is not None
@@ -35,6 +40,8 @@ class Deskewing:
     def scan(self, cloud: Cloud, parameters: Parameters) -> Scan:
         odom_frame, self._end_ns = parameters.frames.odom_frame, 0
         rigid = Scan(cloud.stamp_ns, Sweep(cloud.points), self._odom_from(cloud, odom_frame))
+        newest_ns = self._tree.newest_stamp(odom_frame, cloud.frame)
+        self._stopped_at = [newest_ns] if rigid.odom_from_sensor is None else []
         if parameters.mode.deskew == "never":
             self.case = "no: turned off"
             return rigid
@@ -47,12 +54,7 @@ class Deskewing:
         self._end_ns = max(0, round(moments[-1] * NANOSECONDS))
         self._since_trial += 1
         on_trial = abs(self._evidence) < _SETTLED or self._since_trial >= _RETRIAL
-        motion = None
-        if rigid.odom_from_sensor is not None:
-            poses = [self._odom_from(cloud, odom_frame, moment) for moment in moments]
-            back = invert(rigid.odom_from_sensor)
-            steps = [step_of(back @ pose) for pose in poses if pose is not None]
-            motion = Motion(moments, np.array(steps)) if len(steps) == len(moments) else None
+        motion = self._motion(cloud, odom_frame, moments, rigid.odom_from_sensor)
         self.case = "by the motion that fits the map" if motion is None else "by odometry"
         if self._evidence < 0:
             self.case = "no: the cloud is deskewed already"
@@ -65,6 +67,18 @@ class Deskewing:
         if skewed is not None:
             self._evidence = max(-_SETTLED, min(self._evidence + (1 if skewed else -1), _SETTLED))
             self._since_trial = 0
+
+    def _motion(
+        self, cloud: Cloud, odom_frame: str, moments: Scalars, at_stamp: Transform | None
+    ) -> Motion | None:
+        if at_stamp is None:
+            return None
+        first_ns, last_ns = (cloud.stamp_ns + round(moment * NANOSECONDS) for moment in moments[[0, -1]])
+        if self._tree.longest_gap(odom_frame, cloud.frame, first_ns, last_ns) > _LONGEST_GAP_NS:
+            return None
+        poses, back = [self._odom_from(cloud, odom_frame, moment) for moment in moments], invert(at_stamp)
+        steps = [step_of(back @ pose) for pose in poses if pose is not None]
+        return Motion(moments, np.array(steps)) if len(steps) == len(moments) else None
 
     def _odom_from(self, cloud: Cloud, odom_frame: str, after: float = 0.0) -> Transform | None:
         try:
