@@ -131,7 +131,17 @@ class TwoStreams:
 
 @contextmanager
 def live_node(parameters: Sequence[str] = (), points: int = 130_000) -> Iterator[TwoStreams]:
-    """Start the node with parameters such as `mode:=follow`, on this machine only, and wait until it works.
+    """Start the node beside a rig of two LiDARs, and wait until it works."""
+    scans = rig_scans(points)
+    with node_process(parameters) as (peer, process):
+        streams = TwoStreams(peer, process, scans)
+        streams.wait_until_ready()
+        yield streams
+
+
+@contextmanager
+def node_process(parameters: Sequence[str]) -> Iterator[tuple[Node, "subprocess.Popen[bytes]"]]:
+    """Start the node with parameters such as `mode:=follow`, on this machine only, and a peer for it.
 
     Both processes use the shipped Fast DDS profile, unless the environment names another.
     """
@@ -142,15 +152,13 @@ def live_node(parameters: Sequence[str] = (), points: int = 130_000) -> Iterator
         os.environ.update(
             dict.fromkeys(names, str(Path(__file__).resolve().parent.parent / "config" / PROFILE))
         )
-    scans, namespace = rig_scans(points), f"/benchmark_{os.getpid()}"
+    namespace = f"/benchmark_{os.getpid()}"
     command = [sys.executable, "-m", "hough_registration_ros.ros.main", "--ros-args", "--log-level", "fatal"]
     command += ["-r", f"__ns:={namespace}", *(word for each in parameters for word in ("-p", each))]
     rclpy.init(args=[])
     with subprocess.Popen(command, stdin=subprocess.DEVNULL) as process:
         try:
-            streams = TwoStreams(Node("rig", namespace=namespace), process, scans)
-            streams.wait_until_ready()
-            yield streams
+            yield Node("rig", namespace=namespace), process
         finally:
             process.send_signal(signal.SIGINT)
             rclpy.try_shutdown()

@@ -61,21 +61,36 @@ def feed(streams: TwoStreams, pairs: int) -> Samples:
     return samples
 
 
-def checks(streams: TwoStreams, samples: Samples, started: float) -> list[tuple[bool, str]]:
-    warm = samples.megabytes[int(WARM_UP_SHARE * len(samples.megabytes)) :]
+def health(streams: TwoStreams, megabytes: list[float], started: float) -> list[tuple[bool, str]]:
+    """The checks of every soak run."""
+    warm = megabytes[int(WARM_UP_SHARE * len(megabytes)) :]
     first, *_, last = (float(np.median(part)) for part in np.array_split(warm, 4))
     silence = np.diff([started, *streams.diagnostics_heard, time.monotonic()]).max()
-    early, *_, late = (
-        float(np.median(part)) for part in np.array_split(streams.latencies or [np.nan] * 4, 4)
-    )
-    fewest = np.diff([0, *samples.edges[9::10]]).min()
-    refused = int(streams.entries["source"]["refused"])
     return [
         (
             last <= first * (1 + MOST_MEMORY_GROWTH),
             f"memory {first:.0f} MB after warm-up, {last:.0f} MB at the end",
         ),
         (silence < LONGEST_SILENCE, f"diagnostics silent for at most {silence:.2f} s"),
+    ]
+
+
+def conclude(streams: TwoStreams, results: list[tuple[bool, str]]) -> int:
+    """Print the checks once the node has ended, and return the exit status."""
+    results.append((streams.process.returncode == 0, f"exit status {streams.process.returncode} on Ctrl-C"))
+    for passed, line in results:
+        print(f"{'ok' if passed else 'FAILED':8}{line}")
+    return 0 if all(passed for passed, _ in results) else 1
+
+
+def checks(streams: TwoStreams, samples: Samples, started: float) -> list[tuple[bool, str]]:
+    early, *_, late = (
+        float(np.median(part)) for part in np.array_split(streams.latencies or [np.nan] * 4, 4)
+    )
+    fewest = np.diff([0, *samples.edges[9::10]]).min()
+    refused = int(streams.entries["source"]["refused"])
+    return [
+        *health(streams, samples.megabytes, started),
         (max(samples.unanswered) <= MOST_UNANSWERED, f"at most {max(samples.unanswered)} pairs in the node"),
         (
             late <= early + MOST_LATENCY_GROWTH,
@@ -104,10 +119,7 @@ def main() -> int:
     except RuntimeError as error:
         print(f"FAILED  {error}")
         return 1
-    results.append((streams.process.returncode == 0, f"exit status {streams.process.returncode} on Ctrl-C"))
-    for passed, line in results:
-        print(f"{'ok' if passed else 'FAILED':8}{line}")
-    return 0 if all(passed for passed, _ in results) else 1
+    return conclude(streams, results)
 
 
 if __name__ == "__main__":
