@@ -144,6 +144,13 @@ def test_a_distorted_cloud_is_refused_and_the_cause_is_found(factor, cause, seed
         assert cause in name_distortion(source * factor, target, result, Settings())
 
 
+@pytest.mark.parametrize("yaw", np.arange(6.0))
+def test_a_symmetric_room_is_not_taken_for_its_mirror_image(yaw):
+    poses = [placed(1.0, 0.8, 1.2, yaw), placed(1.0, -0.8, 1.2)]
+    source, target, truth = traps.scan_pair(sim.SPINNING_32_WIDE, [sim.empty_room()] * 2, poses)
+    assert_kept(register(source, target, prior=hint(truth)), truth)
+
+
 def test_no_distortion_is_blamed_for_two_different_rooms():
     source, target = room(0)[0], room(1)[1]
     assert name_distortion(source, target, register(source, target), Settings()) == ""
