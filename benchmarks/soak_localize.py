@@ -16,7 +16,7 @@ from hough_registration_ros.ros.outputs import latching
 from hough_registration_ros.simulation import hall
 from hough_registration_ros.simulation.drives import PERIOD, START_NS, TOPIC, Drive, weaving
 from hough_registration_ros.streams.clouds import NANOSECONDS
-from hough_registration_ros.streams.poses import Pose, separation
+from hough_registration_ros.streams.poses import StampedPose, separation
 
 from .live import TwoStreams, node_process, serialized
 from .soak import conclude, health
@@ -36,7 +36,7 @@ def feed(peer: Node, streams: TwoStreams, laps: int) -> list[tuple[bool, str]]:
     messages, map_message = drive.messages(SCANS), serialized(drive.scene.sample(0.1), "map")
 
     def on_pose(message: PoseWithCovarianceStamped) -> None:
-        pose = Pose.from_message(message)
+        pose = StampedPose.from_message(message)
         errors.append(separation(pose.transform, drive.truth(pose.stamp_ns)))
 
     peer.create_subscription(PoseWithCovarianceStamped, "hough_registration/pose", on_pose, 100)

@@ -17,7 +17,7 @@ from ..registration.result import Result, Status
 from ..rotations import quaternion_from_matrix
 from ..streams.clouds import stamp_text
 from ..streams.health import numbers
-from ..streams.poses import Pose
+from ..streams.poses import StampedPose
 from ..uses.bag_run import BagRun, Step
 from .bag_summary import Tally
 from .report import write_report
@@ -32,7 +32,7 @@ class TumWriter:
         self._stream, self._quaternion = stream, np.array([0.0, 0.0, 0.0, 1.0])
         stream.write("# timestamp tx ty tz qx qy qz qw\n")
 
-    def write(self, pose: Pose) -> None:
+    def write(self, pose: StampedPose) -> None:
         quaternion = quaternion_from_matrix(pose.transform[:3, :3])
         self._quaternion = -quaternion if quaternion @ self._quaternion < 0.0 else quaternion
         row = numbers([*pose.transform[:3, 3], *self._quaternion], 9)

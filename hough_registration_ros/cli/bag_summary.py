@@ -10,7 +10,7 @@ from ..streams.clouds import NANOSECONDS, Role, stamp_text
 from ..streams.edges import check_frames
 from ..streams.health import Report, Severity
 from ..streams.jobs import Attempt, Job
-from ..streams.poses import Pose
+from ..streams.poses import StampedPose
 from ..uses.bag_run import BagRun, Step
 from ..uses.calibrate import Calibrate
 from .printing import describe_pose, format_pose, printable
@@ -34,7 +34,7 @@ class Tally:
         """Evenly thinned once there are too many."""
         self._run, self._stride = run, 1
         self._settings = run.use.parameters.mode
-        self._pose: Pose | None = None
+        self._pose: StampedPose | None = None
         self._rejections: Counter[str] = Counter()
 
     def add(self, step: Step) -> None:

@@ -58,7 +58,7 @@ class MapSurface(NamedTuple):
     centre: Vector
 
 
-class Fit(NamedTuple):
+class MapFit(NamedTuple):
     transform: Transform
     """map_from_sensor at the stamp."""
     twist: Array | None
@@ -100,7 +100,7 @@ def fit_to_map(
     far: bool = False,
     twist: Array | None = None,
     expected: Transform | None = None,
-) -> Fit:
+) -> MapFit:
     """Refine from `start`, which may be a few voxels off if `far`. Free directions stay as in `expected`.
 
     Given a guess of the `twist`, the sweep is deskewed by the one that fits best. Otherwise it is rigid.
@@ -121,7 +121,7 @@ def fit_to_map(
     share = 1.0 - (count - len(normals)) / ((1.0 + _BENEFIT) * count - level.sum())
     closeness = float(contacts.weights(_FINE_WIDTHS[-1]).mean())
     covariance, overlap = _covariance(contacts, held), len(normals) / count
-    return Fit(solver.transform, solver.twist, covariance, free, loose, overlap, float(share), closeness)
+    return MapFit(solver.transform, solver.twist, covariance, free, loose, overlap, float(share), closeness)
 
 
 def slide(surface: MapSurface, points: Points, start: Transform, motion: Array, reach: float) -> Transform:

@@ -21,7 +21,7 @@ from tf2_msgs.msg import TFMessage
 from ..compute.arrays import Transform
 from ..streams.clouds import stamp_ns_of, stamp_text
 from ..streams.frame_tree import row_of, transform_of
-from ..streams.poses import Pose
+from ..streams.poses import StampedPose
 from .replay import replay
 
 # Seconds. The first start compiles every kernel, which is slow on a small or busy machine.
@@ -129,7 +129,7 @@ class _Listener(Node):
             self.edges[stamp_ns_of(edge.header)] = transform_of(row)
 
     def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
-        pose = Pose.from_message(message)
+        pose = StampedPose.from_message(message)
         self.poses[pose.stamp_ns] = pose.transform
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:

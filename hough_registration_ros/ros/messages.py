@@ -11,7 +11,7 @@ from tf2_msgs.msg import TFMessage
 from ..streams.clouds import NANOSECONDS
 from ..streams.edges import Edge
 from ..streams.health import Report
-from ..streams.poses import Pose
+from ..streams.poses import StampedPose
 from .ecosystem import quaternion_of
 
 
@@ -31,7 +31,7 @@ def tf_message(edge: Edge) -> TFMessage:
     )
 
 
-def pose_message(pose: Pose) -> PoseWithCovarianceStamped:
+def pose_message(pose: StampedPose) -> PoseWithCovarianceStamped:
     message = PoseWithCovarianceStamped(header=header_message(pose.frame, pose.stamp_ns))
     shift, turn = message.pose.pose.position, message.pose.pose.orientation
     shift.x, shift.y, shift.z = pose.transform[:3, 3].tolist()

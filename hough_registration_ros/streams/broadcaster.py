@@ -12,7 +12,7 @@ from .edges import Edge, FrameError, place
 from .frame_tree import FrameTree, MissingLinkError
 from .health import Report, Severity, flag, numbers
 from .holdover import Holdover
-from .poses import Pose, separation
+from .poses import StampedPose, separation
 from .settings import FrameSettings, Wiring
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ class Output(NamedTuple):
     """What is new for /tf or /tf_static, and for ~/pose."""
 
     edge: Edge | None
-    pose: Pose | None
+    pose: StampedPose | None
     latched: bool
     """Whether the last static edge still holds."""
 
@@ -46,9 +46,9 @@ class Broadcaster:
         self._settings, self._wiring = settings, wiring
 
     def clear(self) -> None:
-        self._for_tf: deque[Pose] = deque(maxlen=_MOST_WAITING)
-        self._for_pose: deque[Pose] = deque(maxlen=_MOST_WAITING)
-        self._static: Pose | None = None
+        self._for_tf: deque[StampedPose] = deque(maxlen=_MOST_WAITING)
+        self._for_pose: deque[StampedPose] = deque(maxlen=_MOST_WAITING)
+        self._static: StampedPose | None = None
         self._static_placed_for: object = None
         self._latest: Edge | None = None
         self._latched = False
@@ -61,7 +61,7 @@ class Broadcaster:
     def holds_static(self) -> bool:
         return self._static is not None
 
-    def offer(self, pose: Pose) -> None:
+    def offer(self, pose: StampedPose) -> None:
         self._for_pose.append(pose)
         self._target_frame, self._source_frame = pose.frame, pose.body
         self._static, self._static_placed_for = (pose if pose.static else None), None
@@ -124,7 +124,7 @@ class Broadcaster:
             return self._holdover.hold(edge, odom_frame, self._source_frame, tolerance)
         return edge
 
-    def _take_static_edge(self, pose: Pose) -> Edge | None:
+    def _take_static_edge(self, pose: StampedPose) -> Edge | None:
         # A latched edge outlives the tree that it was placed in, so it is placed again when that changes.
         if self._static_placed_for == (state := (self._tree.revision, self._settings)):
             return None
@@ -139,7 +139,7 @@ class Broadcaster:
             return None
         return self._issue(new)
 
-    def _place(self, pose: Pose) -> Edge | None:
+    def _place(self, pose: StampedPose) -> Edge | None:
         self._edge_problem = None
         try:
             return place(pose, self._tree, self._settings, self._wiring.edge_frame)
@@ -149,7 +149,7 @@ class Broadcaster:
             self._edge_problem = Severity.ERROR, f"not published: {error}"
         return None
 
-    def _of_pose_frame(self, pose: Pose) -> Pose | None:
+    def _of_pose_frame(self, pose: StampedPose) -> StampedPose | None:
         self._pose_problem, frame = None, self._wiring.pose_frame
         try:
             return pose.of(frame, self._tree.lookup(pose.body, frame, pose.stamp_ns)) if frame else pose
@@ -163,7 +163,7 @@ class Broadcaster:
         return edge
 
 
-def _take_newest(poses: deque[Pose], convert: Callable[[Pose], T | None]) -> T | None:
+def _take_newest(poses: deque[StampedPose], convert: Callable[[StampedPose], T | None]) -> T | None:
     """Convert the newest pose that can be, and drop it and those before it."""
     for index in reversed(range(len(poses))):
         if converted := convert(poses[index]):

@@ -7,7 +7,7 @@ import numpy as np
 from ..compute.arrays import Quaternion, Transform
 from ..rotations import invert, quaternion_from_matrix
 from .frame_tree import FrameTree, MissingLinkError
-from .poses import Pose
+from .poses import StampedPose
 from .settings import FrameSettings
 
 SPARE_SUFFIX = "_registered"
@@ -57,7 +57,7 @@ def check_frames(target: str, source: str) -> None:
         )
 
 
-def place(pose: Pose, tree: FrameTree, settings: FrameSettings, edge_frame: str = "") -> Edge:
+def place(pose: StampedPose, tree: FrameTree, settings: FrameSettings, edge_frame: str = "") -> Edge:
     """Find the edge that makes TF agree with a pose.
 
     `edge_frame` stands in for the pose's body, as odom does in a map. Raises MissingLinkError while TF

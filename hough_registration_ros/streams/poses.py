@@ -13,7 +13,7 @@ from .frame_tree import is_pose, row_of, transform_of
 
 
 @dataclass(frozen=True, eq=False)
-class Pose:
+class StampedPose:
     frame: str
     stamp_ns: int
     transform: Transform
@@ -26,11 +26,11 @@ class Pose:
     """Whether it holds for all time, and so belongs on /tf_static."""
 
     @classmethod
-    def of_source(cls, pair: Pair, target_from_source: Transform, covariance: Covariance) -> "Pose":
+    def of_source(cls, pair: Pair, target_from_source: Transform, covariance: Covariance) -> "StampedPose":
         return cls(pair.target.frame, pair.source.stamp_ns, target_from_source, covariance, pair.source.frame)
 
     @classmethod
-    def from_message(cls, message: Any) -> "Pose":
+    def from_message(cls, message: Any) -> "StampedPose":
         """Read an rclpy or rosbags PoseWithCovarianceStamped, or raise ValueError."""
         if not is_pose(row := row_of(message.pose.pose.position, message.pose.pose.orientation)):
             raise ValueError("it needs a finite position and a quaternion of unit length")
@@ -40,7 +40,7 @@ class Pose:
         header = message.header
         return cls(frame_name(header.frame_id), stamp_ns_of(header), transform_of(row), covariance)
 
-    def of(self, other: str, body_from_other: Transform) -> "Pose":
+    def of(self, other: str, body_from_other: Transform) -> "StampedPose":
         """The pose of another frame on the body. Doubt about the rotation moves it by its lever arm."""
         transform = self.transform @ body_from_other
         jacobian = np.eye(6)
@@ -49,7 +49,7 @@ class Pose:
             self, body=other, transform=transform, covariance=jacobian @ self.covariance @ jacobian.T
         )
 
-    def seen_from(self, frame: str, frame_from_own: Transform) -> "Pose":
+    def seen_from(self, frame: str, frame_from_own: Transform) -> "StampedPose":
         """The same pose in another fixed frame."""
         turn = np.kron(np.eye(2), frame_from_own[:3, :3])
         transform, covariance = frame_from_own @ self.transform, turn @ self.covariance @ turn.T

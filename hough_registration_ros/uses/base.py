@@ -8,7 +8,7 @@ from ..streams.clouds import Cloud, Pair
 from ..streams.frame_tree import FrameTree
 from ..streams.health import Report
 from ..streams.jobs import Job
-from ..streams.poses import Pose
+from ..streams.poses import StampedPose
 from ..streams.settings import Wiring
 from .settings import Parameters
 
@@ -25,7 +25,7 @@ class Use(ABC):
         """What to register for this pair, or None if nothing yet."""
 
     @abstractmethod
-    def conclude(self, job: Job, result: Result) -> Pose | None:
+    def conclude(self, job: Job, result: Result) -> StampedPose | None:
         """Take a job's result, accepted or not, and return what to publish, if anything."""
 
     @property
@@ -81,7 +81,7 @@ class Saves(Protocol):
     def save(self) -> str:
         """Write the file, and return its path."""
 
-    def load(self, stamp_ns: int) -> Pose | None:
+    def load(self, stamp_ns: int) -> StampedPose | None:
         """Start from the file if it exists, and return what to publish."""
 
 

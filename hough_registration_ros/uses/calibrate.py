@@ -11,7 +11,7 @@ from ..rotations import quaternion_from_matrix
 from ..streams.clouds import Pair
 from ..streams.health import Report, Severity, flag, numbers
 from ..streams.jobs import Job
-from ..streams.poses import Pose, separation
+from ..streams.poses import StampedPose, separation
 from .accumulation import Accumulator
 from .base import RefusalError, Use
 from .fusion import Fused, fuse, standard_errors
@@ -33,15 +33,15 @@ class Calibrate(Use):
 
     def forget_results(self) -> None:
         self._accumulator = Accumulator()
-        self._samples: deque[Pose] = deque(maxlen=MOST_SAMPLES)
+        self._samples: deque[StampedPose] = deque(maxlen=MOST_SAMPLES)
         self._fused: Fused | None = None
         self._restored: Calibration | None = None
         self._saved_prior: Prior | None = None
         self._release()
 
     def _release(self) -> None:
-        self._latched: Pose | None = None
-        self._watched: deque[Pose] = deque(maxlen=_WATCHED)
+        self._latched: StampedPose | None = None
+        self._watched: deque[StampedPose] = deque(maxlen=_WATCHED)
         self._deviation: tuple[float, float] | None = None
 
     @property
@@ -59,10 +59,10 @@ class Calibrate(Use):
         prior = prior_around(settled.transform, self.settings) if settled else self._saved_prior
         return Job(merged, self.parameters.registration, (prior, None) if prior else (None,))
 
-    def conclude(self, job: Job, result: Result) -> Pose | None:
+    def conclude(self, job: Job, result: Result) -> StampedPose | None:
         if self.resting or not result.accepted:
             return None
-        sample = Pose.of_source(job.pair, result.transform, result.covariance)
+        sample = StampedPose.of_source(job.pair, result.transform, result.covariance)
         if self._latched:
             self._watched.append(sample)
             if len(self._watched) >= _QUORUM:
@@ -74,7 +74,7 @@ class Calibrate(Use):
             self._samples = deque(list(self._samples)[-_FRESH_START:], MOST_SAMPLES)
             fused = fuse(self._samples)
         self._fused, self._restored = fused, None
-        return self._latch_if_converged(Pose.of_source(job.pair, fused.transform, fused.covariance))
+        return self._latch_if_converged(StampedPose.of_source(job.pair, fused.transform, fused.covariance))
 
     def reconfigure(self, parameters: Parameters) -> None:
         super().reconfigure(parameters)
@@ -99,7 +99,7 @@ class Calibrate(Use):
             raise RefusalError(str(error)) from error
         return os.path.abspath(path)
 
-    def load(self, stamp_ns: int) -> Pose | None:
+    def load(self, stamp_ns: int) -> StampedPose | None:
         """Latch a converged calibration. Any other is where the search starts."""
         if not os.path.exists(os.path.expanduser(self.settings.calibration_file)):
             return None
@@ -110,7 +110,7 @@ class Calibrate(Use):
         self.reset()
         self._restored = saved
         self._saved_prior = prior_around(saved.transform, self.settings, saved.covariance)
-        pose = Pose(saved.parent_frame, stamp_ns, saved.transform, saved.covariance, saved.child_frame)
+        pose = StampedPose(saved.parent_frame, stamp_ns, saved.transform, saved.covariance, saved.child_frame)
         return self._latch_if_converged(pose)
 
     def reports(self) -> list[Report]:
@@ -133,7 +133,7 @@ class Calibrate(Use):
             values |= _angle_and_distance("deviation", *self._deviation)
         return [Report("calibration", severity, message, values)]
 
-    def _latch_if_converged(self, pose: Pose) -> Pose:
+    def _latch_if_converged(self, pose: StampedPose) -> StampedPose:
         if self._converged and self.settings.when_converged != "refine":
             self._latched = replace(pose, static=True)
         return self._latched or pose

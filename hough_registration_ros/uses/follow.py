@@ -5,7 +5,7 @@ from ..registration.result import Result
 from ..streams.clouds import Pair
 from ..streams.health import Report
 from ..streams.jobs import Job
-from ..streams.poses import Pose
+from ..streams.poses import StampedPose
 from .base import Use
 from .priors import Progress, prior_around
 
@@ -23,13 +23,13 @@ class Follow(Use):
         prior = prior_around(self._target_from_source, self.parameters.mode)
         return Job(pair, self.parameters.registration, (prior, None))
 
-    def conclude(self, job: Job, result: Result) -> Pose | None:
+    def conclude(self, job: Job, result: Result) -> StampedPose | None:
         if not result.accepted:
             self._progress.misses += 1
             return None
         self._progress.found(job.priors[0], result.transform)
         self._target_from_source = result.transform
-        return Pose.of_source(job.pair, result.transform, result.covariance)
+        return StampedPose.of_source(job.pair, result.transform, result.covariance)
 
     def reports(self) -> list[Report]:
         return [self._progress.report("following")]

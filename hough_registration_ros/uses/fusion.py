@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compute.arrays import Array, Covariance, Mask, Transform
 from ..rotations import mean_rotation, quaternion_from_matrix, rigid, rotvec_from_matrix
-from ..streams.poses import Pose
+from ..streams.poses import StampedPose
 
 # In median distances from the most central sample: beyond this a sample is an outlier. Noise along a single
 # axis, the worst case, then loses about one sample in a thousand.
@@ -37,7 +37,7 @@ def standard_errors(covariance: Covariance) -> tuple[float, float]:
     return math.degrees(math.sqrt(np.trace(covariance[3:, 3:]))), math.sqrt(np.trace(covariance[:3, :3]))
 
 
-def fuse(samples: Sequence[Pose]) -> Fused:
+def fuse(samples: Sequence[StampedPose]) -> Fused:
     """The mean of the samples that agree with the majority, each weighted by its inverse variance."""
     transforms = np.array([sample.transform for sample in samples])
     covariances = np.array([sample.covariance for sample in samples])

@@ -3,7 +3,7 @@
 from ..registration.result import Result
 from ..streams.clouds import Pair
 from ..streams.jobs import Job
-from ..streams.poses import Pose
+from ..streams.poses import StampedPose
 from .base import Use
 
 
@@ -11,5 +11,7 @@ class Pairs(Use):
     def plan(self, pair: Pair) -> Job:
         return Job(pair, self.parameters.registration)
 
-    def conclude(self, job: Job, result: Result) -> Pose | None:
-        return Pose.of_source(job.pair, result.transform, result.covariance) if result.accepted else None
+    def conclude(self, job: Job, result: Result) -> StampedPose | None:
+        return (
+            StampedPose.of_source(job.pair, result.transform, result.covariance) if result.accepted else None
+        )

@@ -25,7 +25,7 @@ from hough_registration_ros.ros.messages import pose_message
 from hough_registration_ros.ros.outputs import latching
 from hough_registration_ros.rotations import invert, rigid, transform_points
 from hough_registration_ros.streams.input_monitor import PROFILE
-from hough_registration_ros.streams.poses import Pose
+from hough_registration_ros.streams.poses import StampedPose
 from hough_registration_ros.uses.settings import SETTINGS_GROUPS
 
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
@@ -133,7 +133,7 @@ def test_late_odometry_gives_map_to_odom_and_a_hint_is_about_the_base(node):
     node.broadcast("chassis", "scanner", MOUNT)
     hints = node.peer.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
     node.wait(hints.get_subscription_count)
-    hints.publish(pose_message(Pose("site", 0, TRUTH @ invert(MOUNT), 0.01 * np.eye(6))))
+    hints.publish(pose_message(StampedPose("site", 0, TRUTH @ invert(MOUNT), 0.01 * np.eye(6))))
     says(node, "initial pose", "next scan")
     node.send("target", TARGET, 1, "site")
     node.wait(lambda: node.entry("target").get("frame") == "site")
@@ -145,7 +145,7 @@ def test_late_odometry_gives_map_to_odom_and_a_hint_is_about_the_base(node):
         node.broadcast("wheels", "chassis", rigid(np.eye(3), [3 + 4 * offset, 0, 0]), stamp + offset)
     (edge,) = node.wait(lambda: [edge for edge in node.edges if edge.header.frame_id == "site"])
     assert_edge(edge, "site", "wheels", TRUTH @ invert(rigid(np.eye(3), [3, 0, 0]) @ MOUNT))
-    base = Pose.from_message(node.wait(lambda: poses)[-1])
+    base = StampedPose.from_message(node.wait(lambda: poses)[-1])
     np.testing.assert_allclose(base.transform, TRUTH @ invert(MOUNT), atol=0.02)
 
 
@@ -223,7 +223,7 @@ def test_register_now_answers_with_the_verdict_and_fills_pose_and_aligned(node):
     node.wait(lambda: node.entry("pairing")["pairs"] != pairs)
     assert node.entry("registration").get("stamp") != f"{stamp}.000000000"
     node.wait(lambda: node.call("register_now").success and poses and aligned)
-    pose = Pose.from_message(poses[0])
+    pose = StampedPose.from_message(poses[0])
     assert (pose.frame, aligned[0].header.frame_id, pose.stamp_ns) == ("target", "target", stamp * 10**9)
     np.testing.assert_allclose(pose.transform, TRUTH, atol=0.02)
     assert pose.covariance.diagonal().min() > 0

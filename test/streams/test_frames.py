@@ -12,7 +12,7 @@ from hough_registration_ros.streams.broadcaster import Broadcaster
 from hough_registration_ros.streams.edges import FrameError, place
 from hough_registration_ros.streams.frame_tree import FrameTree, MissingLinkError
 from hough_registration_ros.streams.health import Severity
-from hough_registration_ros.streams.poses import Pose
+from hough_registration_ros.streams.poses import StampedPose
 from hough_registration_ros.streams.settings import FrameSettings, Wiring
 
 SECOND = 10**9
@@ -25,7 +25,7 @@ def somewhere(seed):
 
 
 def measured(target, source, stamp_ns, transform, static=False):
-    return Pose(target, stamp_ns, transform, np.eye(6), source, static)
+    return StampedPose(target, stamp_ns, transform, np.eye(6), source, static)
 
 
 def link(tree, parent, child, transform, stamp_ns=None):
@@ -154,7 +154,7 @@ def test_the_covariance_of_another_frame_matches_samples():
     noise = np.random.default_rng(0).normal(size=(20_000, 6)) * deviations
     samples = rigid(Rotation.from_rotvec(noise[:, 3:]).as_matrix() @ pose[:3, :3], pose[:3, 3] + noise[:, :3])
     samples = outside @ samples @ arm
-    moved = Pose("a", 0, pose, np.diag(deviations**2)).of("tip", arm).seen_from("b", outside)
+    moved = StampedPose("a", 0, pose, np.diag(deviations**2)).of("tip", arm).seen_from("b", outside)
     turns = Rotation.from_matrix(samples[:, :3, :3] @ moved.transform[:3, :3].T).as_rotvec()
     observed = np.cov(np.hstack([samples[:, :3, 3], turns]).T)
     np.testing.assert_allclose(moved.covariance, observed, atol=0.03 * observed.max())

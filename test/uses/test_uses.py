@@ -16,7 +16,7 @@ from hough_registration_ros.rotations import invert, rigid
 from hough_registration_ros.streams.clouds import Cloud, Pair
 from hough_registration_ros.streams.frame_tree import FrameTree
 from hough_registration_ros.streams.health import Severity
-from hough_registration_ros.streams.poses import Pose, separation
+from hough_registration_ros.streams.poses import StampedPose, separation
 from hough_registration_ros.uses.accumulation import Accumulator
 from hough_registration_ros.uses.base import Saves
 from hough_registration_ros.uses.fusion import fuse
@@ -51,7 +51,7 @@ def accepted(transform):
 
 
 def measured(transform, covariance):
-    return Pose("a", 0, transform, covariance, "b")
+    return StampedPose("a", 0, transform, covariance, "b")
 
 
 def pair_of(source=POINTS, target=POINTS, stamp_ns=0):

@@ -12,7 +12,7 @@ from ...streams.clouds import NANOSECONDS, Cloud, Pair
 from ...streams.frame_tree import FrameTree
 from ...streams.health import Report
 from ...streams.jobs import Job, Map
-from ...streams.poses import Pose
+from ...streams.poses import StampedPose
 from ...streams.settings import Wiring
 from ..base import Use
 from ..priors import Progress, prior_around
@@ -109,7 +109,7 @@ class Localize(Use):
             return None
         return self._search(missed)
 
-    def conclude(self, job: Job, result: Result) -> Pose | None:
+    def conclude(self, job: Job, result: Result) -> StampedPose | None:
         assert isinstance(job, ScanJob) and isinstance(result, Located)
         if job.map is not self._map:
             return None
@@ -125,7 +125,7 @@ class Localize(Use):
         self._hint, self._free = None, result.free_directions
         self._deskewing.note(result.track.skewed)
         self._progress.found(job.priors[0], result.transform)
-        self._last_pose.keep(pose := Pose.of_source(job.pair, result.transform, result.covariance))
+        self._last_pose.keep(pose := StampedPose.of_source(job.pair, result.transform, result.covariance))
         return pose
 
     def reports(self) -> list[Report]:

@@ -11,7 +11,7 @@ from ...rotations import rigid
 from ...streams.clouds import Pair
 from ...streams.frame_tree import FrameTree, MissingLinkError
 from ...streams.health import Report, Severity
-from ...streams.poses import Pose
+from ...streams.poses import StampedPose
 from ..priors import prior_around
 from ..settings import Parameters
 from .tracks import Scan, Track
@@ -52,12 +52,12 @@ class Hints:
 
     def __init__(self) -> None:
         self.report: Report | None = None
-        self._pose: Pose | None = None
+        self._pose: StampedPose | None = None
 
     def receive(self, message: Any) -> bool:
         """Take a PoseWithCovarianceStamped, and return whether it is sound."""
         try:
-            self._pose = Pose.from_message(message)
+            self._pose = StampedPose.from_message(message)
         except ValueError as error:
             self.refuse(str(error))
             return False

@@ -7,7 +7,7 @@ from ...formats.output import OutputError
 from ...formats.pose_file import PoseFileError, SavedPose, load_pose, save_pose
 from ...streams.clouds import NANOSECONDS, Pair
 from ...streams.health import Report, Severity
-from ...streams.poses import Pose
+from ...streams.poses import StampedPose
 
 NAME = "last pose"
 # Between two writes: a robot that stops is saved before anyone turns it off, and flash memory lasts.
@@ -41,7 +41,7 @@ class LastPose:
     def forget(self) -> None:
         self._saved = None
 
-    def keep(self, pose: Pose) -> None:
+    def keep(self, pose: StampedPose) -> None:
         self.forget()
         if self._writable and (
             self._written_ns is None or abs(pose.stamp_ns - self._written_ns) >= _PERIOD_NS

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compute.arrays import Array, Covariance, Points, Transform
-from ...registration.map_fit import Fit, MapSurface, fit_to_map, slide
+from ...registration.map_fit import MapFit, MapSurface, fit_to_map, slide
 from ...registration.sweeps import Motion, Sweep, travel, twist_of
 from ...rotations import invert
 from ...streams.clouds import NANOSECONDS
@@ -53,7 +53,7 @@ class Track:
     transform: Transform
     """map_from_sensor."""
     odom_from_sensor: Transform | None = None
-    fit: Fit | None = None
+    fit: MapFit | None = None
     velocity: Array | None = None
     """The twist between its last two poses."""
     usual: float = 0.0
@@ -135,7 +135,7 @@ def settle(
 ) -> Track:
     """Refine a pose of a thinned scan. `before` is the same place at an earlier one."""
 
-    def fitted(sweep: Sweep, twist: Array | None = None) -> Fit:
+    def fitted(sweep: Sweep, twist: Array | None = None) -> MapFit:
         return fit_to_map(surface, sweep, start, far=far, twist=twist, expected=expected)
 
     sweep, skewed, least = scan.sweep, None, _TELLING_SKEW * surface.fine.voxel
