@@ -45,6 +45,10 @@ class Use(ABC):
         """Whether TF has what `plan` needs for this pair."""
         return True
 
+    def plan_request(self, pair: Pair) -> Job | None:
+        """As `plan`, for a caller who waits for this one answer."""
+        return self.plan(pair)
+
     def plan_search(self) -> Job | None:
         """A slow job to run beside those of `plan`, if one is wanted now. It is concluded like them."""
         return None

@@ -125,7 +125,7 @@ class Tracker:
             self._forget_results()
         self._frames = frames
         try:
-            if job := self.use.plan(pair):
+            if job := self.use.plan_request(pair) if repeat else self.use.plan(pair):
                 self._awaited.add(job)
         except Exception as error:
             job = Job(pair, self.use.parameters.registration)

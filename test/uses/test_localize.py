@@ -198,6 +198,16 @@ def test_one_scan_moves_no_robot_but_two_find_one_that_was_carried_off():
     assert is_exact(robot.scan(ELSEWHERE)) and robot["relocalizations"] == "1"
 
 
+def test_a_request_finds_a_robot_that_was_carried_off_in_one_go():
+    robot = Robot(SWERVING, ROOM_MAP)
+    assert is_exact(robot.scan())
+    robot.tracker.receive_cloud(Role.SOURCE, deserialize(ELSEWHERE.scan(1)), 0.0)
+    verdict = robot.tracker.conclude(attempt(robot.tracker.take_job(0.0, repeat=True)))
+    pose = robot.tracker.take_output().pose
+    assert verdict.values["accepted"] == "true"
+    assert is_exact(separation(pose.transform, ELSEWHERE.truth(pose.stamp_ns)))
+
+
 def test_following_goes_on_during_a_search_whose_result_then_comes_too_late():
     robot = Robot(SWERVING, ROOM_MAP)
     robot.scan(), robot.scan(ELSEWHERE, search=False)

@@ -88,7 +88,7 @@ class Localize(Use):
         odom_frame = self.parameters.frames.odom_frame
         return not odom_frame or self._deskewing.is_ready(pair.source, odom_frame)
 
-    def plan(self, pair: Pair) -> Job:
+    def plan(self, pair: Pair) -> ScanJob:
         scan, map_ = self._deskewing.scan(pair.source, self.parameters), self._map_of(pair.target.points)
         if hint := self._hints.take(pair, self.tree, self.parameters, scan):
             self._hint = hint
@@ -100,6 +100,10 @@ class Localize(Use):
         job = Following(pair, self.parameters.registration, priors, map=map_, scan=scan, track=self._track)
         # With nothing to follow, nothing waits for a search.
         return replace(job, candidates=candidates) if self._track or candidates else self._search(job)
+
+    def plan_request(self, pair: Pair) -> Job:
+        """No later scan may come, so this one searches at once, and its word is enough."""
+        return replace(self._search(self.plan(pair)), final=True)
 
     def plan_search(self) -> Job | None:
         missed, self._missed = self._missed, None

@@ -116,6 +116,8 @@ class Search(ScanJob):
     hinted: bool = False
     """Whether `priors[0]` is the user's word."""
     lacks_height: bool = False
+    final: bool = False
+    """Whether a place that is accepted needs no second scan."""
     remembered: Transform | None = None
     """Where the sensor was when the node last ran."""
 
@@ -127,7 +129,8 @@ class Search(ScanJob):
         result, voxel = self._vote(None), surface.fine.voxel
         poses = (result.transform, *result.rivals) if result.status in _FITTING else ()
         places = distinct((self._settled(surface, thinned, pose) for pose in poses), voxel)
-        if result.accepted and (self.track is None or (known and same_place(places[0], known, voxel))):
+        confirmed = self.final or self.track is None
+        if result.accepted and (confirmed or (known and same_place(places[0], known, voxel))):
             return self._adopted(result, places[0])
         if result.accepted:
             reason = "the scan fits in another place, which the next one must confirm"
