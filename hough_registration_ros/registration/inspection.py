@@ -83,8 +83,17 @@ class Inspector(Magnifier):
         return hypothesis.trespass < _UNLIKE_VIEWS or not self._compact
 
     def freedom(self, hypothesis: Hypothesis) -> Freedom:
+        """Fine voxels find no normals between rings, so the first search may strike some free motions off."""
+        freedom = self._freedom(hypothesis, hypothesis.search)
+        if len(freedom.motions) > 1 and hypothesis.search.scale.voxel < self.voxel:
+            coarse = self._freedom(hypothesis, self.first)
+            if 0 < len(coarse.motions) < len(freedom.motions):
+                return coarse
+        return freedom
+
+    def _freedom(self, hypothesis: Hypothesis, search: Search) -> Freedom:
         """Two clouds' false normals cancel, unless their rings coincide."""
-        search, weights = hypothesis.search, None
+        weights = None
         if self.sensor_gap(hypothesis) < ON_TOP and not self._compact:
             weights = np.where(doubtful_normals(search.source, search.views[0].sensor), _DOUBTFUL, 1.0)
         return find_freedom(search.source, search.target, hypothesis.pose, weights)
