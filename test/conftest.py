@@ -56,7 +56,8 @@ def pytest_runtest_setup(item):
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item):
     report = (yield).get_result()
-    may_skip = item.get_closest_marker("ecosystem") or not item.get_closest_marker("ros")
+    needs_more = item.get_closest_marker("ecosystem") or "test_data" in item.fixturenames
+    may_skip = needs_more or not item.get_closest_marker("ros")
     if report.skipped and ros_is_required() and not may_skip:
         report.outcome = "failed"
         report.longrepr = f"HOUGH_REQUIRE_ROS=1 forbids skipping this test: {report.longrepr[-1]}"

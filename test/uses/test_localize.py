@@ -177,7 +177,9 @@ def test_odometry_gives_the_direction_that_a_corridor_leaves_free_until_a_scan_f
 
 
 def test_without_odometry_a_free_direction_is_refused():
-    robot = Robot(*corridor_between_rooms(), odom_frame="")
+    drive, map_points = corridor_between_rooms()
+    robot = Robot(drive, map_points, odom_frame="")
+    robot.hint(drive.route(0.0))  # The two ends look much alike.
     errors = [robot.scan(search=False) for _ in range(14)]
     assert errors[0] and errors[-1] is None and all(error[1] < 0.1 for error in filter(None, errors))
 
