@@ -58,6 +58,7 @@ def published(command):
 
 
 @pytest.mark.parametrize(("factor", "cause"), [((1, -1, 1), "left-handed"), (1.25, "1.25 times")])
+@pytest.mark.slow
 def test_pair_names_a_distortion(run, room, tmp_path, factor, cause):
     source, target = room[0]
     np.save(tmp_path / "distorted.npy", np.load(source) * factor)
@@ -86,6 +87,7 @@ def test_pair_writes_json_the_aligned_cloud_and_a_report(run, room, tmp_path):
     assert "<h1>Accepted" in report.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_rejected_pose_is_never_offered_for_use(run, tmp_path):
     paths, _ = save_pair(tmp_path, corridor())
     status, out, err = run("pair", *paths, "--aligned", tmp_path / "aligned.ply")

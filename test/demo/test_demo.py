@@ -67,6 +67,7 @@ def test_the_real_node_localizes_a_drive(tmp_path):
     assert imread(tmp_path / "a: b" / "1" / "demo.png").std() > 0.05
 
 
+@pytest.mark.slow
 def test_files_are_registered_without_ros(files, rig, capsys):
     assert main([*files, "--no-ros"]) == 0
     output = capsys.readouterr().out

@@ -66,6 +66,7 @@ def test_unrelated_rooms_are_rejected(seed):
         ("sphere", ["rotation about x", "rotation about y", "rotation about z"], [3, 4, 5]),
     ],
 )
+@pytest.mark.slow
 def test_degenerate_scenes_name_their_free_directions(place, free, columns):
     result = register(*scans(place)[:2])
     assert result.status is Status.DEGENERATE
@@ -79,6 +80,7 @@ def test_degenerate_scenes_name_their_free_directions(place, free, columns):
 
 @pytest.mark.parametrize("yaw", [0.0, 0.7, 1.4, 2.8])
 @pytest.mark.parametrize("target", [sim.SPINNING_32, sim.SPINNING_64], ids=["32", "64"])
+@pytest.mark.slow
 def test_a_symmetric_room_is_ambiguous_until_a_prior_settles_it(yaw, target):
     source, target, truth = scans("empty_room", yaw=yaw, target=target)
     result = register(source, target)

@@ -118,6 +118,7 @@ def test_a_rejected_pair_is_explained_and_stays_off_tf(node):
     assert stamp not in [edge.header.stamp.sec for edge in node.edges]
 
 
+@pytest.mark.slow
 def test_bad_messages_are_named_and_the_node_lives_on(node):
     faults = {
         "shorter than the header says": serialized(cloud(SCENE, width=10**6)),

@@ -80,6 +80,7 @@ def test_rays_along_the_axes_are_no_special_case():
 @pytest.mark.parametrize("place", PLACES)
 @settings(quick, max_examples=3)
 @given(seed=seeds)
+@pytest.mark.slow
 def test_viewpoints_are_free_and_culling_loses_no_hit(place, seed):
     scene, rng = place(seed), np.random.default_rng(seed)
     rigs = (scene.viewpoints[:, None] + 0.4 * random_directions(rng, 20)).reshape(-1, 3)

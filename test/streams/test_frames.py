@@ -139,6 +139,7 @@ def test_odometry_that_lags_by_several_scans_still_gives_map_to_odom():
 
 
 @given(st.integers(0, 99))
+@pytest.mark.slow
 def test_the_quaternion_keeps_its_sign_through_two_full_turns(seed):
     broadcaster, axis, quaternions = Broadcaster(FrameTree()), somewhere(seed)[:3, 0], []
     for step in range(25):
