@@ -21,6 +21,7 @@ COMMANDS = {
     "bag": "Calibrate or follow two sensors over a recording.",
     "replay": "Publish a bag's clouds, TF and clock through rclpy.",
     "info": "Describe a cloud file or a bag.",
+    "prepare": "Store a map with its index, so that it opens quickly.",
     "warm-up": "Compile the kernels now, so that later starts are quick.",
 }
 

@@ -7,27 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array, Covariance, Points, Scalars, Transform, Vector
+from ..compute.arrays import Array, Covariance, Indices, Points, Scalars, Transform, Vector
 from ..compute.hashing import EMPTY
 from ..compute.jit import kernel
 from ..compute.rows import row, set_row
-from ..compute.workers import Workers
 from ..rotations import rigid
 from ..rotations.formulas import add, cross, dot, subtract
-from ..surface.cloud import Cloud
 from ..surface.contact import nearest
-from ..surface.normals import NORMAL, Surface, build_surface, searchable
-from ..surface.voxels import voxel_means
+from ..surface.normals import NORMAL, Surface
+from .map_surface import Planes
 from .sweeps import Sweep, step_of, transform_of
 
-# Metres, and radii of the map if that is less: smaller voxels would hold a LiDAR's noise, not a plane.
-_FINEST, _FINEST_RADII = 0.15, 0.04
-# Map points that a voxel holds on average, so that it and its neighbours make a plane.
-_POINTS_PER_VOXEL = 2.5
-# Map points, all from one neighbourhood, on which that is measured.
-_PATCH = 200_000
-# In voxels: the size of the coarse ones, which pull in a pose that is a few voxels off.
-_COARSE = 4.0
 # In voxels of the surface in use: widths of the robust weight, each held until the pose rests.
 _COARSE_WIDTHS, _FINE_WIDTHS = (1.0, 0.4), (0.6, 0.2)
 # The pose rests once a step is under this share of the width, or after so many steps.
@@ -50,14 +40,6 @@ _INFLATION = 10.0
 _MOST_SLIDES, _LEAST_GAIN = 40, 0.01
 
 
-class MapSurface(NamedTuple):
-    """A map's planes, as offsets from `centre`."""
-
-    fine: Surface
-    coarse: Surface
-    centre: Vector
-
-
 class MapFit(NamedTuple):
     transform: Transform
     """map_from_sensor at the stamp."""
@@ -77,23 +59,8 @@ class MapFit(NamedTuple):
     """From 0 to 1. Of two fits of one scan, the closer is the better."""
 
 
-def prepare_map(cloud: Cloud, workers: Workers) -> MapSurface:
-    patch = cloud.points
-    if len(patch) > _PATCH:
-        offsets = patch - cloud.sample[np.linalg.norm(cloud.sample, axis=1).argmin()]
-        patch = patch[np.einsum("ij,ij->i", offsets, offsets).argpartition(_PATCH)[:_PATCH]]
-    voxel = min(_FINEST, _FINEST_RADII * cloud.radius) or _FINEST
-    while voxel < cloud.radius and len(patch) < _POINTS_PER_VOXEL * len(voxel_means(patch, voxel)[0]):
-        voxel *= 2.0**0.25
-    fine = build_surface(cloud.points, voxel, workers)
-    surfaces = workers.run(
-        [lambda: searchable(fine), lambda: searchable(build_surface(fine.points, _COARSE * voxel, workers))]
-    )
-    return MapSurface(surfaces[0], surfaces[1], cloud.centre)
-
-
 def fit_to_map(
-    surface: MapSurface,
+    surface: Planes,
     sweep: Sweep,
     start: Transform,
     *,
@@ -105,17 +72,17 @@ def fit_to_map(
 
     Given a guess of the `twist`, the sweep is deskewed by the one that fits best. Otherwise it is rigid.
     """
-    solver = _Solver(surface.centre, sweep, start, twist)
+    solver = _Solver(surface, sweep, start, twist)
     if far:
-        solver.settle(surface.coarse, _COARSE_WIDTHS)
-    solver.settle(surface.fine, _FINE_WIDTHS)
-    contacts = solver.touch(surface.fine)
+        solver.settle(_COARSE_WIDTHS, coarse=True)
+    solver.settle(_FINE_WIDTHS)
+    contacts = solver.touch()
     motions, holds = _count_holds(contacts, solver.units)
     held, free, loose = motions[holds >= _FREE], motions[holds < _FREE], motions[holds < _LOOSE]
     if len(free):
         solver.restore(free, start if expected is None else expected)
-        solver.settle(surface.fine, _FINE_WIDTHS[-1:], held)
-        contacts = solver.touch(surface.fine)
+        solver.settle(_FINE_WIDTHS[-1:], held)
+        contacts = solver.touch()
     normals, count = contacts.slopes[contacts.fits, :3], len(sweep.points)
     level = np.abs(normals @ np.linalg.eigh(normals.T @ normals)[1][:, -1]) > np.sqrt(0.5)
     share = 1.0 - (count - len(normals)) / ((1.0 + _BENEFIT) * count - level.sum())
@@ -124,15 +91,15 @@ def fit_to_map(
     return MapFit(solver.transform, solver.twist, covariance, free, loose, overlap, float(share), closeness)
 
 
-def slide(surface: MapSurface, points: Points, start: Transform, motion: Array, reach: float) -> Transform:
+def slide(surface: Planes, points: Points, start: Transform, motion: Array, reach: float) -> Transform:
     """The pose within `reach` along a free motion at which clearly the most points fit, or else `start`."""
-    slides = min(int(reach / surface.fine.voxel), _MOST_SLIDES)
-    solver, poses, shares = _Solver(surface.centre, Sweep(points), start, None), [], []
-    for distance in surface.fine.voxel * np.arange(-slides, slides + 1):
+    slides = min(int(reach / surface.voxel), _MOST_SLIDES)
+    solver, poses, shares = _Solver(surface, Sweep(points), start, None), [], []
+    for distance in surface.voxel * np.arange(-slides, slides + 1):
         solver.transform = start.copy()
         solver.move(distance * motion)
         poses.append(solver.transform)
-        shares.append(solver.touch(surface.fine).weights(_FINE_WIDTHS[0]).mean())
+        shares.append(solver.touch().weights(_FINE_WIDTHS[0]).mean())
     return poses[int(np.argmax(shares))] if max(shares) > shares[slides] + _LEAST_GAIN else start
 
 
@@ -158,9 +125,9 @@ class _Contacts(NamedTuple):
 class _Solver:
     """Gauss-Newton steps on the points' heights above the map's planes."""
 
-    def __init__(self, centre: Vector, sweep: Sweep, start: Transform, twist: Array | None) -> None:
+    def __init__(self, surface: Planes, sweep: Sweep, start: Transform, twist: Array | None) -> None:
         self.transform, self.twist = start.copy(), twist
-        self._centre, self._sweep = centre, sweep
+        self._surface, self._sweep = surface, sweep
         self._points = sweep.points if twist is None else sweep.deskewed(sweep.steady(twist))
         spread = start[:3, :3] @ (sweep.points.T @ sweep.points / len(sweep.points)) @ start[:3, :3].T
         self.units = np.eye(6)
@@ -179,17 +146,21 @@ class _Solver:
         self.transform[:3, :3] = transform_of(motion)[:3, :3] @ self.transform[:3, :3]
         self.transform[:3, 3] += motion[:3]
 
-    def touch(self, surface: Surface) -> _Contacts:
-        table, sensor = np.zeros((len(self._points), 8)), self.transform[:3, 3] - self._centre
-        _touch(surface, self._points @ self.transform[:3, :3].T, sensor, table)
+    def touch(self, coarse: bool = False) -> _Contacts:
+        table, sensor = np.zeros((len(self._points), 8)), self.transform[:3, 3] - self._surface.centre
+        arms = self._points @ self.transform[:3, :3].T
+        for rows, part in self._surface.parts(arms + sensor):
+            surface = part.coarse if coarse else part.fine
+            _touch(surface, arms, rows, sensor, table)
         return _Contacts(table[:, :6], table[:, 6], table[:, 7], surface.voxel)
 
-    def settle(self, surface: Surface, widths: tuple[float, ...], motions: Array | None = None) -> None:
+    def settle(self, widths: tuple[float, ...], motions: Array | None = None, coarse: bool = False) -> None:
         """Only along the rows of `motions`, if they are given."""
         motions = self.units if motions is None else motions
         for width in widths:
             for _ in range(_MOST_STEPS):
-                if self._step(self.touch(surface), width, motions) < _RESTING * width * surface.voxel:
+                contacts = self.touch(coarse)
+                if self._step(contacts, width, motions) < _RESTING * width * contacts.voxel:
                     break
 
     def _step(self, contacts: _Contacts, width: float, motions: Array) -> float:
@@ -230,9 +201,9 @@ def _covariance(contacts: _Contacts, held: Array) -> Covariance:
 
 
 @kernel
-def _touch(surface: Surface, arms: Points, sensor: Vector, table: Array) -> None:
-    """Write a row of `_Contacts` for each point, which lies an arm away from the sensor."""
-    for index in range(len(arms)):
+def _touch(surface: Surface, arms: Points, rows: Indices, sensor: Vector, table: Array) -> None:
+    """Write these rows of `_Contacts`, for points that lie an arm away from the sensor."""
+    for index in rows:
         arm = row(arms, index, 0)
         point = add(arm, (sensor[0], sensor[1], sensor[2]))
         plane = nearest(surface, point)

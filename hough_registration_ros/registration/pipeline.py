@@ -59,21 +59,24 @@ def hough_transform(
     else:
         size = f"{settings.voxel_size:g}" if settings.voxel_size else "any size that suits both clouds"
         verdict = Verdict(Status.TOO_FEW_POINTS, f"too few points form a surface with voxels of {size}")
-    return _unsolved(verdict, prior, settings), None
+    return unsolved(verdict, prior, settings), None
 
 
-def find_pose(pair: CloudPair, prior: Prior | None, settings: Settings) -> Result:
+def find_pose(
+    pair: CloudPair, prior: Prior | None, settings: Settings, most_scales: int | None = None
+) -> Result:
     """The Hough transform, with a look past what moves with the sensor, and the true cause of a refusal."""
     if refusal := too_few_points(pair, settings.voxel_size):
-        return _unsolved(refusal, prior, settings)
-    result, ranking = hough_transform(pair, prior, settings)
+        return unsolved(refusal, prior, settings)
+    result, ranking = hough_transform(pair, prior, settings, most_scales)
     if ranking and (standstill := find_standstill(ranking)):
         result = _past_company(result, ranking, standstill, prior, settings)
-    if result.accepted:
-        return result
-    verdict = Verdict(result.status, result.reason)
+    return result if result.accepted else with_cause(pair, result, settings)
+
+
+def with_cause(pair: CloudPair, refusal: Result, settings: Settings) -> Result:
     scaled = partial(with_source_scaled, pair, settings=settings)
-    return overruled(result, explained(pair, verdict, settings, scaled))
+    return overruled(refusal, explained(pair, Verdict(refusal.status, refusal.reason), settings, scaled))
 
 
 def with_source_scaled(pair: CloudPair, factor: float | Vector, settings: Settings) -> Result:
@@ -109,6 +112,6 @@ def _past_company(
     return result
 
 
-def _unsolved(verdict: Verdict, prior: Prior | None, settings: Settings) -> Result:
+def unsolved(verdict: Verdict, prior: Prior | None, settings: Settings) -> Result:
     guess = np.eye(4) if prior is None else prior.transform.copy()
     return Result(*verdict, guess, parameterization=settings.parameterization)

@@ -1,30 +1,34 @@
 """A cloud with everything derived from it, built on first use and kept."""
 
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from threading import RLock
-from typing import Any, TypeVar
+from functools import cached_property, partial
+from typing import Any
 
 from ..compute.arrays import Points
+from ..compute.kept import Kept
 from ..compute.workers import Workers
 from ..surface.cloud import Cloud
 from ..surface.features import Features, describe_surface
 from ..surface.grid import Grid, build_grid
 from ..surface.normals import Surface, build_surface, searchable
+from ..surface.tiles import Tiles, filled_voxel
 from ..surface.view import View, build_view
 from ..surface.voxels import voxel_means
 from ..voting.codebook import Codebook, build_codebook
+from ..voting.floor_plan import Walls, map_walls
 from .refinement import BALL
 from .scale import Scale, natural_voxel
-
-T = TypeVar("T")
 
 # Enough for every scale at the few base sizes that one sensor's scans ask for.
 _MOST_KEPT = 40
 # With more voxels than this share of the points, a finer search would find no new detail.
 _RESOLVED = 0.8
+# The voxels that walls are found in hold this many points, and are no more than the second number.
+_POINTS_IN_WALL, _MOST_WALLS = 8.0, 2e6
+# In natural voxels of the map: their least size.
+_FINEST_WALL = 0.01
+_MOST_PLAN_BYTES = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +45,22 @@ class Layer:
 class Prepared:
     """Safe to share between threads. What it returns never depends on what was asked before."""
 
-    def __init__(self, cloud: Cloud, workers: Workers) -> None:
-        self.cloud = cloud
-        self.natural_voxel = natural_voxel(cloud)
-        self.workers = workers
-        self._kept: OrderedDict[Hashable, Any] = OrderedDict()
-        self._lock = RLock()
+    def __init__(self, cloud: Cloud, workers: Workers, natural: float = 0.0) -> None:
+        self.cloud, self.workers = cloud, workers
+        self.natural_voxel = natural or natural_voxel(cloud)
+        self._keep = Kept(_MOST_KEPT)
+        self.plans, self.parts = Kept(_MOST_PLAN_BYTES, lambda plan: plan.marks.size), Kept(1)
+        """Of a large map: its floor plans, and the part of it that was searched last."""
+
+    @cached_property
+    def tiles(self) -> Tiles:
+        return Tiles(self.cloud)
+
+    @cached_property
+    def walls(self) -> Walls:
+        filling = max(_POINTS_IN_WALL, len(self.cloud.points) / _MOST_WALLS)
+        voxel = filled_voxel(self.cloud, _FINEST_WALL * self.natural_voxel, filling)
+        return map_walls(build_surface(self.cloud.points, voxel, self.workers), self.cloud.centre)
 
     def fine(self, size: float) -> Points:
         """The points, thinned to voxels of a size."""
@@ -78,13 +92,3 @@ class Prepared:
             return Layer(surface, view, features, codebook)
 
         return self._keep(("layer", scale, as_target), build)
-
-    def _keep(self, key: Hashable, build: Callable[[], T]) -> T:
-        with self._lock:
-            if key not in self._kept:
-                self._kept[key] = build()
-                if len(self._kept) > _MOST_KEPT:
-                    self._kept.popitem(last=False)
-            self._kept.move_to_end(key)
-            kept: T = self._kept[key]
-            return kept

@@ -8,7 +8,7 @@ from ..compute.arrays import Points
 from ..compute.workers import Workers
 from ..surface.cloud import as_points, clean
 from .cloud_pair import CloudPair
-from .pipeline import find_pose
+from .large_map import find_in_any_map
 from .prepared import Prepared
 from .prior import Prior
 from .result import Result
@@ -33,7 +33,7 @@ def register(
     prepared = workers.run(
         [lambda: prepare_source(source_points, chosen), lambda: prepare_target(target_points, chosen)]
     )
-    return find_pose(CloudPair(*prepared), guess, chosen)
+    return find_in_any_map(CloudPair(*prepared), guess, chosen)
 
 
 class Registrar:
@@ -45,13 +45,13 @@ class Registrar:
 
     def __init__(self, target: ArrayLike, voxel_size: float | None = None, **settings: Any) -> None:
         self.settings = _settings(voxel_size, settings)
-        self._target = prepare_target(as_points(target, "target"), self.settings)
+        self.prepared = prepare_target(as_points(target, "target"), self.settings)
 
     def register(self, source: ArrayLike, prior: Prior | ArrayLike | None = None) -> Result:
         """Find target_from_source. A 4x4 prior stands for a `Prior` with the default bounds."""
         guess = _prior(prior)
         prepared = prepare_source(as_points(source, "source"), self.settings)
-        return find_pose(CloudPair(prepared, self._target), guess, self.settings)
+        return find_in_any_map(CloudPair(prepared, self.prepared), guess, self.settings)
 
 
 def _settings(voxel_size: float | None, keywords: dict[str, Any]) -> Settings:

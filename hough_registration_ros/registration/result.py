@@ -48,7 +48,10 @@ class Result:
     confidence: float = -np.inf
     """The evidence for the pose, less that for its rivals. Accepting takes at least 1.75."""
     rivals: tuple[Transform, ...] = ()
-    """If ambiguous, the other transforms that fit as well; if the prior is contradicted, the better one."""
+    """If ambiguous, the other transforms that fit as well; if the prior is contradicted, the better one.
+
+    Empty if a large map has too many like places to compare.
+    """
     free_directions: tuple[str, ...] = ()
     """Motions that the overlap does not fix, in the target's frame, such as "translation along x"."""
     parameterization: str = "auto"

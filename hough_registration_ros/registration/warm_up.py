@@ -4,7 +4,9 @@ import numpy as np
 
 from ..compute.workers import Workers
 from ..surface.cloud import clean
-from .map_fit import fit_to_map, prepare_map
+from ..voting.floor_plan import Walls, draw_plan, vote_for_places
+from .map_fit import fit_to_map
+from .map_surface import prepare_map
 from .registrar import register
 from .sweeps import Sweep
 
@@ -15,4 +17,6 @@ def warm_up() -> None:
     hills = np.column_stack([x, y, 2.0 + 0.3 * np.sin(4.0 * x + y) * np.cos(3.0 * y * y + x)])
     register(hills.astype(np.float32), hills)  # Each precision has its own first kernel.
     register(hills[:150], hills[:150], 0.25, matching="exhaustive", refine=False)
-    fit_to_map(prepare_map(clean(hills), Workers(1)), Sweep(hills).thinned(0.1, 100), np.eye(4))
+    surface = prepare_map(clean(hills), Workers(1))
+    fit_to_map(surface, Sweep(hills).thinned(0.1, 100), np.eye(4))
+    vote_for_places(surface.fine, draw_plan(Walls(np.eye(3), np.zeros(3), hills, 0.1), 0.1), Workers(1))

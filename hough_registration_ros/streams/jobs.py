@@ -8,22 +8,21 @@ from threading import Lock
 import hough_registration_ros as core
 
 from ..compute.arrays import Points
-from ..compute.workers import Workers
-from ..registration.map_fit import MapSurface, prepare_map
+from ..registration.map_surface import Planes, planes_of
 from ..registration.prior import Prior
 from ..registration.result import Result
 from ..registration.settings import Settings
-from ..surface.cloud import as_points, clean
+from ..voting.floor_plan import Walls
 from .clouds import Pair
 
 
 class Map:
     """A target that serves many sources. It is prepared on first use, and again if the settings change."""
 
-    def __init__(self, points: Points) -> None:
-        self.points = points
+    def __init__(self, points: Points, walls: Walls | None = None) -> None:
+        self.points, self._walls = points, walls
         self._registrar: core.Registrar | None = None
-        self._surface: tuple[tuple[float, float], MapSurface] | None = None
+        self._surface: tuple[tuple[float, float], Planes] | None = None
         self._lock = Lock()
 
     def registrar(self, settings: Settings) -> "core.Registrar":
@@ -32,14 +31,15 @@ class Map:
             if self._registrar is None or self._registrar.settings != settings:
                 self._registrar = None  # Two prepared maps might not fit in memory.
                 self._registrar = core.Registrar(self.points, **asdict(settings))
+                if self._walls:
+                    self._registrar.prepared.walls = self._walls
             return self._registrar
 
-    def surface(self, settings: Settings) -> MapSurface:
-        """For following, which must not wait for that lock."""
+    def surface(self, settings: Settings) -> Planes:
+        """For following."""
         ranges, known = (settings.target_min_range, settings.target_max_range), self._surface
         if known is None or known[0] != ranges:
-            cloud = clean(as_points(self.points, "the map"), *ranges)
-            known = self._surface = ranges, prepare_map(cloud, Workers(settings.threads))
+            known = self._surface = ranges, planes_of(self.registrar(settings).prepared)
         return known[1]
 
 

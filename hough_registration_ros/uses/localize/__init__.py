@@ -192,6 +192,7 @@ class Localize(Use):
 
     def _map_of(self, points: Points) -> Map:
         if self._map is None or not (self._map.points is points or np.array_equal(self._map.points, points)):
-            self._map = Map(points)
+            stored = self._map_file.stored
+            self._map = Map(points, stored.walls if stored and stored.points is points else None)
         self._map.points = points  # A map that is sent again is compared once, and not prepared anew.
         return self._map

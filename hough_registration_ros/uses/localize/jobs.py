@@ -6,7 +6,7 @@ import numpy as np
 
 from ...compute.arrays import Transform
 from ...registration.freedom import name_motions
-from ...registration.map_fit import MapSurface
+from ...registration.map_surface import Planes
 from ...registration.prior import Prior
 from ...registration.result import Result, Status
 from ...registration.sweeps import Sweep
@@ -25,8 +25,6 @@ _SLIGHT_TURN = 0.5
 _TIE = 0.02
 # No vote backs a hint that has a free direction, so the scan must leave out less than this share.
 _MOST_HINTED_MISFIT = 0.2
-# The verdicts whose poses fit.
-_FITTING = Status.ACCEPTED, Status.AMBIGUOUS
 _COVERED = "the scan fills too few of the map's voxels; is the sensor covered?"
 
 
@@ -56,12 +54,12 @@ class ScanJob(Job):
                 ranges <= (self.settings.source_max_range or np.inf)
             )
             sweep = Sweep(sweep.points[kept], None if sweep.times is None else sweep.times[kept])
-        sweep = sweep.thinned(_THINNING * surface.fine.voxel, _MOST_POINTS)
+        sweep = sweep.thinned(_THINNING * surface.voxel, _MOST_POINTS)
         if len(sweep.points) < _FEWEST_POINTS:
             return self._refusal(Status.TOO_FEW_POINTS, _COVERED, self.candidates)
         return self.locate(surface, self.scan._replace(sweep=sweep))
 
-    def locate(self, surface: MapSurface, thinned: Scan) -> Located:
+    def locate(self, surface: Planes, thinned: Scan) -> Located:
         raise NotImplementedError
 
     def _refusal(self, status: Status, reason: str, candidates: tuple[Candidate, ...]) -> Located:
@@ -72,7 +70,7 @@ class ScanJob(Job):
         parameterization = self.settings.parameterization
         return Located(status, reason, transform, parameterization=parameterization, candidates=candidates)
 
-    def _acceptance(self, track: Track, reason: str, surface: MapSurface) -> Located:
+    def _acceptance(self, track: Track, reason: str, surface: Planes) -> Located:
         assert track.fit is not None
         return Located(
             Status.ACCEPTED,
@@ -80,7 +78,7 @@ class ScanJob(Job):
             track.transform,
             track.covariance,
             overlap=track.fit.overlap,
-            voxel_size=surface.fine.voxel,
+            voxel_size=surface.voxel,
             free_directions=_free_directions(track),
             parameterization=self.settings.parameterization,
             track=track,
@@ -90,13 +88,13 @@ class ScanJob(Job):
 class Following(ScanJob):
     """Follows the track. Only if the scan does not fit there do the candidates get a turn."""
 
-    def locate(self, surface: MapSurface, thinned: Scan) -> Located:
+    def locate(self, surface: Planes, thinned: Scan) -> Located:
         own = self.track and follow(surface, self.track, thinned)
         if self.track and own and not own.guessed and self.track.is_like(own):
             return self._acceptance(own, "the scan fits where it was expected", surface)
         steps = [(each, follow(surface, each.track, thinned)) for each in self.candidates]
         followed = [each.followed(track) for each, track in steps if track and not track.guessed]
-        winner, running = vote(followed, surface.fine.voxel)
+        winner, running = vote(followed, surface.voxel)
         if winner:
             return self._acceptance(winner.track, "several scans agree on this place", surface)
         if running:
@@ -121,13 +119,15 @@ class Search(ScanJob):
     remembered: Transform | None = None
     """Where the sensor was when the node last ran."""
 
-    def locate(self, surface: MapSurface, thinned: Scan) -> Located:
+    def locate(self, surface: Planes, thinned: Scan) -> Located:
         near = self._near_expected(surface, thinned)
         if near and not (near.track and self.track and not self.track.is_like(near.track)):
             return near
         known = near.track if near else self._last_known(surface, thinned)
-        result, voxel = self._vote(None), surface.fine.voxel
-        poses = (result.transform, *result.rivals) if result.status in _FITTING else ()
+        result, voxel = self._vote(None), surface.voxel
+        # A tie that lists no rivals has too many, and the true place may be none of those that were seen.
+        tied = result.status is Status.AMBIGUOUS and result.rivals
+        poses = (result.transform, *result.rivals) if result.accepted or tied else ()
         places = distinct((self._settled(surface, thinned, pose) for pose in poses), voxel)
         confirmed = self.final or self.track is None
         if result.accepted and (confirmed or (known and same_place(places[0], known, voxel))):
@@ -141,7 +141,7 @@ class Search(ScanJob):
             return self._acceptance(known, "no place fits better than the last known one", surface)
         return Located(**vars(result), candidates=tuple(map(Candidate, places)))
 
-    def _last_known(self, surface: MapSurface, thinned: Scan) -> Track | None:
+    def _last_known(self, surface: Planes, thinned: Scan) -> Track | None:
         """The track, or the last run's place, if the scan fits there at all."""
         if self.track:
             known = follow(surface, self.track, thinned)
@@ -151,7 +151,7 @@ class Search(ScanJob):
             return None
         return None if known is None or known.guessed else known
 
-    def _near_expected(self, surface: MapSurface, thinned: Scan) -> Located | None:
+    def _near_expected(self, surface: Planes, thinned: Scan) -> Located | None:
         """What the first prior gives that gives anything."""
         for prior in filter(None, self.priors):
             floors = on_each_floor(prior, self.map.points) if self.lacks_height else [prior]
@@ -160,14 +160,14 @@ class Search(ScanJob):
             )
             if (best := next((found for _, found in tried if found), None)) is None or best.track is None:
                 continue
-            others = [track for track, _ in tried if not same_place(track, best.track, surface.fine.voxel)]
+            others = [track for track, _ in tried if not same_place(track, best.track, surface.voxel)]
             if all(leads(best.track.misfit, other.misfit) for other in others):
                 return best
             reason = "the scan fits on several floors; give the hint a height"
             return self._refusal(Status.AMBIGUOUS, reason, tuple(map(Candidate, [best.track, *others])))
         return None
 
-    def _near(self, surface: MapSurface, thinned: Scan, prior: Prior) -> tuple[Track, Located | None]:
+    def _near(self, surface: Planes, thinned: Scan, prior: Prior) -> tuple[Track, Located | None]:
         """The best place within a prior, and its acceptance if it has earned one."""
         result = self._vote(prior)
         if result.accepted:
@@ -183,7 +183,7 @@ class Search(ScanJob):
     def _vote(self, prior: Prior | None) -> Result:
         return self.map.registrar(self.settings).register(self.scan.sweep.deskewed(self.scan.motion), prior)
 
-    def _settled(self, surface: MapSurface, thinned: Scan, pose: Transform) -> Track:
+    def _settled(self, surface: Planes, thinned: Scan, pose: Transform) -> Track:
         """The vote took the sweep as rigid, so without odometry its pose is that of the sweep's middle."""
         return settle(surface, thinned, pose, far=thinned.sweep.times is not None and thinned.motion is None)
 

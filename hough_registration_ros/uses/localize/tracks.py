@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compute.arrays import Array, Covariance, Points, Transform
-from ...registration.map_fit import MapFit, MapSurface, fit_to_map, slide
+from ...registration.map_fit import MapFit, fit_to_map, slide
+from ...registration.map_surface import Planes
 from ...registration.sweeps import Motion, Sweep, travel, twist_of
 from ...rotations import invert
 from ...streams.clouds import NANOSECONDS
@@ -107,14 +108,14 @@ class Track:
         return later.misfit <= _JUMP * self.usual + _JUMP_MARGIN + _JUMP_SCATTERS * self.scatter
 
 
-def follow(surface: MapSurface, track: Track, scan: Scan) -> Track | None:
+def follow(surface: Planes, track: Track, scan: Scan) -> Track | None:
     """The track at a thinned scan, or None if the scan does not fit there."""
     start = expected = track.predict(scan)
     drift = track.drift(scan)
     if track.fit is not None and len(track.fit.loose) and track.doubt > 0.0:
         points, reach = scan.sweep.deskewed(scan.motion), _REACH * (track.doubt + drift)
         start = slide(surface, points, expected, track.fit.loose[0], reach)
-    for far in (False, True) if track.has_odometry(scan) and drift < surface.fine.voxel else (True,):
+    for far in (False, True) if track.has_odometry(scan) and drift < surface.voxel else (True,):
         if track.is_like(moved := settle(surface, scan, start, track, far=far, expected=expected)):
             break
     if 1.0 - moved.misfit < max(_LEAST_SHARE, _LEAST_OF_USUAL * (1.0 - track.usual)):
@@ -125,7 +126,7 @@ def follow(surface: MapSurface, track: Track, scan: Scan) -> Track | None:
 
 
 def settle(
-    surface: MapSurface,
+    surface: Planes,
     scan: Scan,
     start: Transform,
     before: Track | None = None,
@@ -138,7 +139,7 @@ def settle(
     def fitted(sweep: Sweep, twist: Array | None = None) -> MapFit:
         return fit_to_map(surface, sweep, start, far=far, twist=twist, expected=expected)
 
-    sweep, skewed, least = scan.sweep, None, _TELLING_SKEW * surface.fine.voxel
+    sweep, skewed, least = scan.sweep, None, _TELLING_SKEW * surface.voxel
     if sweep.times is None:
         fit = fitted(sweep)
     elif scan.motion is not None:
