@@ -1,0 +1,134 @@
+"""Maps that are searched through their index. The size from which they are is lowered here, for speed."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hough_registration_ros import Prior, Registrar, Status, register
+from hough_registration_ros import simulation as sim
+from hough_registration_ros.compute.kept import Kept
+from hough_registration_ros.registration import large_map, map_surface
+from hough_registration_ros.registration.map_fit import fit_to_map
+from hough_registration_ros.registration.sweeps import Sweep
+from hough_registration_ros.rotations import invert, matrix_from_rotvec, rigid, transform_points
+from hough_registration_ros.streams.poses import separation
+from hough_registration_ros.surface.cloud import clean
+from hough_registration_ros.surface.tiles import Tiles
+
+LIDAR = replace(sim.SPINNING_32, columns=500, max_range=45.0)
+TOWN = sim.town(3, 200.0)
+
+
+@pytest.fixture(scope="module")
+def town_map():
+    return TOWN.sample(0.45)
+
+
+@pytest.fixture(autouse=True)
+def searched(monkeypatch):
+    """The sizes of the maps, or of the parts of them, that were searched."""
+    sizes, find_pose = [], large_map.find_pose
+
+    def noted(pair, *rest):
+        sizes.append(len(pair.large.cloud.points))
+        return find_pose(pair, *rest)
+
+    monkeypatch.setattr(large_map, "_FEWEST_POINTS", 0)
+    monkeypatch.setattr(large_map, "_WHOLE_POINTS", 0)
+    monkeypatch.setattr(large_map, "find_pose", noted)
+    return sizes
+
+
+def scan_at(viewpoint, rotvec=(0.0, 0.0, 1.0)):
+    pose = TOWN.sensor_pose(viewpoint, matrix_from_rotvec([0.02, -0.03, 2.0]))
+    turn = rigid(matrix_from_rotvec(rotvec))
+    return transform_points(turn, LIDAR.scan(TOWN, pose, viewpoint)), pose @ invert(turn)
+
+
+def is_right(result, truth):
+    degrees, metres = separation(result.transform, truth)
+    return result.accepted and degrees < 0.3 and metres < 0.15
+
+
+@pytest.mark.slow
+def test_scans_are_found_in_a_part_of_the_map_however_it_lies(town_map, searched):
+    survey = rigid(matrix_from_rotvec([2.0, 0.5, -1.0]), [4e5, 5e6, 300.0])
+    registrar = Registrar(transform_points(survey, town_map.astype(float)))
+    for viewpoint, rotvec in ((50, (0.0, 0.0, 1.0)), (70, (3.1, 0.0, 0.0)), (180, (1.0, 1.0, 0.0))):
+        scan, truth = scan_at(viewpoint, rotvec)
+        assert is_right(registrar.register(scan), survey @ truth)
+    assert np.median(searched) < 0.3 * len(town_map)
+
+
+@pytest.mark.slow
+def test_the_map_may_be_the_source(town_map):
+    scan, truth = scan_at(50)
+    result = register(town_map, scan)
+    assert is_right(replace(result, transform=invert(result.transform)), truth)
+
+
+@pytest.mark.slow
+def test_a_right_prior_is_used_and_a_wrong_one_is_not_believed(town_map):
+    registrar, (scan, truth) = Registrar(town_map), scan_at(50)
+    assert is_right(
+        registrar.register(scan, Prior(truth @ rigid(np.eye(3), [0.5, 0.3, 0.0]), 0.2, 1.0)), truth
+    )
+    assert is_right(registrar.register(scan, Prior(rigid(np.eye(3), truth[:3, 3] + 30.0), 3.2, 90.0)), truth)
+    assert not registrar.register(scan, Prior(scan_at(180)[1], 0.2, 1.0)).accepted
+    assert not registrar.register(scan, Prior(rigid(np.eye(3), [5e3, 0.0, 0.0]), 0.2, 1.0)).accepted
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("copies", "rivals"), [(2, 1), (8, 0)])
+def test_a_place_that_is_there_again_far_away_is_ambiguous(town_map, copies, rivals):
+    scan, truth = scan_at(50)
+    place = town_map[np.abs(town_map - truth[:3, 3]).max(axis=1) < 45.0]
+    registrar = Registrar(np.vstack([np.add(place, (137.0 * copy, 0.0, 0.0)) for copy in range(copies)]))
+    result = registrar.register(scan)
+    assert (result.status, len(result.rivals)) == (Status.AMBIGUOUS, rivals)
+    last = rigid(np.eye(3), [137.0 * (copies - 1), 0.0, 0.0]) @ truth
+    assert is_right(registrar.register(scan, Prior(last, 0.2, 1.0)), last)
+
+
+@pytest.mark.slow
+def test_a_scan_with_no_walls_is_refused_with_the_cause(town_map, searched):
+    floor = np.random.default_rng(0).uniform((-15.0, -15.0, -1.81), (15.0, 15.0, -1.79), (5000, 3))
+    result = register(floor, town_map)
+    assert not result.accepted and "too few upright surfaces" in result.reason and not searched
+
+
+@pytest.mark.slow
+def test_tiles_give_the_fit_of_the_whole_map_and_are_forgotten(town_map, monkeypatch):
+    monkeypatch.setattr(map_surface, "_MOST_VOXELS", 1)
+    prepared, (scan, truth) = Registrar(town_map).prepared, scan_at(50)
+    sweep, start = Sweep(scan).thinned(1.0, 2000), truth @ rigid(np.eye(3), [0.6, -0.4, 0.1])
+    whole = fit_to_map(map_surface.planes_of(prepared), sweep, start, far=True)
+    tiled = map_surface.TiledSurface(prepared)
+    assert len(list(tiled.parts(transform_points(truth, sweep.points) - tiled.centre))) > 1
+    monkeypatch.undo()
+    fit = fit_to_map(map_surface.TiledSurface(prepared), sweep, start, far=True)
+    assert len(tiled._kept._things) == 1
+    assert separation(fit.transform, whole.transform)[1] < 0.002 > abs(fit.share - whole.share)
+    assert separation(fit.transform, truth)[1] < 0.05
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 1000), st.floats(0.01, 3.0))
+def test_tiles_hold_exactly_the_points_in_reach(seed, reach):
+    random = np.random.default_rng(seed)
+    cloud, spot = clean(random.normal(size=(500, 3))), random.normal(size=3)
+
+    def distance(points):
+        return np.linalg.norm(points - spot, axis=1)
+
+    found = Tiles(cloud).within(reach, distance)
+    assert sorted(found.tolist()) == sorted(cloud.points[distance(cloud.points) < reach].tolist())
+
+
+def test_what_was_asked_for_longest_ago_is_forgotten_first():
+    kept = Kept(5, len)
+    assert [kept(key, lambda key=key: key) for key in ("aa", "bb", "aa", "cc")] == ["aa", "bb", "aa", "cc"]
+    assert (kept("aa", str), kept("bb", str)) == ("aa", "")
