@@ -12,23 +12,14 @@ if TYPE_CHECKING:
 
 __all__ = ["Level", "Prior", "Registrar", "Result", "Settings", "Status", "register", "warm_up"]
 
-# Names load on first use, so that a command's --help does not wait for numba.
-_HOMES = {
-    "Level": "result",
-    "Prior": "prior",
-    "Registrar": "registrar",
-    "Result": "result",
-    "Settings": "settings",
-    "Status": "result",
-    "register": "registrar",
-    "warm_up": "warm_up",
-}
+# Names load on first use, so that a command's --help does not wait for numba. Most name their own module.
+_HOMES = {"Level": "result", "Status": "result", "register": "registrar"}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".registration.{_HOMES[name]}", __name__), name)
+    return getattr(import_module(f".registration.{_HOMES.get(name, name.lower())}", __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -99,10 +99,6 @@ def _emit_bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64))
 
 
-def _emit_larger(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
-
-
 def _lowest_bit(typing: Any, word: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, values: builder.cttz(values[0], ir.IntType(1)(1))
 
@@ -119,8 +115,6 @@ fill: Any = intrinsic(lambda _, number: _lanewise(_lanes, lambda _, vector: vect
 """fill(number): the number in every lane."""
 root: Any = intrinsic(lambda _, a: _lanewise(_lanes, lambda builder, x: _call(builder, "sqrt", x), a))
 """root(lanes): square roots."""
-larger: Any = intrinsic(lambda _, a, b: _lanewise(_lanes, _emit_larger, a, b))
-"""larger(a, b): the greater in each lane."""
 where: Any = intrinsic(lambda _, mask, a, b: _lanewise(_lanes, ir.IRBuilder.select, mask, a, b))
 """where(mask, a, b)"""
 total: Any = intrinsic(lambda _, a: _lanewise(types.float64, _emit_total, a))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Array
 from .jit import helper
-from .lanes import WIDTH, Lanes, fill, load
+from .lanes import WIDTH, Lanes, fill, load, total
 
 FAR = 1e15
 """The coordinate of padding: too far to be anything's neighbour, yet its square fits a float32."""
@@ -59,6 +59,11 @@ def column_lanes(array: Array, index: int, first: int = 0) -> tuple[Lanes, ...]:
 @helper
 def in_lanes(vector: Parts) -> tuple[Lanes, ...]:
     return fill(vector[0]), fill(vector[1]), fill(vector[2])
+
+
+@helper
+def totals(vector: tuple[Lanes, ...]) -> Parts:
+    return total(vector[0]), total(vector[1]), total(vector[2])
 
 
 @helper

@@ -99,10 +99,8 @@ def _final_fit(ranking: Ranking) -> tuple[Fit | None, Covariance]:
 def _levels(ranking: Ranking) -> tuple[Level, ...]:
     """Several peaks may settle on the winner's pose. These are the levels of the best supported."""
     winner, search, pair = ranking.winner, ranking.winner.search, ranking.inspector.pair
-    siblings, pivot = (
-        [each for each in ranking.hypotheses if each.search is search],
-        search.correspondences.pivot,
-    )
+    siblings = [each for each in ranking.hypotheses if each.search is search]
+    pivot = search.correspondences.pivot
     settled, own = peaks_from_poses([each.pose for each in siblings], pivot), siblings.index(winner)
     near = np.linalg.norm(settled["image"] - settled["image"][own], axis=1) < 0.5 * search.scale.voxel
     chosen = siblings.pop(

@@ -49,9 +49,7 @@ def _fits_better_resized(winner: Hypothesis) -> bool:
         search = _distorted(winner.search, 1.0, size)
         pose = taking(winner.pose.rotation, scaled(own, size), place)
         resized += verify(search, peaks_from_poses([pose], search.correspondences.pivot)[None])
-        if (
-            winner.score < CONVINCING and not winner.search.domain.guess
-        ):  # It may be far from the resized fit.
+        if winner.score < CONVINCING and not winner.search.domain.guess:  # The resized fit may be far off.
             resized += _voted(winner, search)
     return _outscore(resized, winner)
 

@@ -7,12 +7,11 @@ from ..surface.features import Features
 from ..voting.charts import Cells, safe_chart
 from ..voting.codebook import Codebook
 from ..voting.correspondences import count_support, pair_frames
-from ..voting.exhaustive import match_all
-from ..voting.matching import match
+from ..voting.matching import match, match_all
 from ..voting.parameterizations import CHARTS, PARAMETERIZATIONS, chart_bits
 from ..voting.peaks import Peaks, distinct, peaks_from_poses
 from ..voting.table import find_peaks
-from ..voting.votes import cast_curvature_votes, cast_votes
+from ..voting.votes import cast_votes
 from .cloud_pair import CloudPair
 from .domain import Domain, Guess
 from .prepared import Layer
@@ -70,9 +69,9 @@ def correspond(
 
 
 def vote(search: Search) -> Peaks:
-    if search.settings.matching == "exhaustive":
-        return cast_curvature_votes(search.correspondences, search.workers)
-    return cast_votes(search.correspondences, search.scale.anchors, search.workers)
+    spanning = search.settings.matching != "exhaustive"
+    anchors = search.scale.anchors if spanning else search.correspondences.size
+    return cast_votes(search.correspondences, anchors, search.workers, spanning)
 
 
 def first_level(search: Search, votes: Peaks) -> Peaks:

@@ -99,10 +99,8 @@ def _list_slopes(
     sums, squares = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for draw in range(drawn):
         index = draw * len(source.points) // drawn
-        point, own = (
-            move(pose, row(source.points, index, 0)),
-            rotate(pose.rotation, row(source.points, index, NORMAL)),
-        )
+        point = move(pose, row(source.points, index, 0))
+        own = rotate(pose.rotation, row(source.points, index, NORMAL))
         contact, normal = touch(target, point, own)
         if contact == 2:
             for line, value in enumerate(

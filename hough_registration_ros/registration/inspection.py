@@ -147,10 +147,8 @@ class Inspector(Magnifier):
         if (pose, zoom, most) not in self._looks:
             probes = probes.with_normals() if self.shares_sampling(hypothesis) else probes
             states = look(probes, grid, pose)
-            normals, arms = (
-                probes.normals[states == FITS],
-                probes.positions - self.first.correspondences.pivot,
-            )
+            normals = probes.normals[states == FITS]
+            arms = probes.positions - self.first.correspondences.pivot
             of_normals, of_cloud = np.linalg.eigh(np.array([normals.T @ normals, arms.T @ arms], float))[1]
             steps = _PUSH * self.fine / 2**zoom * np.vstack([of_normals.T, of_cloud[:, -1]])
             shifts = (move(pose, tuple(step)) for step in np.vstack([steps, -steps]).tolist())

@@ -9,7 +9,7 @@ from ..rotations.poses import Pose
 from ..surface.grid import Grid
 from ..surface.normals import Surface, build_surface, searchable
 from ..surface.planes import large_planes
-from ..surface.probes import CONTRADICTED, FITS, NEAR, Probes, build_probes, look, look_for_contradictions
+from ..surface.probes import CONTRADICTED, FITS, NEAR, Probes, build_probes, contradict, look
 from ..surface.voxels import voxel_means
 from .cloud_pair import CloudPair
 from .search import Search
@@ -44,7 +44,9 @@ class Magnifier:
 
     def states(self, probes: Probes, pose: Pose, zoom: int = 0) -> Indices:
         """What each probe finds at a pose."""
-        return look_for_contradictions(probes, self.grid(zoom), pose, self.first.target, self.first.views[1])
+        states = look(probes, grid := self.grid(zoom), pose)
+        contradict(probes, pose, self.first.target, self.first.views[1], 0.5 / grid.per_cell, states)
+        return states
 
     def snugness(self, pose: Pose) -> float:
         """Of the detail that comes near the other cloud, the share that fits it."""

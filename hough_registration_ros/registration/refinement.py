@@ -10,14 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compute.arrays import Array, Points
-from ..compute.hashing import EMPTY, cell_key, key_step, look_up
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, fill, larger, load, total, where
-from ..compute.rows import Parts, column, column_lanes, in_lanes, row, set_row
+from ..compute.lanes import WIDTH, fill, load, total, where
+from ..compute.rows import Parts, column, column_lanes, in_lanes, row, set_row, totals
 from ..compute.workers import Workers
 from ..rotations.formulas import add, dot, scaled, subtract
 from ..rotations.poses import Pose, move, nudged
-from ..surface.grid import Grid
+from ..surface.grid import Grid, ball_cell
 from ..surface.least_squares import robust_scale, set_equation, solve_step
 from ..surface.scatter import about_mean, eigenvalues, eigenvector, outer, plus, rotated, times
 
@@ -83,34 +82,23 @@ def refine(source: Grid, target: Grid, pose: Pose, overlap: float, workers: Work
 def _patch(grid: Grid, centre: Parts, numbers: Array) -> tuple[float, Parts, Parts]:
     """The weight, centroid and covariance of the points in a ball. Weights fade out towards its rim."""
     radius = 0.5 / grid.per_cell
-    corner, middle = cell_key(subtract(centre, (radius, radius, radius)), grid.per_cell), in_lanes(centre)
-    zero, counts = fill(0.0), 3 * grid.points.shape[1]
+    middle, zero, counts = in_lanes(centre), fill(0.0), 3 * grid.points.shape[1]
     weights, sums, squares = zero, (zero, zero, zero), (zero, zero, zero, zero, zero, zero)
     for around in range(8):
-        cell = look_up(grid.table, corner + key_step(around >> 2, (around >> 1) & 1, around & 1))
-        if cell == EMPTY:
-            continue
-        stop = grid.starts[cell + 1]
-        for start in range(grid.starts[cell], stop, WIDTH):
+        begin, stop = ball_cell(grid, centre, around)
+        for start in range(begin, stop, WIDTH):
             offset = subtract(column_lanes(grid.points, start, 0), middle)
-            weight = larger(1.0 - dot(offset, offset) * (1.0 / radius**2), 0.0)
+            fading = 1.0 - dot(offset, offset) * (1.0 / radius**2)
             # A fine point counts for all that it stands for. Else, where a voxel's face cuts a noisy wall,
             # the few points beyond it would weigh as much as the wall.
-            weight = weight * where(load(numbers, 0) < stop - start, load(grid.points, counts + start), 0.0)
+            inside = (fading > 0.0) & (load(numbers, 0) < stop - start)
+            weight = where(inside, fading * load(grid.points, counts + start), 0.0)
             weights, sums = weights + weight, add(sums, scaled(offset, weight))
             squares = plus(squares, times(outer(offset), weight))
     mass = total(weights)
     if mass < 0.5:
         return 0.0, centre, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    first = (total(sums[0]), total(sums[1]), total(sums[2]))
-    second = (
-        total(squares[0]),
-        total(squares[1]),
-        total(squares[2]),
-        total(squares[3]),
-        total(squares[4]),
-        total(squares[5]),
-    )
+    first, second = totals(sums), totals(squares[:3]) + totals(squares[3:])
     return mass, add(centre, scaled(first, 1.0 / mass)), about_mean(second, first, mass)
 
 
@@ -153,9 +141,8 @@ def _pair_patches(
         set_row(pairs, ball, centroid, _SOURCE)
         set_row(pairs, ball, centroid_seen, _TARGET)
         set_row(pairs, ball, normal, _NORMAL)
-        pairs[ball, _THICKNESS] = (thickness * both / (both - 3.0) + 1e-6 * radius**2) * (
-            few + 2.0 * sideways
-        )
+        unbiased = thickness * both / (both - 3.0) + 1e-6 * radius**2
+        pairs[ball, _THICKNESS] = unbiased * (few + 2.0 * sideways)
 
 
 @kernel

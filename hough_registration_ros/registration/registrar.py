@@ -63,12 +63,10 @@ def _prior(prior: Any) -> Prior | None:
 
 
 def prepare_source(points: Points, settings: Settings) -> Prepared:
-    return Prepared(
-        clean(points, settings.source_min_range, settings.source_max_range), Workers(settings.threads)
-    )
+    cloud = clean(points, settings.source_min_range, settings.source_max_range)
+    return Prepared(cloud, Workers(settings.threads))
 
 
 def prepare_target(points: Points, settings: Settings) -> Prepared:
-    return Prepared(
-        clean(points, settings.target_min_range, settings.target_max_range), Workers(settings.threads)
-    )
+    cloud = clean(points, settings.target_min_range, settings.target_max_range)
+    return Prepared(cloud, Workers(settings.threads))

@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Indices, Points, Rotation
-from ..compute.jit import kernel
-from ..compute.rows import Parts
+from ..compute.arrays import Points, Rotation
 from ..rotations.poses import Pose, pose_from_transform, transform_from_pose
 from ..surface.contact import MOST_CONTACTS, pair_contacts
 from ..surface.normals import Surface
 from ..surface.planes import wall_axes
-from ..voting.peaks import PEAK, Peaks, peak_pose, peaks_from_poses
+from ..voting.peaks import PEAK, Peaks, peaks_from_poses
 from ..voting.shifts import ShiftTable, choose_voters, shift_table, vote_for_shifts
 from .inspection import Inspector
 from .scoring import LEAST_LEAD, PLAUSIBLE, with_support
@@ -167,14 +165,6 @@ def _half_turns(search: Search, axes: Rotation, pose: Pose) -> Peaks:
         flip[:3, :3] = 2.0 * np.outer(axis, axis) - np.eye(3)
         flip[:3, 3] = centre - flip[:3, :3] @ centre
         poses.append(pose_from_transform(transform_from_pose(pose) @ flip))
-    pivot, contacts = search.correspondences.pivot, np.empty(4, np.int64)
-    peaks = peaks_from_poses(poses, pivot)
-    _count_contacts(search.source, search.target, pivot, peaks, contacts)
-    return peaks[1:][contacts[1:] > _KEPT_CONTACT * contacts[0]]
-
-
-@kernel
-def _count_contacts(source: Surface, target: Surface, pivot: Parts, peaks: Peaks, contacts: Indices) -> None:
-    equations = np.empty((7, MOST_CONTACTS), np.float32)
-    for peak in range(len(peaks)):
-        contacts[peak] = pair_contacts(source, target, peak_pose(peaks, peak, pivot), pivot, 1.0, equations)
+    pivot, equations = search.correspondences.pivot, np.empty((7, MOST_CONTACTS), np.float32)
+    own, *contacts = (pair_contacts(search.source, search.target, p, pivot, 1.0, equations) for p in poses)
+    return peaks_from_poses(poses[1:], pivot)[np.array(contacts) > _KEPT_CONTACT * own]

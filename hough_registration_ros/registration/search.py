@@ -121,9 +121,7 @@ def verify(search: Search, levels: Peaks) -> list[Hypothesis]:
     scores = score(table)
     overlaps = np.minimum(evidence["on"] / len(source.points), 1.0)
     inside = search.domain.contains(peaks, pivot, _UNREFINED_ANGLE, _UNREFINED_VOXELS * search.scale.voxel)
-    if (
-        search.domain.guess
-    ):  # A cloud that mostly fits where it was expected is plausible, however little it shows.
+    if search.domain.guess:  # What mostly fits where it was expected is plausible, however little it shows.
         scores = np.where(inside & (overlaps > _MOSTLY), np.maximum(scores, PLAUSIBLE), scores)
     columns = scores, support, overlaps, trespass(evidence).sum(axis=1), table, inside
     rows = zip(poses_from_peaks(peaks, pivot), *(column.tolist() for column in columns), levels, strict=True)

@@ -5,9 +5,8 @@ ROS parameters, command-line options and the reference table derive from `descri
 
 import math
 from dataclasses import dataclass, field, fields
-from functools import cache
 from numbers import Integral, Real
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -42,14 +41,9 @@ def setting(
     return field(default=default, metadata=metadata)
 
 
-@cache
-def _specs(cls: Any) -> tuple[Spec, ...]:
-    return tuple(Spec(f.name, type(f.default), f.default, **f.metadata) for f in fields(cls) if f.metadata)
-
-
 def describe(cls: type) -> tuple[Spec, ...]:
     """List the settings of a dataclass."""
-    return _specs(cast(Any, cls))
+    return tuple(Spec(f.name, type(f.default), f.default, **f.metadata) for f in fields(cls) if f.metadata)
 
 
 def check(instance: Any) -> None:

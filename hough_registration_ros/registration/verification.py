@@ -63,9 +63,7 @@ def touch(target: Surface, point: Parts, own: Parts) -> tuple[int, Parts]:
     normal = row(target.points, other, NORMAL)
     gap = scaled(subtract(point, row(target.points, other, 0)), 1.0 / target.voxel)
     cosine = abs(dot(normal, own))
-    if (
-        cosine < 0.7 or dot(gap, gap) - dot(gap, normal) ** 2 > 1.0
-    ):  # It crosses the surface, or is past its rim.
+    if cosine < 0.7 or dot(gap, gap) - dot(gap, normal) ** 2 > 1.0:  # It crosses it, or is past its rim.
         return 0, normal
     return 2 if cosine > _ON_COSINE and abs(dot(gap, common_normal(normal, own))) < _ON_HEIGHT else 1, normal
 

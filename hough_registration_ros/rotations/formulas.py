@@ -73,11 +73,6 @@ def apply(m: Parts, v: Parts) -> Parts:
 
 
 @helper
-def transposed(m: Parts) -> Parts:
-    return m[0], m[3], m[6], m[1], m[4], m[7], m[2], m[5], m[8]
-
-
-@helper
 def quaternion_dot(a: Parts, b: Parts) -> Any:
     return dot(a, b) + a[3] * b[3]
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Transform
-from ..rotations import invert, matrix_from_quaternion, matrix_from_rotvec, rigid, rotvec_from_matrix
+from ..rotations import interpolate, invert, matrix_from_quaternion, rigid
 from .clouds import NANOSECONDS, frame_name, stamp_ns_of, stamp_text
 
 # A global search in a large map can take many seconds, and its scan's odometry must still be here.
@@ -73,8 +73,8 @@ class _Link:
             return after
         before = transform_of(self.rows[index - 1])
         share = (stamp_ns - self.stamps[index - 1]) / (self.stamps[index] - self.stamps[index - 1])
-        turn = matrix_from_rotvec(share * rotvec_from_matrix(before[:3, :3].T @ after[:3, :3]))
-        return rigid(before[:3, :3] @ turn, before[:3, 3] + share * (after[:3, 3] - before[:3, 3]))
+        turn = interpolate(before[:3, :3], after[:3, :3], share)
+        return rigid(turn, before[:3, 3] + share * (after[:3, 3] - before[:3, 3]))
 
 
 class FrameTree:
@@ -131,23 +131,18 @@ class FrameTree:
 
     def is_fixed(self, first: str, second: str) -> bool:
         """Whether only static links lie between two connected frames."""
-        return all(self._links[frame].static for side in self._sides(first, second) for frame in side)
+        return all(link.static for link in self._between(first, second))
 
     def newest_stamp(self, first: str, second: str) -> int | None:
         """The latest time for which the moving links between two frames are known, if there are any."""
-        if not self.connects(first, second):
-            return None
-        links = [self._links[frame] for side in self._sides(first, second) for frame in side]
+        links = self._between(first, second) if self.connects(first, second) else []
         return min((link.stamps[-1] for link in links if not link.static), default=None)
 
     def longest_gap(self, first: str, second: str, start_ns: int, end_ns: int) -> int:
         """The most nanoseconds between two samples that a lookup in this span would interpolate between."""
-        links = [self._links[frame] for side in self._sides(first, second) for frame in side]
         spans = (
-            link.stamps[
-                max(bisect_right(link.stamps, start_ns) - 1, 0) : bisect_left(link.stamps, end_ns) + 1
-            ]
-            for link in links
+            stamps[max(bisect_right(stamps, start_ns) - 1, 0) : bisect_left(stamps, end_ns) + 1]
+            for stamps in (link.stamps for link in self._between(first, second))
         )
         return max((after - before for span in spans for before, after in pairwise(span)), default=0)
 
@@ -161,6 +156,9 @@ class FrameTree:
             poses.append(ancestor_from_frame)
         found: Transform = invert(poses[0]) @ poses[1]
         return found
+
+    def _between(self, first: str, second: str) -> list[_Link]:
+        return [self._links[frame] for side in self._sides(first, second) for frame in side]
 
     def _sides(self, first: str, second: str) -> tuple[list[str], list[str]]:
         """The frames from each of the two up to, but without, their nearest common ancestor."""

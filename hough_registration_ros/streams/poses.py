@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Covariance, Transform
+from ..registration.uncertainty import moved_pivot
 from ..rotations import angle_between
 from .clouds import Pair, frame_name, stamp_ns_of
 from .frame_tree import is_pose, row_of, transform_of
@@ -43,11 +44,8 @@ class StampedPose:
     def of(self, other: str, body_from_other: Transform) -> "StampedPose":
         """The pose of another frame on the body. Doubt about the rotation moves it by its lever arm."""
         transform = self.transform @ body_from_other
-        jacobian = np.eye(6)
-        jacobian[:3, 3:] = np.cross(np.eye(3), transform[:3, 3] - self.transform[:3, 3]).T
-        return replace(
-            self, body=other, transform=transform, covariance=jacobian @ self.covariance @ jacobian.T
-        )
+        lever = moved_pivot(transform[:3, 3] - self.transform[:3, 3])
+        return replace(self, body=other, transform=transform, covariance=lever @ self.covariance @ lever.T)
 
     def seen_from(self, frame: str, frame_from_own: Transform) -> "StampedPose":
         """The same pose in another fixed frame."""

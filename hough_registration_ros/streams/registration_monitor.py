@@ -34,10 +34,8 @@ class RegistrationMonitor:
     def record(self, attempt: Attempt) -> Report:
         """Return the verdict."""
         if attempt.result:
-            self._result, self._convention = (
-                attempt.result,
-                steady_convention(attempt.result, self._convention),
-            )
+            self._result = attempt.result
+            self._convention = steady_convention(attempt.result, self._convention)
         result = None if attempt.error else attempt.result
         accepted = result is not None and result.accepted
         self._attempts += 1

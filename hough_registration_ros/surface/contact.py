@@ -1,4 +1,4 @@
-"""CloudPair the local frames of two surfaces that a pose has brought near each other."""
+"""Pair the local frames of two surfaces that a pose has brought near each other."""
 
 import numpy as np
 

@@ -146,10 +146,8 @@ def _histograms(
     product with the line. A row of `close` receives a count, and then so many neighbours to blend with.
     """
     nearby, indices = np.zeros((6, _ROOM), np.float32), np.empty(_ROOM, np.int32)
-    flags, hits = (
-        np.zeros((3 + 4 * len(_EDGES), _ROOM // WIDTH), np.uint16),
-        np.empty(_ROOM // WIDTH, np.int32),
-    )
+    flags = np.zeros((3 + 4 * len(_EDGES), _ROOM // WIDTH), np.uint16)
+    hits = np.empty(_ROOM // WIDTH, np.int32)
     words, reach = flags.view(np.int64), (RADIUS * voxel) ** 2
     for cell in range(first_cell, last_cell):
         gathered = gather(grid, cell, nearby, indices)
@@ -170,10 +168,8 @@ def _histograms(
                 flags[0, block] = bits(square < _MIDDLE_SHELL**2 * reach)
                 flags[1, block] = bits(square < _OUTER_SHELL**2 * reach)
                 flags[2, block] = bits(inside)
-                along, across = (
-                    where(inside, dot(other, tangent), 0.0),
-                    where(inside, dot(other, cotangent), 0.0),
-                )
+                along = where(inside, dot(other, tangent), 0.0)
+                across = where(inside, dot(other, cotangent), 0.0)
                 rise, other_rise = dot(offset, axis), dot(offset, other)
                 twist = along * dot(offset, cotangent) - across * dot(offset, tangent)
                 _note_bins(flags, 0, block, rise * rise * per_square)

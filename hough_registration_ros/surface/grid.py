@@ -28,11 +28,9 @@ def build_grid(points: Points, cell: float) -> Grid:
     count = len(points)
     ordered = np.empty((points.shape[1], count + WIDTH), np.float32)
     ordered[:, count:] = FAR
-    order, starts, cell_of = (
-        np.empty(count, np.int32),
-        np.empty(count + 2, np.int32),
-        np.empty(count, np.int32),
-    )
+    order = np.empty(count, np.int32)
+    starts = np.empty(count + 2, np.int32)
+    cell_of = np.empty(count, np.int32)
     capacity = count // 8 + 1
     while True:
         table = new_table(capacity)
@@ -68,13 +66,22 @@ def _sort(points: Points, grid: Grid, cell_of: Indices) -> int:
 
 
 @helper
+def ball_cell(grid: Grid, centre: Parts, around: int) -> tuple[int, int]:
+    """The first and the end column of one of the eight cells that a ball, one cell wide, may touch."""
+    radius = 0.5 / grid.per_cell
+    corner = cell_key(subtract(centre, (radius, radius, radius)), grid.per_cell)
+    cell = look_up(grid.table, corner + key_step(around >> 2, (around >> 1) & 1, around & 1))
+    return (0, 0) if cell == EMPTY else (int(grid.starts[cell]), int(grid.starts[cell + 1]))
+
+
+@helper
 def gather(grid: Grid, cell: int, nearby: Array, indices: Indices) -> int:
     """Copy the columns of the 27 cells round a cell into `nearby`; return their number.
 
     `indices` receives where each came from. Points that `nearby` has no room for are left out.
     """
     key = cell_key(column(grid.points, grid.starts[cell], 0), grid.per_cell)
-    count, room, values = 0, nearby.shape[1], grid.points
+    count, room, values, stride = 0, nearby.shape[1], grid.points, grid.points.shape[1]
     for around in range(27):
         other = look_up(grid.table, key + key_step(around // 9 - 1, around // 3 % 3 - 1, around % 3 - 1))
         if other == EMPTY:
@@ -83,11 +90,7 @@ def gather(grid: Grid, cell: int, nearby: Array, indices: Indices) -> int:
         size = min(grid.starts[other + 1] - start, room - WIDTH - count)
         for offset in range(0, size, WIDTH):
             for line in range(len(nearby)):
-                store(
-                    nearby,
-                    line * room + count + offset,
-                    load(values, line * values.shape[1] + start + offset),
-                )
+                store(nearby, line * room + count + offset, load(values, line * stride + start + offset))
         for offset in range(size):
             indices[count + offset] = start + offset
         count += size

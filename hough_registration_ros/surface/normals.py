@@ -91,11 +91,9 @@ def _fit_normals(
     bridged: Mask,
 ) -> None:
     """Write each voxel's point, normal and thickness; the normal is NaN where no patch is found."""
-    nearby, indices, found = (
-        np.empty((3, _ROOM), np.float32),
-        np.empty(_ROOM, np.int32),
-        np.empty(_ROOM, np.int32),
-    )
+    nearby = np.empty((3, _ROOM), np.float32)
+    indices = np.empty(_ROOM, np.int32)
+    found = np.empty(_ROOM, np.int32)
     for cell in range(first_cell, last_cell):
         gathered = gather(grid, cell, nearby, indices)
         for index in range(grid.starts[cell], grid.starts[cell + 1]):
@@ -113,10 +111,8 @@ def _fit_normals(
                     covariance = about_mean(squares, sums, count)
                     thickness, width, length = eigenvalues(covariance)
                     if width > LINE_LIKE * length:
-                        normal, thicknesses[index] = (
-                            eigenvector(covariance, thickness),
-                            np.sqrt(thickness),
-                        )
+                        normal = eigenvector(covariance, thickness)
+                        thicknesses[index] = np.sqrt(thickness)
                         bridged[index] = radius == WIDE_RADIUS
                         break
             set_row(points, index, centre, 0)

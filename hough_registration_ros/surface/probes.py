@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compute.arrays import Array, Indices, Mask, Points
-from ..compute.hashing import EMPTY, cell_key, key_step, look_up
+from ..compute.hashing import EMPTY
 from ..compute.jit import helper, kernel
 from ..compute.lanes import WIDTH, bits
 from ..compute.rows import Parts, column_lanes, first_lanes, in_lanes, row, set_row
 from ..rotations.formulas import add, dot, rotate, subtract
 from ..rotations.poses import Pose, move
 from .contact import nearest
-from .grid import Grid
+from .grid import Grid, ball_cell
 from .normals import NORMAL, Surface
 from .planes import THIN
 from .view import View, clearance
@@ -64,13 +64,6 @@ def look(probes: Probes, grid: Grid, pose: Pose) -> Indices:
     return states
 
 
-def look_for_contradictions(probes: Probes, grid: Grid, pose: Pose, surface: Surface, view: View) -> Indices:
-    """As `look`, but a probe is CONTRADICTED in the free space of a scan, or amid the surfaces of a map."""
-    states = look(probes, grid, pose)
-    _contradict(probes, pose, surface, view, 0.5 / grid.per_cell, states)
-    return states
-
-
 @kernel
 def _describe(probes: Probes, surface: Surface, planes: Array) -> None:
     """What lies in a large plane is flat, even a lone ring on the ground or one that passes a tree."""
@@ -91,16 +84,12 @@ def _describe(probes: Probes, surface: Surface, planes: Array) -> None:
 @helper
 def _state(grid: Grid, point: Parts, normal: Parts, flat: bool) -> int:
     radius, state = 0.5 / grid.per_cell, APART
-    corner = cell_key(subtract(point, (radius, radius, radius)), grid.per_cell)
     middle, axis = in_lanes(point), in_lanes(normal)
     reach = radius if flat else _FITTING_DISTANCE * radius
     height = _FITTING_HEIGHT * radius if flat else radius
     for around in range(8):
-        cell = look_up(grid.table, corner + key_step(around >> 2, (around >> 1) & 1, around & 1))
-        if cell == EMPTY:
-            continue
-        stop = grid.starts[cell + 1]
-        for start in range(grid.starts[cell], stop, WIDTH):
+        begin, stop = ball_cell(grid, point, around)
+        for start in range(begin, stop, WIDTH):
             offset, own = subtract(column_lanes(grid.points, start, 0), middle), first_lanes(stop - start)
             square = dot(offset, offset)
             if bits((square < reach * reach) & (abs(dot(offset, axis)) < height)) & own:
@@ -117,15 +106,14 @@ def _look(probes: Probes, grid: Grid, pose: Pose, states: Indices) -> None:
 
 
 @kernel
-def _contradict(
-    probes: Probes, pose: Pose, surface: Surface, view: View, radius: float, states: Indices
-) -> None:
+def contradict(probes: Probes, pose: Pose, map_: Surface, view: View, radius: float, states: Indices) -> None:
+    """A probe that is APART becomes CONTRADICTED in the free space of a scan, or amid a map's surfaces."""
     for index in range(len(states)):
         if states[index] == APART:
             point = move(pose, row(probes.positions, index, 0))
             ray = subtract(point, view.sensor)
             margin = max(_FREE_RADII * radius, _FREE_RANGES * np.sqrt(dot(ray, ray)))
-            if margin < clearance(view, point) < np.inf if view.reach > 0.0 else _surveyed(surface, point):
+            if margin < clearance(view, point) < np.inf if view.reach > 0.0 else _surveyed(map_, point):
                 states[index] = CONTRADICTED
 
 

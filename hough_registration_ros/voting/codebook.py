@@ -121,12 +121,8 @@ def _fit_projection(sample: Array, projection: Array) -> None:
             for earlier in range(direction):
                 common = _row_product(directions, direction, earlier)
                 for start in range(0, _RAW, WIDTH):
-                    place = direction * _RAW + start
-                    store(
-                        directions,
-                        place,
-                        load(directions, place) - load(directions, earlier * _RAW + start) * common,
-                    )
+                    place, other = direction * _RAW + start, earlier * _RAW + start
+                    store(directions, place, load(directions, place) - load(directions, other) * common)
             variances[direction] = np.sqrt(_row_product(directions, direction, direction))
             for entry in range(_RAW):
                 directions[direction, entry] /= variances[direction]

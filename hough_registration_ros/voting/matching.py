@@ -1,4 +1,4 @@
-"""CloudPair the keypoints of two clouds by their descriptors."""
+"""Pair the keypoints of two clouds: by their descriptors, or all with all."""
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from .codebook import SIZE, Codebook, encode
 
 # Blocks of target descriptors that stay in the processor's cache while every source row passes by.
 _TILE = 64
+# Frames of the smaller cloud, and pairs in all. Time and memory grow with the pairs.
+_FRAMES, _PAIRS = 500, 300_000
 
 
 def match(source: Features, target: Codebook, choices: int, most: int, workers: Workers) -> Indices:
@@ -28,6 +30,19 @@ def match(source: Features, target: Codebook, choices: int, most: int, workers: 
     costs = np.empty(len(pairs), np.float32)
     found = _list_pairs(best, reverse, count, target.size, choices, pairs, costs)
     return pairs[np.argsort(costs[:found])[:most]]
+
+
+def match_all(source: Features, target: Features) -> Indices:
+    """The paper's own matching: all pairs among a sample of keypoints with a direction of curvature."""
+    first = _sample(source, _FRAMES)
+    second = _sample(target, _PAIRS // max(len(first), 1))
+    return np.column_stack([np.repeat(first, len(second)), np.tile(second, len(first))])
+
+
+def _sample(features: Features, most: int) -> Indices:
+    curved = np.flatnonzero(features.bends.any(axis=1))
+    count = min(len(curved), most)
+    return curved[np.arange(count) * len(curved) // max(count, 1)]
 
 
 @helper
@@ -100,10 +115,8 @@ def _list_pairs(
             found += 1
         best[1, source, 0] = typical
     for target in range(targets):
-        score, source = (
-            reverse[0, target % blocks, target // blocks],
-            int(reverse[1, target % blocks, target // blocks]),
-        )
+        score = reverse[0, target % blocks, target // blocks]
+        source = int(reverse[1, target % blocks, target // blocks])
         if score > 0.0:
             pairs[found, 0], pairs[found, 1] = source, target
             costs[found] = (1.0001 - score) / best[1, source, 0] + 0.3

@@ -40,25 +40,16 @@ COSINE_TOLERANCE = 0.2
 SECTORS = 32
 # Pairs that vote for one anchor. They share the weight of all the pairs that agree with them.
 PAIRS_PER_ANCHOR = 4
-_VOTES_PER_ANCHOR = PAIRS_PER_ANCHOR + 2
 # Partners that one anchor looks at. With more than this, the pair of clouds is an easy one.
 _MOST_PARTNERS = 160
 # A pair in one plane fits any plane, so it counts for less.
 FLAT_WEIGHT = 0.3
 
 
-def cast_votes(correspondences: Correspondences, anchors: int, workers: Workers) -> Peaks:
-    """Let the first `anchors` correspondences vote, by their curvature frames and by frames they span."""
-    anchors = min(anchors, correspondences.size)
-    votes = np.zeros(anchors * _VOTES_PER_ANCHOR, PEAK)
-    workers.split(_vote, anchors, correspondences, votes, grain=64)
-    return votes.compress(votes["votes"] > 0.0)
-
-
-def cast_curvature_votes(correspondences: Correspondences, workers: Workers) -> Peaks:
-    """Let every correspondence vote by its curvature frames alone."""
-    votes = np.zeros(2 * correspondences.size, PEAK)
-    workers.split(_vote_all_by_curvature, correspondences.size, correspondences, votes, grain=5000)
+def cast_votes(correspondences: Correspondences, anchors: int, workers: Workers, spans: bool = True) -> Peaks:
+    """Let the first `anchors` vote by their curvature frames and, if `spans`, by frames that they span."""
+    votes = np.zeros(min(anchors, correspondences.size) * (each := 2 + PAIRS_PER_ANCHOR * spans), PEAK)
+    workers.split(_vote, len(votes) // each, correspondences, each, votes, grain=64)
     return votes.compress(votes["votes"] > 0.0)
 
 
@@ -95,10 +86,8 @@ def _compatible(correspondences: Correspondences, anchor: int, partners: Indices
         length = root(dot(line, line))
         tolerance = LENGTH_TOLERANCE * correspondences.voxel
         fits = abs(dot(line_image, line_image) - length * length) < length * (2.0 * tolerance)
-        other, other_image = (
-            column_lanes(frames, start, SOURCE_NORMAL),
-            column_lanes(frames, start, TARGET_NORMAL),
-        )
+        other = column_lanes(frames, start, SOURCE_NORMAL)
+        other_image = column_lanes(frames, start, TARGET_NORMAL)
         slack = length * COSINE_TOLERANCE
         agree = bits(
             fits
@@ -210,16 +199,9 @@ def _span(
     if min(abs(dot(side, other)), abs(dot(side_image, other_image))) > 0.5:  # Its sign is then clear.
         side = unit(add(side, scaled(other, dot(side, other))))
         side_image = unit(add(side_image, scaled(other_image, dot(side_image, other_image))))
+    middle, middle_image = scaled(add(point, end), 0.5), scaled(add(image, end_image), 0.5)
     turn = turn_between(line, side, line_image, side_image)
-    set_vote(
-        votes,
-        index,
-        turn,
-        scaled(add(point, end), 0.5),
-        scaled(add(image, end_image), 0.5),
-        correspondences.pivot,
-        weight,
-    )
+    set_vote(votes, index, turn, middle, middle_image, correspondences.pivot, weight)
 
 
 @helper
@@ -236,19 +218,15 @@ def _vote_by_curvature(correspondences: Correspondences, anchor: int, votes: Pea
 
 
 @kernel
-def _vote_all_by_curvature(first: int, last: int, correspondences: Correspondences, votes: Peaks) -> None:
-    for index in range(first, last):
-        _vote_by_curvature(correspondences, index, votes, 2 * index)
-
-
-@kernel
-def _vote(first: int, last: int, correspondences: Correspondences, votes: Peaks) -> None:
+def _vote(first: int, last: int, correspondences: Correspondences, each: int, votes: Peaks) -> None:
     room = _MOST_PARTNERS + 2 * WIDTH
     partners, copies = np.empty(room, np.int32), np.zeros((12, room), np.float32)
     sectors, tally = np.empty((3, room), np.float32), np.empty((2, SECTORS + 1))
     for anchor in range(first, last):
-        start = anchor * _VOTES_PER_ANCHOR
-        _vote_by_curvature(correspondences, anchor, votes, start + PAIRS_PER_ANCHOR)
+        start = anchor * each
+        _vote_by_curvature(correspondences, anchor, votes, start + each - 2)
+        if each == 2:
+            continue
         found, agreeing = _compatible(correspondences, anchor, partners), 0
         _sort_into_sectors(correspondences, anchor, partners[:found], copies, sectors)
         height, best_flip, best = _tallest(sectors, found, tally)
@@ -257,7 +235,5 @@ def _vote(first: int, last: int, correspondences: Correspondences, votes: Peaks)
             agreeing += (sector == best) | (sector == (best + 1) % SECTORS)
         voters = min(agreeing, PAIRS_PER_ANCHOR) if agreeing > 1 else 0
         for voter in range(voters):
-            partner = partners[voter * agreeing // voters]
-            _span(
-                correspondences, anchor, partner, 1.0 - 2.0 * best_flip, votes, start + voter, height / voters
-            )
+            partner, sign = partners[voter * agreeing // voters], 1.0 - 2.0 * best_flip
+            _span(correspondences, anchor, partner, sign, votes, start + voter, height / voters)

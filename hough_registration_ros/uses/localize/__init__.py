@@ -20,7 +20,7 @@ from ..settings import Parameters
 from .candidates import Candidate
 from .deskewing import Deskewing
 from .hints import Hint, Hints
-from .jobs import Following, Located, ScanJob, Search
+from .jobs import Finding, Following, Located, ScanJob
 from .last_pose import LastPose
 from .map_file import MapFile
 from .tracks import Scan, Track
@@ -159,12 +159,12 @@ class Localize(Use):
             return prior_around(self._track.predict(scan), self.parameters.mode)
         return None
 
-    def _search(self, job: ScanJob) -> Search:
+    def _search(self, job: ScanJob) -> Finding:
         self._searched_ns = job.scan.stamp_ns
         # A place that an earlier search accepted is confirmed by a second one, if following could not.
         accepted = [each.track for each in job.candidates if each.accepted]
         again = [prior_around(track.predict(job.scan), self.parameters.mode) for track in accepted]
-        return Search(
+        return Finding(
             job.pair,
             job.settings,
             (job.priors[0], *again),
@@ -177,7 +177,7 @@ class Localize(Use):
         )
 
     def _miss(self, job: ScanJob, result: Located) -> None:
-        if isinstance(job, Search):
+        if isinstance(job, Finding):
             self._nominated += result.candidates
             self._progress.misses = max(self._progress.misses, 1)  # Following may have counted this scan.
             return
@@ -185,9 +185,7 @@ class Localize(Use):
         self._candidates = result.candidates
         self._missed = None if result.status is Status.TOO_FEW_POINTS else job
         if self._track and self._track.drift(job.scan) > self.parameters.mode.prior_translation:
-            self._track = (
-                None  # It may be anywhere by now, and the nearest lookalike must not be taken for it.
-            )
+            self._track = None  # It may be anywhere by now, and no lookalike must be taken for it.
             self._missed = self._missed and replace(job, priors=(None,))
 
     def _map_of(self, points: Points) -> Map:

@@ -51,7 +51,7 @@ def same_place(first: Track, second: Track, voxel: float) -> bool:
     return angle < _SAME_DEG and distance < _SAME_VOXELS * voxel
 
 
-def distinct(tracks: Iterable[Track], voxel: float) -> list[Track]:
+def one_per_place(tracks: Iterable[Track], voxel: float) -> list[Track]:
     """One track of each place, the best first."""
     kept: list[Track] = []
     for track in sorted(tracks, key=lambda track: track.misfit):
@@ -60,7 +60,7 @@ def distinct(tracks: Iterable[Track], voxel: float) -> list[Track]:
     return kept
 
 
-def vote(followed: Sequence[Candidate], voxel: float) -> tuple[Candidate | None, tuple[Candidate, ...]]:
+def elect(followed: Sequence[Candidate], voxel: float) -> tuple[Candidate | None, tuple[Candidate, ...]]:
     """The winner, if there is one yet, and those still running. All are at one scan, the oldest first."""
     merged: list[Candidate] = []
     for new in followed:

@@ -11,9 +11,9 @@ from ...registration.prior import Prior
 from ...registration.result import Result, Status
 from ...registration.sweeps import Sweep
 from ...streams.jobs import Job, Map
-from .candidates import Candidate, distinct, leads, same_place, vote
+from .candidates import Candidate, elect, leads, one_per_place, same_place
 from .hints import on_each_floor
-from .tracks import Scan, Track, follow, settle
+from .tracks import Scan, Track, fit_track, follow
 
 # In voxels of the map: a scan is thinned to this size. More points than the most gain no accuracy.
 _THINNING, _MOST_POINTS = 1.5, 2500
@@ -94,7 +94,7 @@ class Following(ScanJob):
             return self._acceptance(own, "the scan fits where it was expected", surface)
         steps = [(each, follow(surface, each.track, thinned)) for each in self.candidates]
         followed = [each.followed(track) for each, track in steps if track and not track.guessed]
-        winner, running = vote(followed, surface.voxel)
+        winner, running = elect(followed, surface.voxel)
         if winner:
             return self._acceptance(winner.track, "several scans agree on this place", surface)
         if running:
@@ -108,7 +108,7 @@ class Following(ScanJob):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Search(ScanJob):
+class Finding(ScanJob):
     """Votes near where the sensor is expected, and then in the whole map."""
 
     hinted: bool = False
@@ -128,7 +128,7 @@ class Search(ScanJob):
         # A tie that lists no rivals has too many, and the true place may be none of those that were seen.
         tied = result.status is Status.AMBIGUOUS and result.rivals
         poses = (result.transform, *result.rivals) if result.accepted or tied else ()
-        places = distinct((self._settled(surface, thinned, pose) for pose in poses), voxel)
+        places = one_per_place((self._settled(surface, thinned, pose) for pose in poses), voxel)
         confirmed = self.final or self.track is None
         if result.accepted and (confirmed or (known and same_place(places[0], known, voxel))):
             return self._adopted(result, places[0])
@@ -173,7 +173,7 @@ class Search(ScanJob):
         if result.accepted:
             track = self._settled(surface, thinned, result.transform)
             return track, self._adopted(result, track)
-        track = settle(surface, thinned, result.transform, expected=prior.transform)
+        track = fit_track(surface, thinned, result.transform, expected=prior.transform)
         slides = track.fit is not None and len(track.fit.free) > 0 and track.misfit < _MOST_HINTED_MISFIT
         if not (self.hinted and slides and thinned.odom_from_sensor is not None):
             return track, None
@@ -185,7 +185,8 @@ class Search(ScanJob):
 
     def _settled(self, surface: Planes, thinned: Scan, pose: Transform) -> Track:
         """The vote took the sweep as rigid, so without odometry its pose is that of the sweep's middle."""
-        return settle(surface, thinned, pose, far=thinned.sweep.times is not None and thinned.motion is None)
+        skewed = thinned.sweep.times is not None and thinned.motion is None
+        return fit_track(surface, thinned, pose, far=skewed)
 
     def _adopted(self, result: Result, track: Track) -> Located:
         """The vote's verdict, with the pose as following finds it. Where that is free, the vote's stays."""

@@ -116,7 +116,7 @@ def follow(surface: Planes, track: Track, scan: Scan) -> Track | None:
         points, reach = scan.sweep.deskewed(scan.motion), _REACH * (track.doubt + drift)
         start = slide(surface, points, expected, track.fit.loose[0], reach)
     for far in (False, True) if track.has_odometry(scan) and drift < surface.voxel else (True,):
-        if track.is_like(moved := settle(surface, scan, start, track, far=far, expected=expected)):
+        if track.is_like(moved := fit_track(surface, scan, start, track, far=far, expected=expected)):
             break
     if 1.0 - moved.misfit < max(_LEAST_SHARE, _LEAST_OF_USUAL * (1.0 - track.usual)):
         return None
@@ -125,7 +125,7 @@ def follow(surface: Planes, track: Track, scan: Scan) -> Track | None:
     return replace(moved, usual=track.usual + _NEWEST * change, scatter=scatter)
 
 
-def settle(
+def fit_track(
     surface: Planes,
     scan: Scan,
     start: Transform,
