@@ -32,6 +32,8 @@ _ALIKE = 0.85
 _APART = 0.4
 # If the shortlist fails, a map of at most so many points is still searched whole, at so many scales.
 _WHOLE_POINTS, _WHOLE_SCALES = 5_000_000, 2
+_NO_WALLS = "the scan has too few upright surfaces to be found in so large a map; give a prior"
+_REPEATS = "the map has too many places like this one to compare them; a prior can pick one"
 
 
 def find_in_any_map(pair: CloudPair, prior: Prior | None, settings: Settings) -> Result:
@@ -41,9 +43,7 @@ def find_in_any_map(pair: CloudPair, prior: Prior | None, settings: Settings) ->
         reach = _snapped(float(np.quantile(np.linalg.norm(voxels[:, :3], axis=1), _BULK)))
         if pair.large.cloud.radius > _WIDER * reach and len(pair.large.walls.rows):
             result = _Shortlist(pair, prior, settings, reach).search()
-            if result.accepted or len(pair.large.cloud.points) > _WHOLE_POINTS:
-                return result
-            return find_pose(pair, prior, settings, _WHOLE_SCALES)
+            return result or find_pose(pair, prior, settings, _WHOLE_SCALES)
     return find_pose(pair, prior, settings)
 
 
@@ -59,31 +59,29 @@ class _Shortlist:
         self._pair, self._prior, self._settings, self._reach = pair, prior, settings, reach
         self._walls = pair.large.walls
 
-    def search(self) -> Result:
-        expected, bound = self._expected()
-        near = [expected] if bound < self._reach else []
-        if near:
-            result = self._search_round(near, _snapped(self._reach + bound))
-            if result.accepted and result.confidence >= DECISIVE:
-                return result
+    def search(self) -> Result | None:
+        """None if the shortlist does not settle it, and the map is small enough to be searched whole."""
+        (expected, bound), last_word = self._expected(), len(self._pair.large.cloud.points) > _WHOLE_POINTS
+        near, reach = (
+            ([expected], _snapped(self._reach + bound)) if bound < self._reach else ([], self._reach)
+        )
+        if near and (result := self._search_round(near, reach)).accepted and result.confidence >= DECISIVE:
+            return result
         # With a tight prior, the places elsewhere only show whether it is wrong.
         places, shares = self._best_places(expected, math.inf if near else bound)
+        repeats = shares[_MOST_PLACES:].max(initial=0.0) >= _ALIKE
+        if not last_word and (repeats or not places):
+            return None
         if not places:
-            reason = "the scan has too few upright surfaces to be found in so large a map; give a prior"
-            refusal = unsolved(Verdict(Status.NO_CONSENSUS, reason), self._prior, self._settings)
+            refusal = unsolved(Verdict(Status.NO_CONSENSUS, _NO_WALLS), self._prior, self._settings)
             return result if near else with_cause(self._pair, refusal, self._settings)
-        for count in sorted(
-            {np.count_nonzero(shares[:_MOST_PLACES] >= least) for least in (_CONTENDING, 0.0)}
-        ):
-            result = self._search_round(
-                near + places[:count], _snapped(self._reach + (bound if near else 0.0))
-            )
+        shares = shares[:_MOST_PLACES]
+        for count in sorted({np.count_nonzero(shares >= _CONTENDING), len(shares)}):
+            result = self._search_round(near + places[:count], reach)
             if result.status in (Status.ACCEPTED, Status.AMBIGUOUS):
-                if shares[_MOST_PLACES:].max(initial=0.0) >= _ALIKE and not near:
-                    reason = "the map has too many places like this one to compare them; a prior can pick one"
-                    return overruled(replace(result, rivals=()), Verdict(Status.AMBIGUOUS, reason))
-                break
-        return result
+                unseen = Verdict(Status.AMBIGUOUS, _REPEATS)
+                return overruled(replace(result, rivals=()), unseen) if repeats and not near else result
+        return result if last_word else None
 
     def _expected(self) -> tuple[Array, float]:
         """Where the prior puts the scan's centre, and how far from there it allows it."""
@@ -93,10 +91,8 @@ class _Shortlist:
         return self._level(np.array(guess.pose.translation)), guess.translation_bound + turning
 
     def _level(self, points: Points) -> Array:
-        level = self._walls.axes[:2].T
-        places: Array = (
-            points @ level.astype(points.dtype) + (self._pair.large.cloud.centre - self._walls.origin) @ level
-        )
+        level, centre = self._walls.axes[:2].T, self._pair.large.cloud.centre
+        places: Array = points @ level.astype(points.dtype) + (centre - self._walls.origin) @ level
         return places
 
     def _best_places(self, middle: Array, bound: float) -> tuple[list[Array], Scalars]:
