@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Transform
-from ..rotations import interpolate, invert, matrix_from_quaternion, rigid
+from ..rotations import invert
+from ..rotations.formulas import quaternion_dot, quaternion_scaled
+from ..rotations.poses import Pose, transform_from_pose
 from .clouds import NANOSECONDS, frame_name, stamp_ns_of, stamp_text
 
 # A global search in a large map can take many seconds, and its scan's odometry must still be here.
@@ -38,7 +40,19 @@ def is_pose(row: Sequence[float]) -> bool:
 
 
 def transform_of(row: Sequence[float]) -> Transform:
-    return rigid(matrix_from_quaternion(np.divide(row[3:], math.hypot(*row[3:]))), row[:3])
+    turn = quaternion_scaled(tuple(row[3:]), 1.0 / math.hypot(*row[3:]))
+    return transform_from_pose(Pose(turn, tuple(row[:3])))
+
+
+def _interpolated(before: Row, after: Row, share: float) -> Row:
+    """At a steady rate, the short way round. In plain floats, since deskewing asks many times a scan."""
+    lengths = math.hypot(*before[3:]), math.hypot(*after[3:])
+    cosine = quaternion_dot(before[3:], after[3:]) / (lengths[0] * lengths[1])
+    angle = max(math.acos(min(abs(cosine), 1.0)), 1e-9)
+    first = math.sin((1.0 - share) * angle) / lengths[0]
+    second = math.copysign(math.sin(share * angle) / lengths[1], cosine)
+    weights = [(1.0 - share, share)] * 3 + [(first, second)] * 4
+    return tuple(a * u + b * v for a, b, (u, v) in zip(before, after, weights, strict=True))
 
 
 @dataclass
@@ -68,13 +82,10 @@ class _Link:
                 f"{stamp_text(self.stamps[-1])}, but not at {stamp_text(stamp_ns)}"
             )
         index = bisect_left(self.stamps, stamp_ns)
-        after = transform_of(self.rows[index])
         if self.stamps[index] == stamp_ns:
-            return after
-        before = transform_of(self.rows[index - 1])
+            return transform_of(self.rows[index])
         share = (stamp_ns - self.stamps[index - 1]) / (self.stamps[index] - self.stamps[index - 1])
-        turn = interpolate(before[:3, :3], after[:3, :3], share)
-        return rigid(turn, before[:3, 3] + share * (after[:3, 3] - before[:3, 3]))
+        return transform_of(_interpolated(self.rows[index - 1], self.rows[index], share))
 
 
 class FrameTree:
