@@ -31,18 +31,18 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def _megabytes(field: str) -> float:
+def megabytes(field: str) -> float:
     return int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 1000
 
 
 def _measure(folder: Path) -> tuple[Cost, NDArray]:
     """Memory is the peak above that of the imports. So it includes the clouds and the loaded kernels."""
-    before = _megabytes("VmRSS")
+    before = megabytes("VmRSS")
     warm_up()
     source, target = np.load(folder / "source.npy"), np.load(folder / "target.npy")
     run = partial(register, source, target, threads=THREADS)
     transform = run().transform
-    return Cost(len(target), interleaved(run)[0], _megabytes("VmHWM") - before), transform
+    return Cost(len(target), interleaved(run)[0], megabytes("VmHWM") - before), transform
 
 
 def cost(source: NDArray, target: NDArray, truth: NDArray) -> Cost:
