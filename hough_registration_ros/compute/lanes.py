@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 
@@ -125,22 +125,17 @@ lowest_bit: Any = intrinsic(_lowest_bit)
 """lowest_bit(word): the position of the lowest set bit of a non-zero integer."""
 count_bits: Any = intrinsic(_count_bits)
 """count_bits(word): how many bits are set."""
-_magnitude: Any = intrinsic(lambda _, a: _lanewise(_lanes, lambda builder, x: _call(builder, "fabs", x), a))
-
-
-@overload(abs, strict=False)
-def _abs(a: Any) -> Any:
-    return (lambda a: _magnitude(a)) if a == _lanes else None
 
 
 def _define(symbol: Any, operand: Any, result: Any, emit: Callable[..., Any]) -> None:
-    operation = intrinsic(lambda _, a, b: _lanewise(result, emit, a, b))
+    """Make an operator of two arguments work where either is an `operand`."""
+    type_callable(symbol)(lambda _: lambda a, b: result if operand in (a, b) else None)
+    for kinds in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
+        lower_builtin(symbol, *kinds)(_lanewise(result, emit)[1])
 
-    @overload(symbol, jit_options={"forceinline": True}, strict=False)
-    def _operator(a: Any, b: Any) -> Any:
-        return (lambda a, b: operation(a, b)) if operand in (a, b) else None
 
-
+type_callable(abs)(lambda _: lambda a: a if a == _lanes else None)
+lower_builtin(abs, _VectorType)(lambda _, builder, __, values: _call(builder, "fabs", values[0]))
 _FUSE = ("contract",)
 for _symbol in (operator.add, operator.iadd):
     _define(_symbol, _lanes, _lanes, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
