@@ -76,7 +76,7 @@ class _Shortlist:
             refusal = unsolved(Verdict(Status.NO_CONSENSUS, _NO_WALLS), self._prior, self._settings)
             return result if near else with_cause(self._pair, refusal, self._settings)
         shares = shares[:_MOST_PLACES]
-        for count in sorted({np.count_nonzero(shares >= _CONTENDING), len(shares)}):
+        for count in sorted({int((shares >= _CONTENDING).sum()), len(shares)}):
             result = self._search_round(near + places[:count], reach)
             if result.status in (Status.ACCEPTED, Status.AMBIGUOUS):
                 unseen = Verdict(Status.AMBIGUOUS, _REPEATS)

@@ -48,6 +48,17 @@ from hough_registration_ros.surface import voxels
 means, _ = voxels.voxel_means(np.array([[0.2, 0, 0], [1.2, 0, 0]], np.float32), 1.0)
 print(len(means), len(voxels._average.stats.cache_hits))
 """
+# Each leaves numba itself working.
+CHANGES_IN_NUMBA = {
+    "a class moved": """
+import builtins, numba.core.caching as caching
+builtins.IndexDataCacheFile = vars(caching).pop("IndexDataCacheFile")
+""",
+    "an attribute renamed": """
+from numba.core.caching import Cache
+del Cache.cache_path
+""",
+}
 
 
 @pytest.mark.slow
@@ -74,6 +85,27 @@ def test_a_read_only_install_caches_elsewhere_and_notices_a_changed_helper(tmp_p
     hashing = copy / "compute" / "hashing.py"
     hashing.write_text(hashing.read_text().replace("point[0] * per_cell", "point[0] * 0.0"))
     assert voxels_and_hits() == [b"1", b"0"]
+
+
+def run_one_kernel(folder, before="", **variables):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder), **variables}
+    return subprocess.check_output([sys.executable, "-c", before + ONE_KERNEL], env=environment).split()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", CHANGES_IN_NUMBA.values(), ids=CHANGES_IN_NUMBA)
+def test_without_a_private_part_of_numba_its_public_cache_serves(tmp_path, change):
+    assert [run_one_kernel(tmp_path, change) for _ in range(2)] == [[b"2", b"0"], [b"2", b"1"]]
+    assert run_one_kernel(tmp_path) == [b"2", b"0"], "the change did not stop the package's own cache"
+
+
+@pytest.mark.slow
+def test_kernels_of_another_processor_are_neither_loaded_nor_replaced(tmp_path):
+    assert run_one_kernel(tmp_path) == [b"2", b"0"]
+    own = {file: file.read_bytes() for file in tmp_path.rglob("*.nb?")}
+    plain = [run_one_kernel(tmp_path, NUMBA_CPU_NAME="generic") for _ in range(2)]
+    assert plain == [[b"2", b"0"], [b"2", b"1"]]
+    assert own and all(file.read_bytes() == content for file, content in own.items())
 
 
 @given(st.integers(0, 500), st.integers(1, 50), st.integers(1, 4))
