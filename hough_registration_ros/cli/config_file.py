@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from ..formats.text import read_text
+from ..formats.yaml_files import compose_yaml
 from ..registration.settings import Spec, describe
 from ..uses.settings import SETTINGS_GROUPS
 
@@ -18,7 +19,6 @@ _SPECS = {spec.name: spec for group in SETTINGS_GROUPS for spec in describe(grou
 # rclpy declares these for every node.
 _OF_ROS = {"use_sim_time", "qos_overrides", "start_type_description_service"}
 _TRUTHS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(("false", "no", "off", "n"), False)
-_DEEPEST_NAMESPACE = 16  # Also ends an alias that contains itself.
 
 # The file is composed into nodes and never constructed: each setting's own kind decides how its text is
 # read, so that 1e-3 is a number and a frame may be called `no`, and an error can name its line.
@@ -30,16 +30,10 @@ def read_config(path: str | PathLike[str]) -> dict[str, Any]:
     text = read_text(path)
     try:
         values: dict[str, Any] = {}
-        for section in _sections_for_node(yaml.compose(text, yaml.BaseLoader)):
+        for section in _sections_for_node(compose_yaml(text)):
             _refuse_unknown(section)
             values |= {name: _value(_SPECS[name], node) for name, node in section.items() if name in _SPECS}
         return values
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1} " if error.problem_mark else ""
-        cause = ", ".join(filter(None, (error.context, error.problem)))
-        raise ValueError(f"{path}: {line or 'it '}is not valid YAML: {cause}") from error
-    except (yaml.YAMLError, RecursionError) as error:
-        raise ValueError(f"{path}: it is not valid YAML: {error}") from error
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
 
@@ -69,8 +63,6 @@ def _sections_for_node(root: yaml.Node | None) -> list[Entries]:
 
 def _sections(entries: Entries, namespace: tuple[str, ...]) -> Iterator[tuple[str, Entries]]:
     """Each node's full name with its parameters. Namespaces may be nested or joined by slashes."""
-    if len(namespace) > _DEEPEST_NAMESPACE:
-        raise ValueError("its namespaces are nested too deeply")
     for key, node in entries.items():
         if key == _SECTION:
             yield "/".join(namespace), _entries(node, _SECTION)

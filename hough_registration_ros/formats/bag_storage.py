@@ -10,12 +10,13 @@ from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import yaml
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import QosDurability
 
 from . import mcap
 from .bag_messages import TRANSFORMS, BagError, RawMessage, cdr_from_ros1
+from .text import TextError, decode_text
+from .yaml_files import YamlError, load_yaml
 
 METADATA = "metadata.yaml"
 ROS1_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC = b"#ROSBAG V", b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
@@ -60,9 +61,9 @@ def files_of(bag: Path) -> list[Path]:
             raise BagError(f"the folder has no {METADATA}, and files of several recordings; name one of them")
         return files
     try:
-        names = yaml.safe_load((bag / METADATA).read_bytes())["rosbag2_bagfile_information"]
+        names = load_yaml(decode_text((bag / METADATA).read_bytes()))["rosbag2_bagfile_information"]
         files = [bag / PureWindowsPath(name).name for name in names["relative_file_paths"]]
-    except (yaml.YAMLError, KeyError, TypeError):
+    except (TextError, YamlError, KeyError, TypeError):
         files = []
     if not files:
         raise BagError(f"its {METADATA} is damaged; move that away, and the bag is read without it")

@@ -18,6 +18,7 @@ from ..registration.prior import Prior
 from ..rotations import euler_from_matrix, matrix_from_quaternion, quaternion_from_matrix, rigid
 from .output import OutputError, atomic_output
 from .text import TextError, decode_text
+from .yaml_files import YamlError, load_yaml
 
 FORMAT = "hough_registration_calibration"
 VERSION = 1
@@ -112,23 +113,11 @@ def load_calibration(path: str | PathLike[str]) -> Calibration:
             data = stream.read(_LARGEST_FILE + 1)
         if len(data) > _LARGEST_FILE:
             raise CalibrationError("it is far too large for a calibration")
-        # Every scalar stays text, so that a frame may be called `no` or `010`, and 1e-3 is a number.
-        return _from_entries(yaml.load(decode_text(data), _TextLoader))
+        return _from_entries(load_yaml(decode_text(data)))
     except OSError as error:
         raise CalibrationError(f"{file}: {error.strerror or error}") from error
-    except (yaml.YAMLError, RecursionError) as error:
-        raise CalibrationError(f"{file}: it is not valid YAML: {' '.join(str(error).split())}") from error
-    except (CalibrationError, TextError) as error:
+    except (CalibrationError, TextError, YamlError) as error:
         raise CalibrationError(f"{file}: {error}") from error
-
-
-class _TextLoader(yaml.BaseLoader):
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        entries = super().construct_mapping(node, deep)
-        keys = [key.value for key, _ in node.value]
-        if len(entries) < len(keys):
-            raise CalibrationError(f"{next(key for key in keys if keys.count(key) > 1)} is given twice")
-        return entries
 
 
 def _decimals(values: Any) -> list[str]:
