@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
             if clock and bag.count(["/clock"]):  # A simulator's stamps follow its clock, not the recorder's.
                 topics.add("/clock")
             with player_node() as node:
-                player = Player(node, bag, topics, clock and "/clock" not in topics)
+                player = Player(node, bag, topics, clock and "/clock" not in topics, bool(arguments.topics))
                 clouds = topics.intersection(bag.topics_of(POINT_CLOUD))
                 if unheard := player.await_subscribers(sorted(clouds or topics - {"/clock"}), arguments.wait):
                     _say(f"Nobody subscribes to {', '.join(unheard)} yet.")

@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike
 from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
+from ..compute.arrays import Array
+from . import livox
+from .pointcloud2 import TYPE_CODES
+
 POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
@@ -17,7 +21,7 @@ CLOCK = "rosgraph_msgs/msg/Clock"
 
 _NANOSECONDS = 10**9
 _STAMP_LIMIT_NS = 2**31 * _NANOSECONDS  # A header holds its seconds in an int32.
-_DATATYPES = {4: 7, 8: 8}  # PointField's FLOAT32 and FLOAT64, by size in bytes.
+_DATATYPES = {code: datatype for datatype, code in TYPE_CODES.items()}
 
 
 class BagError(ValueError):
@@ -43,8 +47,20 @@ def cloud_message(
 
     `times` are each point's seconds from the stamp.
     """
-    data = _serialize_cloud(stamp_ns, frame_id, points, times)
+    cloud = np.asarray(points)
+    if cloud.ndim != 2 or cloud.shape[1] != 3 or cloud.dtype.kind not in "fiu":
+        raise ValueError(f"points must be real numbers of shape (N, 3), not {cloud.dtype} {cloud.shape}")
+    kind = "<f4" if cloud.dtype.kind == "f" and cloud.itemsize == 4 else "<f8"
+    cloud = np.ascontiguousarray(cloud if times is None else np.column_stack([cloud, times]), kind)
+    records = cloud.reshape(-1).view([(name, kind) for name in ("x", "y", "z", "time")[: cloud.shape[1]]])
+    data = standard_types().serialize_cdr(_point_cloud(stamp_ns, frame_id, records), POINT_CLOUD)
     return RawMessage(topic, POINT_CLOUD, int(stamp_ns), bytes(data))
+
+
+def as_point_cloud(message: RawMessage) -> RawMessage:
+    """A Livox CustomMsg as a PointCloud2."""
+    data = standard_types().serialize_cdr(deserialize(message), POINT_CLOUD)
+    return RawMessage(message.topic, POINT_CLOUD, message.time_ns, bytes(data))
 
 
 def transform_message(
@@ -84,17 +100,24 @@ def clock_message(time_ns: int) -> RawMessage:
 
 def cdr_from_ros1(data: bytes, message_type: str) -> bytes:
     """A ROS 1 message as ROS 2 would have sent it."""
-    if message_type not in standard_types().types:
+    if message_type not in standard_types().types and not livox.is_livox(message_type):
         raise BagError(f"the ROS 1 type {message_type} has no standard counterpart in ROS 2")
     try:
+        if livox.is_livox(message_type):
+            return livox.as_cdr(data)
         return bytes(standard_types().ros1_to_cdr(data, message_type))
     except Exception as error:
         raise BagError(f"a ROS 1 message is no valid {message_type}") from error
 
 
 def deserialize(message: RawMessage) -> Any:
-    """Unpack a message of a standard ROS type into an object with that type's fields."""
+    """Unpack a message of a standard ROS type into an object with that type's fields.
+
+    A Livox CustomMsg becomes a PointCloud2.
+    """
     try:
+        if livox.is_livox(message.message_type):
+            return _point_cloud(*livox.unpack_sweep(message.data))
         return standard_types().deserialize_cdr(message.data, message.message_type)
     except Exception as error:
         raise BagError(f"cannot unpack a {message.message_type} on {message.topic}: {error}") from error
@@ -113,25 +136,19 @@ def _header(stamp_ns: int, frame_id: str) -> Any:
     return types["std_msgs/msg/Header"](stamp=stamp, frame_id=frame_id)
 
 
-def _serialize_cloud(stamp_ns: int, frame_id: str, points: ArrayLike, times: ArrayLike | None) -> memoryview:
-    cloud = np.asarray(points)
-    if cloud.ndim != 2 or cloud.shape[1] != 3 or cloud.dtype.kind not in "fiu":
-        raise ValueError(f"points must be real numbers of shape (N, 3), not {cloud.dtype} {cloud.shape}")
-    size = 4 if cloud.dtype.kind == "f" and cloud.itemsize == 4 else 8
-    cloud = np.ascontiguousarray(cloud if times is None else np.column_stack([cloud, times]), f"<f{size}")
+def _point_cloud(stamp_ns: int, frame_id: str, records: Array) -> Any:
     types: Any = standard_types().types
-    message = types[POINT_CLOUD](
+    return types[POINT_CLOUD](
         header=_header(stamp_ns, frame_id),
         height=1,
-        width=len(cloud),
+        width=len(records),
         fields=[
-            types["sensor_msgs/msg/PointField"](name, index * size, _DATATYPES[size], 1)
-            for index, name in enumerate(("x", "y", "z", "time")[: cloud.shape[1]])
+            types["sensor_msgs/msg/PointField"](name, offset, _DATATYPES[kind.str[1:]], 1)
+            for name, (kind, offset, *_) in (records.dtype.fields or {}).items()
         ],
         is_bigendian=False,
-        point_step=cloud.shape[1] * size,
-        row_step=cloud.nbytes,
-        data=cloud.reshape(-1).view(np.uint8),
-        is_dense=bool(np.isfinite(cloud).all()),
+        point_step=records.itemsize,
+        row_step=records.nbytes,
+        data=records.view(np.uint8),
+        is_dense=all(np.isfinite(records[axis]).all() for axis in "xyz"),
     )
-    return standard_types().serialize_cdr(message, POINT_CLOUD)

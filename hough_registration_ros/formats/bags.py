@@ -27,6 +27,7 @@ from .bag_storage import (
     open_storage,
 )
 from .columns import stack_points
+from .livox import is_livox
 from .pointcloud2 import CloudError, coordinate_columns
 
 
@@ -66,8 +67,12 @@ class Bag:
         self._stack.close()
 
     def topics_of(self, *message_types: str) -> list[str]:
-        """The topics of these types that have a message, sorted."""
-        return sorted(t.name for t in self.topics.values() if t.message_type in message_types and t.count)
+        """The topics of these types that have a message, sorted. Livox's count as PointCloud2."""
+        kinds = {t.name: t.message_type for t in self.topics.values() if t.count}
+        clouds = POINT_CLOUD in message_types
+        return sorted(
+            name for name, kind in kinds.items() if kind in message_types or (clouds and is_livox(kind))
+        )
 
     def require(self, topics: Collection[str]) -> None:
         """Raise BagError unless the bag has all of these topics."""

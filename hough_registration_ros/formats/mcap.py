@@ -1,4 +1,4 @@
-"""Read the MCAP files that the rosbags library cannot: those without the ros2 profile or an index."""
+"""Read the MCAP files that the rosbags library cannot: those without the ros2 profile or a full summary."""
 
 import heapq
 import re
@@ -58,7 +58,7 @@ class McapFile:
         self.channels: dict[int, Channel] = {}
         self.counts: Counter[int] = Counter()
         self.indexed = False
-        """Whether the summary says which chunks hold a channel's messages."""
+        """Whether the summary lists the channels, their counts, and the chunks that hold their messages."""
         self._stream, self._schemas = stream, {0: ""}
         footer = stream.seek(0, SEEK_END) - len(MAGIC) - _FOOTER_SIZE
         summary = _Record(stream, footer, footer + _FOOTER_SIZE).numbers("9xQ")[0]
@@ -72,6 +72,7 @@ class McapFile:
             for opcode, record in _records(stream, len(MAGIC), self._data_end):
                 for inner in _unpacked(opcode, record):
                     self._note(*inner)
+            self.indexed = False
 
     def messages(self, channels: Collection[int]) -> Iterator[tuple[int, int, bytes]]:
         """Yield `(channel, log time, data)` by time. A chunk is unpacked only when its turn comes."""

@@ -8,7 +8,7 @@ import numpy as np
 from ..compute.arrays import Array, Mask, Points
 
 # PointField's datatype constants, as NumPy type codes.
-_TYPE_CODES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
+TYPE_CODES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 
 
 class CloudError(ValueError):
@@ -68,10 +68,10 @@ def _field(message: Any, name: str) -> tuple[int, np.dtype[Any]]:
         names = ", ".join(repr(field.name) for field in message.fields[:16]) or "none"
         raise CloudError(f"the cloud has no {name} field (its fields: {names})")
     # Of duplicates, the first real one counts. A lone field of count 0 is a driver that left count unset.
-    field = min(named, key=lambda f: (f.datatype not in _TYPE_CODES, f.count == 0, f.name != name))
-    if field.datatype not in _TYPE_CODES:
+    field = min(named, key=lambda f: (f.datatype not in TYPE_CODES, f.count == 0, f.name != name))
+    if field.datatype not in TYPE_CODES:
         raise CloudError(f"the {name} field has the unknown datatype {field.datatype}")
-    dtype = np.dtype((">" if message.is_bigendian else "<") + _TYPE_CODES[field.datatype])
+    dtype = np.dtype((">" if message.is_bigendian else "<") + TYPE_CODES[field.datatype])
     end = int(field.offset) + dtype.itemsize
     if end > message.point_step:
         raise CloudError(f"the {name} field ends at byte {end}, beyond point_step {message.point_step}")

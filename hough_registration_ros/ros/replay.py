@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from importlib.util import find_spec
 from os import PathLike
 from typing import Any
 
@@ -15,8 +16,9 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
-from ..formats.bag_messages import CLOCK, BagError, RawMessage, clock_message
+from ..formats.bag_messages import CLOCK, POINT_CLOUD, BagError, RawMessage, as_point_cloud, clock_message
 from ..formats.bags import Bag
+from ..formats.livox import is_livox
 
 # Reliable suits every subscriber, and large clouds rarely arrive whole without it.
 _QOS = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
@@ -29,16 +31,27 @@ _POLL_SECONDS = 0.02
 
 
 class Player:
-    """Publishers for some topics of a bag. With `clock`, /clock gives the time of recording as it plays."""
+    """Publishers for some topics of a bag. With `clock`, /clock gives the time of recording as it plays.
 
-    def __init__(self, node: Node, bag: Bag, topics: Collection[str], clock: bool = False) -> None:
+    Livox's messages go out as PointCloud2, which the node hears, unless they are wanted `as_recorded` and
+    their package is installed.
+    """
+
+    def __init__(
+        self, node: Node, bag: Bag, topics: Collection[str], clock: bool = False, as_recorded: bool = True
+    ) -> None:
         bag.require(topics)
         self.published = 0
         self._bag = bag
+        types = {name: topic.message_type for name, topic in bag.topics.items() if name in topics}
+        self._converted = {
+            name
+            for name, kind in types.items()
+            if is_livox(kind) and not (as_recorded and find_spec(kind.partition("/")[0]))
+        }
         self._publishers = {
-            name: _publisher(node, name, topic.message_type, topic.latched or name == "/tf_static")
-            for name, topic in bag.topics.items()
-            if name in topics
+            name: _publisher(node, name, kind, bag.topics[name].latched or name == "/tf_static")
+            for name, kind in (types | dict.fromkeys(self._converted, POINT_CLOUD)).items()
         }
         self._clock = _publisher(node, "/clock", CLOCK, latched=False) if clock else None
         self._clock_ns = -1
@@ -63,7 +76,8 @@ class Player:
                 self._tell_time(message.time_ns - round(ahead * rate * 1e9))
                 time.sleep(min(ahead, _POLL_SECONDS))
             self._tell_time(message.time_ns)
-            self._publishers[message.topic].publish(message.data)
+            sent = as_point_cloud(message) if message.topic in self._converted else message
+            self._publishers[message.topic].publish(sent.data)
             self.published += 1
             if after_each:
                 after_each(message)
