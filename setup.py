@@ -23,10 +23,19 @@ setup(
     install_requires=["numba>=0.59", "numpy>=1.26", "python-neo-lzf", "PyYAML", "rosbags>=0.11", "tqdm"],
     extras_require={
         "demo": ["matplotlib"],
+        "e57": ["pye57>=0.4.16"],
         "las": ["laspy[lazrs]>=2.5"],
         "report": ["plotly>=5.18"],
         # colcon runs pytest only if this extra names it.
-        "test": ["hypothesis", "laspy[lazrs]>=2.5", "matplotlib", "plotly>=5.18", "pytest", "scipy"],
+        "test": [
+            "hypothesis",
+            "laspy[lazrs]>=2.5",
+            "matplotlib",
+            "plotly>=5.18",
+            "pye57>=0.4.16",
+            "pytest",
+            "scipy",
+        ],
         # Held to one series each, since a new one brings new complaints about old code.
         "lint": ["mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML", "types-tqdm"],
     },

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Points
+from .options import add_columns
 from .printing import print_json, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", metavar="PATH", help="A cloud file, or a bag's file or folder.")
+    add_columns(parser)
     parser.add_argument("--json", action="store_true", help="Print one JSON object in place of text.")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    facts = _facts(arguments.path)
+    facts = _facts(arguments.path, arguments.columns)
     if arguments.json:
         print_json(facts)
     else:
@@ -23,13 +25,15 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _facts(path: str) -> dict[str, Any]:
+def _facts(path: str, columns: list[str] | None) -> dict[str, Any]:
     from ..formats.bags import is_bag, summarize
     from ..formats.cloud_files import read_cloud_file
 
     if not is_bag(path):
-        cloud = read_cloud_file(path)
+        cloud = read_cloud_file(path, columns=columns)
         return {"path": path, "format": cloud.format, "fields": cloud.fields, **_extent(cloud.points)}
+    if columns:
+        raise ValueError(f"--columns is for text tables, and {path} is a bag")
     bag = summarize(path)
     return {
         "path": path,

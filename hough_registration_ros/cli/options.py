@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from collections.abc import Collection, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
@@ -10,12 +11,15 @@ from typing import Any
 from ..registration.settings import Spec, describe
 
 _METAVARS = {int: "N", float: "NUMBER", str: "TEXT"}
+_NEGATIVE_NUMBER = re.compile(r"-(\.?[0-9]|inf$|nan$)", re.IGNORECASE)
 
 
 def add_settings(
     parser: argparse.ArgumentParser, groups: Sequence[type], *, only: Collection[str] | None = None
 ) -> None:
     """Add --config, and an option for each setting of the dataclasses, or for those named in `only`."""
+    # argparse knows -0.001 for a number, but takes -1e-3 for an option, and has no public way to change that.
+    parser._negative_number_matcher = _NEGATIVE_NUMBER
     section = parser.add_argument_group("settings", "The node's parameters. An option overrides --config.")
     section.add_argument("--config", metavar="YAML", help="A parameter file of the node.")
     for group in groups:
@@ -41,6 +45,11 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="Print one JSON object in place of text.")
     parser.add_argument("--report", metavar="HTML", help="Write a page about the result, to view offline.")
     parser.add_argument("--force", action="store_true", help="Replace outputs that exist.")
+
+
+def add_columns(parser: argparse.ArgumentParser, option: str = "--columns", text: str = "") -> None:
+    text = text or "The columns of a text table that hold the coordinates: names, or numbers from 1."
+    parser.add_argument(option, nargs=3, metavar=("X", "Y", "Z"), help=text)
 
 
 def check_outputs(

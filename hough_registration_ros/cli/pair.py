@@ -1,7 +1,6 @@
 """The pair command: register two cloud files."""
 
 import argparse
-import math
 import sys
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -10,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from ..registration.settings import Settings, describe
 from ..streams.settings import FrameSettings, StreamSettings
 from ..uses.settings import ModeSettings
-from .options import add_output_options, add_settings, check_outputs, settings_from
+from .options import add_columns, add_output_options, add_settings, check_outputs, settings_from
 from .printing import describe_pose, format_pose, print_json, printable
+from .prior import add_prior, prior_from
 from .report import check_report_extra, write_report
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Points
-    from ..registration.prior import Prior
+    from ..formats.columns import CloudFile
     from ..registration.result import Result
 
 _GROUPS = (Settings, FrameSettings, StreamSettings, ModeSettings)
@@ -33,12 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--aligned", metavar="CLOUD", help="If the pose is accepted, write the source in the target's frame."
     )
     parser.add_argument(
-        "--prior",
-        type=float,
-        nargs=6,
-        metavar=("X", "Y", "Z", "ROLL", "PITCH", "YAW"),
-        help="A rough pose of the source in the target, with angles in degrees. Settles a symmetric scene.",
+        "--matrix", metavar="TXT", help="If the pose is accepted, write its 4x4 matrix as text."
     )
+    add_prior(parser)
+    add_columns(parser)
+    add_columns(parser, "--source-columns", "As --columns, for the source alone.")
+    add_columns(parser, "--target-columns", "As --columns, for the target alone.")
     add_output_options(parser)
     add_settings(parser, _GROUPS, only=_USED)
 
@@ -47,8 +46,9 @@ def run(arguments: argparse.Namespace) -> int:
     settings, frames, stream, mode = settings_from(arguments, _GROUPS)
     parent, child = _frame_names(frames)
     _check_outputs(arguments)
-    prior = _prior(arguments.prior, mode)
-    source, target = _read(arguments.source), _read(arguments.target)
+    prior = prior_from(arguments, mode)
+    clouds = _read(arguments)
+    source, target = (cloud.surface_points for cloud in clouds)
 
     from ..registration.diagnosis import name_distortion
     from ..registration.registrar import register
@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     if cause := name_distortion(source, target, result, settings):
         result = replace(result, reason=f"{result.reason}; {cause}")
     try:
-        _write_outputs(arguments, result, source, target)
+        _write_outputs(arguments, result, *clouds)
     finally:  # A full disk must not cost the answer.
         summary = _summary(result, parent, child)
         if arguments.json:
@@ -83,57 +83,55 @@ def _frame_names(frames: FrameSettings) -> tuple[str, str]:
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    inputs = (arguments.source, arguments.target, arguments.config)
-    check_outputs((arguments.aligned, arguments.report), inputs, arguments.force)
+    from ..formats.cloud_files import check_writable
+
+    inputs = (arguments.source, arguments.target, arguments.config, arguments.prior_file)
+    check_outputs((arguments.aligned, arguments.matrix, arguments.report), inputs, arguments.force)
     if arguments.report:
         check_report_extra()
     if arguments.aligned:
-        from ..formats.cloud_files import WRITABLE_SUFFIXES
-
-        if Path(arguments.aligned).suffix.lower() not in WRITABLE_SUFFIXES:
-            suffixes = ", ".join(sorted(WRITABLE_SUFFIXES))
-            raise ValueError(f"cannot write {arguments.aligned}: its name must end in one of {suffixes}")
+        check_writable(arguments.aligned)
 
 
-def _prior(numbers: list[float] | None, mode: ModeSettings) -> "Prior | None":
-    if numbers is None:
-        return None
-    if not all(map(math.isfinite, numbers)):
-        raise ValueError("--prior must be six finite numbers")
-    from ..registration.prior import Prior
-    from ..rotations import matrix_from_euler, rigid
-
-    guess = rigid(matrix_from_euler([math.radians(angle) for angle in numbers[3:]]), numbers[:3])
-    return Prior(guess, math.radians(mode.prior_rotation_deg), mode.prior_translation)
-
-
-def _read(path: str) -> "Points":
+def _read(arguments: argparse.Namespace) -> tuple["CloudFile", "CloudFile"]:
     from ..formats.bags import is_bag
-    from ..formats.cloud_files import read_cloud
+    from ..formats.cloud_files import TABLE_SUFFIXES, read_cloud_file
 
-    if is_bag(path):
-        raise ValueError(f"{path} is a bag, and pair takes cloud files: use hough-register bag")
-    return read_cloud(path)
+    tables = [
+        path for path in (arguments.source, arguments.target) if Path(path).suffix.lower() in TABLE_SUFFIXES
+    ]
+    if arguments.columns and not tables:
+        raise ValueError("--columns is for text tables, and neither cloud is one")
+
+    def read(path: str, columns: list[str] | None, attributes: bool) -> "CloudFile":
+        if is_bag(path):
+            raise ValueError(f"{path} is a bag, and pair takes cloud files: use hough-register bag")
+        columns = columns or (arguments.columns if path in tables else None)
+        return read_cloud_file(path, columns=columns, attributes=attributes, surface=True)
+
+    source = read(arguments.source, arguments.source_columns, bool(arguments.aligned))
+    return source, read(arguments.target, arguments.target_columns, False)
 
 
 def _write_outputs(
-    arguments: argparse.Namespace, result: "Result", source: "Points", target: "Points"
+    arguments: argparse.Namespace, result: "Result", source: "CloudFile", target: "CloudFile"
 ) -> None:
-    import numpy as np
+    from ..formats.aligned import write_aligned
+    from ..formats.matrix_file import write_matrix
 
-    from ..formats.cloud_files import write_cloud
-    from ..rotations import transform_points
-
-    if arguments.aligned and result.accepted:
-        # Moved along, a driver's (0, 0, 0) for "no return" would look like a real point.
-        real = np.isfinite(source).all(axis=1) & source.any(axis=1)
-        moved = transform_points(result.transform, source[real])
-        write_cloud(arguments.aligned, moved, overwrite=arguments.force)
-    elif arguments.aligned:
-        print(f"{printable(arguments.aligned)} is not written, since the pose is rejected.", file=sys.stderr)
+    notes = []
+    if not result.accepted:
+        paths = filter(None, (arguments.aligned, arguments.matrix))
+        notes = [f"{path} is not written, since the pose is rejected." for path in paths]
+    if result.accepted and arguments.matrix:
+        write_matrix(arguments.matrix, result.transform, arguments.force)
+    if result.accepted and arguments.aligned:
+        notes = write_aligned(arguments.aligned, source, result.transform, arguments.force)
+    for note in notes:
+        print(printable(note), file=sys.stderr)
     if arguments.report:
-        names = arguments.source, arguments.target
-        write_report(arguments.report, result, source, target, *names, overwrite=arguments.force)
+        clouds, names = (source.surface_points, target.surface_points), (arguments.source, arguments.target)
+        write_report(arguments.report, result, *clouds, *names, overwrite=arguments.force)
 
 
 def _summary(result: "Result", parent: str, child: str) -> dict[str, Any]:

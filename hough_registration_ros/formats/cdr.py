@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-from .columns import CloudFile, stack_points
-from .pointcloud2 import coordinate_columns
+from .attributes import as_attributes
+from .columns import CloudFile, Wanted, stack_points
+from .pointcloud2 import coordinate_columns, other_columns
 
 
-def read_cdr(file: Path) -> CloudFile:
+def read_cdr(file: Path, wanted: Wanted) -> CloudFile:
     from .bag_messages import POINT_CLOUD, BagError, RawMessage, deserialize  # Slow to import.
 
     try:
@@ -14,4 +15,7 @@ def read_cdr(file: Path) -> CloudFile:
     except BagError as error:
         raise ValueError(f"it is truncated, or no serialized PointCloud2 ({error.__cause__})") from error
     fields = tuple(field.name for field in message.fields)
-    return CloudFile("PointCloud2", fields, stack_points(coordinate_columns(message)))
+    points = stack_points(coordinate_columns(message))
+    return CloudFile(
+        "PointCloud2", fields, points, as_attributes(other_columns(message) if wanted.attributes else ())
+    )

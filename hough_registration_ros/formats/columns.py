@@ -1,11 +1,24 @@
-"""What every cloud reader shares: its result, and finding x, y and z among a file's columns."""
+"""What every cloud reader shares: its arguments, its result, and finding x, y and z among columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..compute.arrays import Array, Points, Scalars
+
+Attributes = dict[str, Array]
+"""What points hold besides x, y and z, by name: (N,) or (N, K) numbers, or objects for a column of words."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a reader is asked for, beyond the points."""
+
+    columns: Sequence[str] | None = None
+    """Which columns of a text table are x, y and z: their names, or their numbers from 1."""
+    attributes: bool = False
+    surface: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +31,15 @@ class CloudFile:
     """The names of a point's values, in the file's order."""
     points: Points
     """(N, 3) as stored, non-finite ones included: float32 if the file stores that in binary, else float64."""
+    attributes: Attributes = field(default_factory=dict)
+    """Empty unless they were asked for."""
+    surface: Points | None = None
+    """If it was asked for: points all over the faces of a PLY mesh, whose `points` are only its vertices."""
+
+    @property
+    def surface_points(self) -> Points:
+        """The points to register."""
+        return self.points if self.surface is None else self.surface
 
 
 def coordinate_indices(names: Sequence[str]) -> list[int]:
@@ -31,9 +53,10 @@ def coordinate_indices(names: Sequence[str]) -> list[int]:
     return [lowered.index(axis) for axis in "xyz"]
 
 
-def unnamed_fields(count: int) -> tuple[str, ...]:
+def unnamed_fields(count: int, axes: Sequence[int] = (0, 1, 2)) -> tuple[str, ...]:
     """Names for the columns of a file that gives none."""
-    return ("x", "y", "z", *(f"column_{number}" for number in range(4, count + 1)))
+    names = dict(zip(axes, "xyz", strict=True))
+    return tuple(names.get(index, f"column_{index + 1}") for index in range(count))
 
 
 def stack_points(columns: Sequence[Array]) -> Points:

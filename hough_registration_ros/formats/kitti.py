@@ -4,12 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .columns import CloudFile, stack_points
+from .attributes import as_attributes
+from .columns import CloudFile, Wanted, stack_points
 
 _LARGEST = 1e8  # Metres. Beyond any map projection, but 40% of arbitrary bytes read as larger.
 
 
-def read_kitti(file: Path) -> CloudFile:
+def read_kitti(file: Path, wanted: Wanted) -> CloudFile:
     """With no header to go by, implausible values are the only sign of some other layout."""
     name, fields = "KITTI", ["x", "y", "z", "reflectance"]
     if file.name.lower().endswith(".pcd.bin"):
@@ -26,4 +27,5 @@ def read_kitti(file: Path) -> CloudFile:
         # With any other number of columns, coordinates land in this one.
         if (table[:, 3] < 0).any():
             raise ValueError(f"it is no {layout}: read as one, its {fields[3]} is negative in places")
-    return CloudFile(name, tuple(fields), points)
+    others = zip(("intensity", "ring"), table.T[3:], strict=False)  # As PCL and ROS call the reflectance.
+    return CloudFile(name, tuple(fields), points, as_attributes(others if wanted.attributes else ()))

@@ -8,21 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from .columns import CloudFile, require_bytes
+from .attributes import as_attributes
+from .columns import CloudFile, Wanted, require_bytes
 
-_EXTRA = "needs the 'las' extra: pip install 'hough_registration_ros[las]'"
+EXTRA = "needs the 'las' extra: pip install 'hough_registration_ros[las]'"
 _BATCH = 1 << 18  # Points. Memory then follows what the file holds, not what it claims.
 _SMALLEST_HEADER = 227  # Bytes, in versions 1.0 to 1.2.
 _RECORD_HEADER = 54  # Bytes before the content of a variable-length record.
 _LAYERS = {6: 9, 7: 10, 8: 11, 9: 10, 10: 12}  # Compressed streams in a chunk, by point format.
 
 
-def read_las(file: Path) -> CloudFile:
+def read_las(file: Path, wanted: Wanted) -> CloudFile:
     """Coordinates are scaled and offset in float64, and stay in the file's own units and projection."""
     try:
         import laspy
     except ImportError as error:
-        raise ValueError(f"reading LAS and LAZ {_EXTRA}") from error
+        raise ValueError(f"reading LAS and LAZ {EXTRA}") from error
     _check_header(file)
     with file.open("rb") as stream:
         with _as_damage():
@@ -35,16 +36,21 @@ def read_las(file: Path) -> CloudFile:
                 end - header.offset_to_point_data, count * header.point_format.size, f"{count} points"
             )
         elif not laspy.LazBackend.Lazrs.is_available():
-            raise ValueError(f"reading LAZ {_EXTRA}")
+            raise ValueError(f"reading LAZ {EXTRA}")
         elif count:
             _check_chunks(file, header)
         if not (np.isfinite([header.scales, header.offsets]).all() and header.scales.all()):
             raise ValueError(f"its header is wrong: the scales are {header.scales}, offsets {header.offsets}")
+        others = list(header.point_format.dimension_names)[3:] if wanted.attributes and count else []
         with _as_damage(), np.errstate(over="ignore"):
-            batches = [np.column_stack([part.x, part.y, part.z]) for part in reader.chunk_iterator(_BATCH)]
+            batches = [
+                [np.column_stack([part.x, part.y, part.z]), *(np.array(part[name]) for name in others)]
+                for part in reader.chunk_iterator(_BATCH)
+            ]
+    points, *columns = [np.concatenate(parts) for parts in zip(*batches, strict=True)] or [np.empty((0, 3))]
     fields = tuple(name.lower() if name in "XYZ" else name for name in header.point_format.dimension_names)
     name = f"{'LAZ' if compressed else 'LAS'} {header.version}"
-    return CloudFile(name, fields, np.concatenate([np.empty((0, 3)), *batches]))
+    return CloudFile(name, fields, points, as_attributes(zip(others, columns, strict=True)))
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Read the coordinates out of a sensor_msgs/PointCloud2, as real drivers send it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,15 @@ def field_columns(message: Any, names: Iterable[str]) -> list[Array]:
     data = np.frombuffer(message.data, dtype=np.uint8)
     strides = (_row_step(message, data.size), point_step)
     return [np.ndarray((height, width), dtype, data, offset, strides) for offset, dtype in fields]
+
+
+def other_columns(message: Any) -> Iterator[tuple[str, Array]]:
+    """The name and the values of each readable field but x, y and z. Of several values, the first."""
+    names = {field.name.lower(): field.name for field in reversed(message.fields)}
+    for name in dict.fromkeys(field.name.lower() for field in message.fields):
+        if name not in ("x", "y", "z", "_", ""):
+            with suppress(CloudError):
+                yield names[name], field_columns(message, [name])[0].reshape(-1)
 
 
 def _field(message: Any, name: str) -> tuple[int, np.dtype[Any]]:

@@ -39,9 +39,16 @@ def decode_text(data: bytes, errors: str = "strict") -> str:
         text = data.decode(encoding_of(data), errors)
     except UnicodeDecodeError as error:
         raise TextError(f"byte {error.start} is not valid text; save the file as UTF-8") from error
+    return plain_lines(text)
+
+
+def plain_lines(text: str) -> str:
+    """With no byte-order mark, and LF for every kind of line end."""
     # A final Ctrl-Z is what `copy` leaves on Windows.
     text = text.lstrip("\ufeff").removesuffix("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text and "\r" in (text := text.replace("\r\n", "\n")):
+        text = text.replace("\r\n", "\n").replace("\r", "\n")  # Converted twice, a line ends in CR CR LF.
+    return text
 
 
 def encoding_of(data: bytes) -> str:

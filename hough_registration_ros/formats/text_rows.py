@@ -1,13 +1,15 @@
-"""Lines of text as coordinates: what PCD, PLY and plain tables share."""
+"""The lines of a text file and their cells. Lines come a block at a time, so that no file is held whole."""
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from io import TextIOWrapper
+from itertools import compress, repeat
+from pathlib import Path
+from typing import NamedTuple, TextIO
 
-import numpy as np
-
-from ..compute.arrays import Points
-from .text import decode_text, encoding_of
+from .text import decode_text, encoding_of, plain_lines
 
 Line = tuple[int, str]
 """A line's number in its file, from 1, and its text."""
@@ -17,31 +19,100 @@ _NUMBER = re.compile(
 )
 # How Microsoft's C libraries print a NaN.
 _WINDOWS_NAN = re.compile(r"[-+]?(1\.#(QNAN|IND)0*|nan\(ind\))")
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+# A spreadsheet's #N/A or #DIV/0! is a damaged value, not a comment.
+_COMMENT = re.compile(r'\s*"?(//|%|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]))')
+_FILLERS = ' \t\xa0,;|"'
 _HEADER_LINE = re.compile(rb"([^\r\n]*)(\r{0,2}\n|\r|\Z)")
 _LONGEST_HEADER = 1 << 20  # Bytes. Stops the search in a large file of some other kind.
+_BLOCK = 1 << 18  # Characters. Few enough to stay in the processor's cache.
 
 
-def split_header(data: bytes, last_keyword: str) -> tuple[list[list[str]], bytes, int]:
-    """The words of each header line, the bytes that follow, and the number of the first line in those."""
+class Block(NamedTuple):
+    numbers: Sequence[int]
+    texts: list[str]
+
+
+class Lines:
+    """The lines that hold more than separators, each given out once."""
+
+    def __init__(self, stream: TextIO, after: int, comments: bool) -> None:
+        self._stream, self._after, self._comments = stream, after, comments
+        self._next_number = 1
+        self._waiting = Block([], [])
+
+    def peek(self, count: int) -> list[Line]:
+        """The next lines, which stay to be taken. There are fewer at the end of the file."""
+        while len(self._waiting.texts) < count and (block := self._read()):
+            self._waiting = Block([*self._waiting.numbers, *block.numbers], self._waiting.texts + block.texts)
+        return list(zip(self._waiting.numbers[:count], self._waiting.texts[:count], strict=True))
+
+    def take(self, count: int = 2**63) -> Iterator[Block]:
+        """The next lines, by default all. There are fewer at the end of the file."""
+        while count and (block := self._waiting if self._waiting.texts else self._read()):
+            numbers, texts = block
+            size = min(count, len(texts))
+            self._waiting, count = Block(numbers[size:], texts[size:]), count - size
+            if size:
+                yield block if size == len(texts) else Block(numbers[:size], texts[:size])
+
+    def each(self, count: int = 2**63) -> Iterator[Line]:
+        for block in self.take(count):
+            yield from zip(*block, strict=True)
+
+    def skip(self, count: int = 2**63) -> int:
+        """Pass over lines, and return how many there were."""
+        return sum(len(block.texts) for block in self.take(count))
+
+    def _read(self) -> Block | None:
+        if not (text := self._stream.read(_BLOCK)):
+            return None
+        text = plain_lines(text + self._stream.readline()).replace("\u2212", "-")
+        if "\0" in text:
+            raise ValueError("it holds binary data where text should be")
+        texts = text.split("\n")
+        if not texts[-1]:
+            texts.pop()
+        numbers = range(self._next_number, self._next_number + len(texts))
+        self._next_number = numbers.stop
+        has_comments = not self._comments and any(mark in text for mark in "#/%")
+        if numbers.start > self._after and not has_comments and all(map(str.lstrip, texts, repeat(_FILLERS))):
+            return Block(numbers, texts)
+        kept = [
+            number > self._after and line.lstrip(_FILLERS) and not (has_comments and is_comment(line))
+            for number, line in zip(numbers, texts, strict=True)
+        ]
+        return Block(list(compress(numbers, kept)), list(compress(texts, kept)))
+
+
+@contextmanager
+def open_lines(file: Path, after: int = 0, comments: bool = False) -> Iterator[Lines]:
+    """The lines below number `after`. Numbers are ASCII, so the code page does not matter."""
+    with file.open("rb") as stream:
+        encoding = encoding_of(stream.read(4))
+        stream.seek(0)
+        with TextIOWrapper(stream, encoding, "replace", newline="") as text:
+            yield Lines(text, after, comments)
+
+
+def read_header(file: Path, last_keyword: str) -> tuple[list[list[str]], int, int]:
+    """The words of each line of a header, its size in bytes, and the number of its last line."""
+    with file.open("rb") as stream:
+        data = stream.read(_LONGEST_HEADER)
     if encoding_of(data) != "utf-8":
         data = decode_text(data, "replace").encode()
     header = []
-    for number, line in enumerate(_HEADER_LINE.finditer(data, 0, _LONGEST_HEADER), 1):
+    for number, line in enumerate(_HEADER_LINE.finditer(data), 1):
         if words := line[1].decode("utf-8", "replace").lstrip("\ufeff").split():
             header.append(words)
             if words[0].lower() == last_keyword.lower():
-                return header, data[line.end() :], number + 1
+                return header, line.end(), number
     raise ValueError(f"it is truncated, or of another format: its header has no {last_keyword} line")
 
 
-def filled_lines(data: bytes, first_number: int = 1) -> list[Line]:
-    """The lines that hold more than separators. Numbers are ASCII, so the code page does not matter."""
-    text = decode_text(data, "replace").replace("\u2212", "-")
-    if "\0" in text:
-        raise ValueError("it holds binary data where text should be")
-    numbered = enumerate(text.split("\n"), first_number)
-    return [(number, line) for number, line in numbered if line.strip(' \t\xa0,;|"')]
+def read_body(file: Path, start: int) -> bytes:
+    with file.open("rb") as stream:
+        stream.seek(start)
+        return stream.read()
 
 
 def split_cells(line: str, separator: str | None) -> list[str]:
@@ -57,60 +128,19 @@ def split_cells(line: str, separator: str | None) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _WINDOWS_NAN.fullmatch(cell))
 
 
-def parse_points(
-    lines: Sequence[Line], width: int, indices: Sequence[int], separator: str | None = None
-) -> Points:
-    """The float64 values at three `indices` of lines that must each hold `width` values."""
-    if not lines:
-        return np.empty((0, 3))
-    try:
-        table = np.loadtxt([text for _, text in lines], delimiter=separator, comments=None, ndmin=2)
-        if table.shape == (len(lines), width):
-            return np.ascontiguousarray(table[:, indices])
-    except ValueError:
-        pass  # Quotes, labels, decimal commas or damage: the slow way copes, or names the line.
-    rows = [_coordinate_cells(line, width, indices, separator) for line in lines]
-    _check_decimal_mark(lines, rows, separator)
-    return np.array(
-        [["nan" if "#" in cell or "(" in cell else cell.replace(",", ".") for cell in row] for row in rows],
-        dtype=np.float64,
-    )
-
-
-def _coordinate_cells(line: Line, width: int, indices: Sequence[int], separator: str | None) -> list[str]:
-    number, text = line
-    cells = split_cells(text, separator)
-    if len(cells) < width or any(cells[width:]):
-        hint = "is it truncated?" if len(cells) < width else "does a value hold a separator?"
-        raise ValueError(f"line {number} has {len(cells)} values, not {width}: {text[:60]!r}; {hint}")
-    for axis, index in zip("xyz", indices, strict=True):
-        if not is_number(cells[index]):
-            raise ValueError(
-                f"line {number}: {axis} must be a plain number, with no unit or thousands separator, "
-                f"not {cells[index][:40]!r}"
-            )
-    return [cells[index] for index in indices]
-
-
-def _check_decimal_mark(lines: Sequence[Line], rows: list[list[str]], separator: str | None) -> None:
-    """Refuse commas that could mark thousands. Semicolons are what decimal-comma locales separate with."""
-    commas, point = [], None
-    for (number, _), row in zip(lines, rows, strict=True):
-        commas += [(number, cell) for cell in row if "," in cell]
-        point = point or next(((number, cell) for cell in row if "." in cell and "#" not in cell), None)
-    if not commas:
-        return
-    number, cell = commas[0]
-    if point:
-        raise ValueError(
-            f"line {number} has a comma in {cell!r}, but line {point[0]} has a point in {point[1]!r}; "
-            "use one decimal mark and no thousands separator"
-        )
-    if separator != ";" and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in commas):
-        raise ValueError(
-            f"line {number}: the comma in {cell!r} could mark decimals or thousands; use decimal points"
-        )
+def as_number(cell: str) -> float:
+    """The value of a cell that `is_number`."""
+    return float("nan" if "#" in cell or "(" in cell else cell.replace(",", "."))

@@ -86,7 +86,7 @@ def _check_limits(text: str) -> None:
         if len(unfinished) > DEEPEST_NESTING + 1:
             fault = f"it is nested too deeply: the limit is {DEEPEST_NESTING} levels"
         if fault:
-            raise YamlError(f"line {event.start_mark.line + 1}: {fault}")
+            raise YamlError(f"line {event.start_mark and event.start_mark.line + 1}: {fault}")
         if node:
             anchors[node.anchor], (anchor, values, depth) = node, unfinished.pop()
             unfinished.append(_Expansion(anchor, values + node.values, max(depth, node.alias_depth)))
