@@ -9,6 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 from tqdm import tqdm
 
+from ..compute.arrays import Points
 from ..formats.bag_messages import RawMessage, diagnostics_message, transform_message
 from ..formats.bag_writer import recording
 from ..formats.calibration_file import Calibration, save_calibration
@@ -17,8 +18,10 @@ from ..registration.result import Result, Status
 from ..rotations import quaternion_from_matrix
 from ..streams.clouds import stamp_text
 from ..streams.health import numbers
+from ..streams.jobs import Attempt
 from ..streams.poses import StampedPose
 from ..uses.bag_run import BagRun, Step
+from ..uses.localize.jobs import Located, ScanJob
 from .bag_summary import Tally
 from .report import write_report
 
@@ -73,8 +76,17 @@ def write_results(summary: dict[str, Any], tally: Tally, arguments: argparse.Nam
         pair, names = shown.job.pair, (summary["source_topic"], summary["target_topic"])
         options = {"history": tally.history, "overwrite": arguments.force}
         result = _overall(shown.result, summary, tally.calibration())
-        write_report(arguments.report, result, pair.source.points, pair.target.points, *names, **options)
+        write_report(arguments.report, result, _as_fitted(shown), pair.target.points, *names, **options)
         summary["written"].append(arguments.report)
+
+
+def _as_fitted(shown: Attempt) -> Points:
+    """The source, deskewed if it was so for the fit. As it came, it would look wrong at the right pose."""
+    job, track = shown.job, shown.result.track if isinstance(shown.result, Located) else None
+    if not isinstance(job, ScanJob) or (track and track.skewed is False):
+        return job.pair.source.points
+    sweep, twist = job.scan.sweep, track.fit.twist if track and track.fit else None
+    return sweep.deskewed(job.scan.motion if twist is None else sweep.steady(twist))
 
 
 def _overall(result: Result, summary: dict[str, Any], fused: Calibration | None) -> Result:

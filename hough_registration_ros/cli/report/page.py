@@ -9,15 +9,18 @@ from importlib.resources import files
 import numpy as np
 from plotly.offline import get_plotlyjs
 
-from ...compute.arrays import Points
+from ...compute.arrays import Points, Transform, Vector
 from ...registration.result import Result, Status
-from ...rotations import SAFE_MARGIN, invert, transform_points
+from ...rotations import SAFE_MARGIN, angle_between, euler_from_matrix, invert, transform_points
+from ...streams.health import numbers
 from ..printing import describe_pose, pose_lines, printable
 from . import figures
 from .samples import Moment, nearest_distances, outline, spread, thinned
+from .views import Overlay, measures_target, overlays, views
 
 _DRAWN_POINTS = 15_000  # Of each cloud. More would be slow to turn without a graphics card.
 _MEASURED_POINTS, _SEARCHED_POINTS = 2_000, 1_000_000
+_COLOURED_POINTS, _ALL_COLOURED_POINTS = 10_000, 40_000  # At one pose, and at all poses together.
 _FAR_FROM_ORIGIN = 1e3  # In spreads of the target. Single precision blurs a cloud that is much farther.
 # Nothing may be fetched. plotly's WebGL code is generated at run time, and it saves pictures as blobs.
 _POLICY = (
@@ -27,7 +30,7 @@ _POLICY = (
 _VERDICTS = {
     Status.ACCEPTED: (
         "Accepted: the clouds fit in one way",
-        "Check the picture below before you rely on it.",
+        "Check the views below before you rely on it.",
     ),
     Status.TOO_FEW_POINTS: (
         "Rejected: there are too few points",
@@ -69,8 +72,14 @@ def render_page(
 ) -> str:
     plots = _Plots()
     source, target = thinned(source, _SEARCHED_POINTS), thinned(target, _SEARCHED_POINTS)
+    poses, shown = [result.transform, *result.rivals], []
+    if _has_pose(result) and result.voxel_size and len(source) and len(target):
+        most = min(_COLOURED_POINTS, _ALL_COLOURED_POINTS // len(poses))
+        shown = overlays(source, target, poses, result.voxel_size, most)
     sections = {
         "The trajectory": _trajectory(plots, history, target),
+        "The fit": _fit(plots, result, source, target, shown[0]) if shown else "",
+        "The rivals": _rivals(plots, result, source, target, shown) if shown[1:] else "",
         "The clouds": _clouds(plots, result, source, target),
         "The pose": _pose(result),
         "Over time": _history(plots, result, history),
@@ -122,23 +131,67 @@ def _trajectory(plots: _Plots, history: Sequence[Moment], target: Points) -> str
     )
 
 
+def _fit(plots: _Plots, result: Result, source: Points, target: Points, overlay: Overlay) -> str:
+    origin, note = _origin(target)
+    coloured, grey = ("target", "source") if measures_target(source, target) else ("source", "target")
+    title = "The pose" if result.accepted else "The rejected best guess"
+    return (
+        f"<p>The {coloured} is coloured by its distance to the {grey}, which is grey. At a right pose, walls "
+        "are single, thin and dark in both views. Red is then only what the other cloud did not see, such as "
+        "the floor between its rings. A coloured wall beside a grey one means a wrong pose. "
+        f"{overlay.near_share:.0%} of the coloured points are within one voxel ({result.voxel_size:.3g}). "
+        f"Drag to zoom, and double-click to go back.{note}</p>"
+    ) + plots.place("fit", views([(title, overlay)], result.voxel_size, origin))
+
+
+def _rivals(plots: _Plots, result: Result, source: Points, target: Points, shown: list[Overlay]) -> str:
+    poses, middle = [result.transform, *result.rivals], np.median(source, axis=0, keepdims=True)
+    names = ["Best guess", *(f"Rival {number}" for number in range(1, len(poses)))]
+    rows = [
+        (
+            name,
+            f"{math.degrees(angle_between(pose[:3, :3], poses[0][:3, :3])):.0f}°",
+            f"{np.linalg.norm(transform_points(pose, middle) - transform_points(poses[0], middle)):.3g}",
+            f"{overlay.near_share:.1%}",
+            _as_prior(pose),
+        )
+        for name, pose, overlay in zip(names, poses, shown, strict=True)
+    ]
+    figure = views(list(zip(names, shown, strict=True))[1:], result.voxel_size, _origin(target)[0])
+    return (
+        "<p>These poses fit as well as the best guess, or better. Look for what is red in one and not in "
+        "another. If you know which is right, give it as the prior; if another is near it, also narrow "
+        "<code>--prior-rotation-deg</code> or <code>--prior-translation</code>.</p>"
+        + _table(("Pose", "Turned by", "Moved by", "Within a voxel", "To choose it"), rows)
+        + plots.place("rivals", figure)
+    )
+
+
+def _as_prior(pose: Transform) -> str:
+    return f"--prior {numbers(pose[:3, 3], 4)} {numbers(np.degrees(euler_from_matrix(pose[:3, :3])), 6)}"
+
+
+def _origin(anchor: Points) -> tuple[Vector, str]:
+    """What to draw relative to, and a sentence if that is not zero."""
+    anchor = thinned(anchor, _DRAWN_POINTS)
+    origin = np.round(np.median(anchor, axis=0))
+    if np.linalg.norm(origin) > _FAR_FROM_ORIGIN * spread(anchor):
+        return origin, " Coordinates are relative to ({:.0f}, {:.0f}, {:.0f}).".format(*origin)
+    return np.zeros(3), ""
+
+
 def _clouds(plots: _Plots, result: Result, source: Points, target: Points) -> str:
-    source, target = thinned(source, _DRAWN_POINTS), thinned(target, _DRAWN_POINTS)
     if not len(source) + len(target):
         return "<p>Neither cloud has a point to draw.</p>"
-    anchor = target if len(target) else source
-    origin = np.round(np.median(anchor, axis=0))
-    note = f"Drag to turn, scroll to zoom. Up to {_DRAWN_POINTS:,} points of each cloud are drawn."
-    if np.linalg.norm(origin) > _FAR_FROM_ORIGIN * spread(anchor):
-        note += " Coordinates are relative to ({:.0f}, {:.0f}, {:.0f}).".format(*origin)
-    else:
-        origin = np.zeros(3)
-    views = plots.place("before", figures.clouds(source, target, origin), "Before")
+    origin, relative = _origin(target if len(target) else source)
+    source, target = thinned(source, _DRAWN_POINTS), thinned(target, _DRAWN_POINTS)
+    note = f"Drag to turn, scroll to zoom. Up to {_DRAWN_POINTS:,} points of each cloud are drawn.{relative}"
+    scenes = plots.place("before", figures.clouds(source, target, origin), "Before")
     if _has_pose(result):
         moved = transform_points(result.transform, source)
         caption = "After" if result.accepted else "At the best guess, which is rejected"
-        views += plots.place("after", figures.clouds(moved, target, origin), caption)
-    return f'<p>{note}</p><div class="wide row">{views}</div>'
+        scenes += plots.place("after", figures.clouds(moved, target, origin), caption)
+    return f'<p>{note}</p><div class="wide row">{scenes}</div>'
 
 
 def _pose(result: Result) -> str:
@@ -169,9 +222,8 @@ def _residuals(plots: _Plots, result: Result, source: Points, target: Points) ->
     reach = result.voxel_size
     if not (reach and len(source) and len(target)):
         return ""
-    # Most of a map is far from any one scan, so the smaller cloud is the one measured.
     name, small, large, move = "source", source, target, result.transform
-    if spread(thinned(source, _DRAWN_POINTS)) > 2.0 * spread(thinned(target, _DRAWN_POINTS)):
+    if measures_target(source, target):
         name, small, large, move = "target", target, source, invert(result.transform)
     sample = thinned(small, _MEASURED_POINTS)
     before = nearest_distances(sample, large, reach)
@@ -188,7 +240,7 @@ def _residuals(plots: _Plots, result: Result, source: Points, target: Points) ->
 def _levels(plots: _Plots, result: Result) -> str:
     if not result.levels:
         return ""
-    rows, peaks = "", ""
+    rows, peaks = [], ""
     for number, level in enumerate(result.levels, 1):
         cells = (
             str(number),
@@ -199,7 +251,7 @@ def _levels(plots: _Plots, result: Result) -> str:
             f"{level.rivals[:, 2].max():,.0f}" if len(level.rivals) else "none",
             "no lock" if level.margin is None else f"{math.degrees(level.margin):.1f}°",
         )
-        rows += f"<tr>{''.join(f'<td>{_text(cell)}</td>' for cell in cells)}</tr>"
+        rows.append(cells)
         peaks += plots.place(f"level-{number}", figures.peak(level), f"Level {number}")
     titles = ("Level", "Chart", "Rotation cell", "Translation cell", "Votes", "Tallest rival", "Lock margin")
     return (
@@ -207,8 +259,7 @@ def _levels(plots: _Plots, result: Result) -> str:
         "the pose, and the dots are its rivals. A rival may be taller, since floors and walls vote for many "
         "poses: the fit of the surfaces decides. After the first level, frames vote in a few large groups, "
         "so the counts are smaller.</p>"
-        f'<div class="row">{peaks}</div>'
-        f"<table><tr>{''.join(f'<th>{title}</th>' for title in titles)}</tr>{rows}</table>"
+        f'<div class="row">{peaks}</div>' + _table(titles, rows)
     )
 
 
@@ -220,6 +271,12 @@ def _gimbal_lock(plots: _Plots, result: Result) -> str:
         "the quaternion are not. By default the search leaves a convention that has less than "
         f"{math.degrees(SAFE_MARGIN):.0f}° of margin.</p>"
     ) + plots.place("margins", figures.margins(result.transform[:3, :3]))
+
+
+def _table(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [("th", titles), *(("td", row) for row in rows)]
+    cells = ("".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row) for tag, row in lines)
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
 
 
 def _has_pose(result: Result) -> bool:

@@ -9,6 +9,8 @@ from ...compute.arrays import Indices, Points, Scalars, Transform
 
 _FARTHEST = 1e15  # Beyond this a coordinate is a driver's mark for "no return".
 _HALF_GRID = 1 << 19  # Cells from the middle along an axis; three indices then fit one integer.
+_STEPS = np.array([1 << 42, 1 << 21, 1])
+_COLUMNS_ROUND = np.array(list(product((-1, 0, 1), repeat=2))) @ _STEPS[:2]
 # Cells across a view from above. One with this many times the usual points holds something upright.
 _CELLS, _UPRIGHT = 250, 2.0
 
@@ -32,6 +34,11 @@ def thinned(points: Points, most: int) -> Points:
     return points[real].astype(np.float64)
 
 
+def evenly(points: Points, cell: float, most: int) -> Points:
+    """At most one point in a cell, so that the ground by the sensor does not take up the whole sample."""
+    return thinned(points[np.unique(_cell_keys(points - np.median(points, axis=0), cell), True)[1]], most)
+
+
 def spread(points: Points) -> float:
     """The median distance from the middle, which strays do not move."""
     return float(np.median(np.linalg.norm(points - np.median(points, axis=0), axis=1)))
@@ -39,7 +46,7 @@ def spread(points: Points) -> float:
 
 def outline(points: Points, places: Points) -> Points:
     """A map's upright things round some places, as seen from above. Floors would cover them up."""
-    margin = max(float(np.ptp(places, axis=0).max()) / 2.0, spread(thinned(points, _CELLS**2)) / 2.0)
+    margin = max(float(np.ptp(places, axis=0).max()) / 2.0, 1.5 * spread(thinned(points, _CELLS**2)))
     low, high = places.min(axis=0)[:2] - margin, places.max(axis=0)[:2] + margin
     points = points[((low <= points[:, :2]) & (points[:, :2] <= high)).all(axis=1)]
     if not (len(points) and margin):
@@ -56,19 +63,18 @@ def nearest_distances(queries: Points, points: Points, reach: float) -> Scalars:
     if not len(queries) or not len(points):
         return distances
     middle = np.median(queries, axis=0)
-    steps = np.array([1 << 42, 1 << 21, 1])
-
-    def keys_of(cloud: Points) -> Indices:
-        return np.clip(np.floor((cloud - middle) / reach), -_HALF_GRID, _HALF_GRID).astype(np.int64) @ steps
-
-    keys = keys_of(points)
+    keys = _cell_keys(points - middle, reach)
     order = np.argsort(keys)
     keys, points = keys[order], points[order]
     # Three cells along z are one run of the sorted points, so nine runs cover the 27 cells round a query.
-    columns = keys_of(queries)[:, None] + np.array(list(product((-1, 0, 1), repeat=2))) @ steps[:2]
+    columns = _cell_keys(queries - middle, reach)[:, None] + _COLUMNS_ROUND
     starts, ends = np.searchsorted(keys, columns - 1), np.searchsorted(keys, columns + 2)
     for index in np.flatnonzero((ends > starts).any(axis=1)):
         runs = [points[start:end] for start, end in zip(starts[index], ends[index], strict=True)]
         offsets = np.concatenate(runs) - queries[index]
         distances[index] = np.sqrt(np.einsum("ij,ij->i", offsets, offsets).min())
     return np.where(distances <= reach, distances, np.inf)
+
+
+def _cell_keys(offsets: Points, cell: float) -> Indices:
+    return np.clip(np.floor(offsets / cell), -_HALF_GRID, _HALF_GRID).astype(np.int64) @ _STEPS
