@@ -1,6 +1,6 @@
 """Time and peak memory of reading a large text table, as ratios to numpy.loadtxt on the same file.
 
-python -m benchmarks.large_text [--rows 2000000] [--rounds 3]
+python -m benchmarks.large_text [--rows 2000000] [--rounds 5]
 """
 
 import argparse
@@ -40,7 +40,7 @@ def measure(call: str, file: Path) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=2_000_000)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
     points = np.random.default_rng(0).uniform(-50.0, 50.0, (arguments.rows, 3)).tolist()
     print("| Table | loadtxt | read_cloud | Time | Memory |\n|---|---|---|---|---|")
@@ -55,7 +55,7 @@ def main() -> None:
                 "read_cloud(sys.argv[1])",
             )
             rounds = [[measure(call, file) for call in calls] for _ in range(arguments.rounds)]
-            theirs, ours = np.median(rounds, axis=0)
+            theirs, ours = np.min(rounds, axis=0)  # A busy machine only ever adds time.
             assert theirs[2] == ours[2], "the two read different points"
             cells = [f"{seconds:.2f} s, {mib:.0f} MiB" for seconds, mib, _ in (theirs, ours)]
             ratios = [f"{ratio:.2f}" for ratio in ours[:2] / theirs[:2]]

@@ -13,6 +13,8 @@ from ..registration.prior import Prior
 from .output import atomic_output
 from .text_rows import Line, as_number, is_number, open_lines
 
+_MOST_LINES = 40  # JSON may give each number and each bracket its own.
+
 
 def write_matrix(path: str | PathLike[str], transform: Transform, overwrite: bool = False) -> None:
     """Every digit, and no comment, which CloudCompare would refuse. Raises OutputError."""
@@ -24,7 +26,7 @@ def read_matrix(path: str | PathLike[str]) -> Transform:
     """A rigid 4x4, or its first three rows. Raises ValueError or OSError with the path and the cause."""
     try:
         with open_lines(Path(os.path.expanduser(path))) as lines:
-            return matrix_from_lines(lines.peek(17))
+            return matrix_from_lines(lines.peek(_MOST_LINES))
     except ValueError as error:
         raise ValueError(f"cannot read {path} as a matrix: {error}") from error
 
@@ -40,7 +42,7 @@ def matrix_from_lines(lines: Sequence[Line], transposed: bool = False) -> Transf
             raise ValueError(f"line {number} has {wrong[0][:40]!r}, which is no number")
         values += map(as_number, cells)
     if len(values) != 16 and (transposed or len(values) != 12):
-        raise ValueError(f"it has {len(values)} numbers, not four rows of four")
+        raise ValueError(f"it has {len(values)} numbers, but must be four rows of four")
     matrix = np.reshape([*values, 0.0, 0.0, 0.0, 1.0][:16], (4, 4))
     try:
         with np.errstate(all="ignore"):

@@ -103,15 +103,15 @@ def _face(number: int, words: list[str], size: int) -> list[int]:
 
 def _stl_text_corners(file: Path) -> Points:
     corners: list[Line] = []
-    keyword = ""
+    text = ""
     with open_lines(file) as lines:
         for number, text in lines.each():
-            keyword, *words = text.lower().split() or [keyword]
+            keyword, *words = text.lower().split() or [""]
             if keyword == "vertex":
                 corners.append((number, " ".join(words)))
             elif keyword == "endloop" and len(corners) % 3:
                 raise ValueError(f"line {number} ends a facet that has not three vertices")
-    if not keyword.startswith("end") or keyword in ("endloop", "endfacet") or len(corners) % 3:
+    if not re.match(r"\s*end\s*solid", text.lower()) or len(corners) % 3:
         raise ValueError("it is truncated: its last line is not endsolid")
     return _vertices(corners)
 

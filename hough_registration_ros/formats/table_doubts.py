@@ -9,7 +9,7 @@ from .degrees import refuse_if_degrees
 from .table_header import names_an_axis, without_unit
 from .text_rows import Line, as_number, is_comment, is_number
 
-_FEWEST_ROWS = 3  # That show a kind of column.
+_FEWEST_ROWS, _MOST_ROWS = 3, 50_000  # That show a kind of column.
 _FEWEST_RISING = 8  # So many rows in order are no coincidence.
 _LEAST_STAMP = 1e8  # Beyond any map projection in metres.
 _COLUMN_NAME = re.compile(r"t|time\w*|stamp|id|index|no|nr|ring|range|distance|azimuth|theta|phi")
@@ -37,7 +37,8 @@ def refuse_point_names(rows: list[list[str]]) -> None:
 
 def refuse_leading_column(points: Points, rows: list[list[str]]) -> None:
     """`points` are the first three columns of the whole table, and `rows` its first rows from there on."""
-    table, first = _as_table(rows), points[np.isfinite(points[:, 0]), 0]
+    table, points = _as_table(rows), points[:: len(points) // _MOST_ROWS + 1]
+    first = points[np.isfinite(points[:, 0]), 0]
     if len(first) < _FEWEST_ROWS or table.shape[1] < 4 or np.isnan(table[:, 3]).all():
         return
     rising = len(first) >= _FEWEST_RISING and first[0] < first[-1] and bool((first[:-1] <= first[1:]).all())

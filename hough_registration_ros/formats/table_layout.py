@@ -79,38 +79,37 @@ def _under_header(
     separator = _separator(lines[0][1], axes) if lines else None
     rows = [split_cells(text, separator) for _, text in lines]
     widths, by_number = {len(trimmed(row)) for row in rows}, bool(columns and chosen_axes([], columns))
-    if (
-        widths == {len(names) + 1} and _counts_rows(rows) and not by_number
-    ):  # R gives its row numbers no name.
-        names, axes = ["", *names], [index + 1 for index in axes]
+    if (labelled := _with_row_labels(names, rows)) != names:
+        names, axes = labelled, axes if by_number else [index + 1 for index in axes]
     elif len(widths) == 1 and not separator and 3 < min(widths) < len(names) and (by_number or max(axes) < 3):
         names = list(unnamed_fields(min(widths), axes))  # A name has a space in it, as CloudCompare's may.
     return _table(after, rows, axes, separator, len(names), names)
 
 
 def _without_names(above: list[Line], below: list[Line], columns: Sequence[str] | None) -> Table:
+    """With no header that names x, y and z. It may have one that numbers its columns, or names others."""
     axes = chosen_axes([], columns) if columns else [0, 1, 2]
     if axes is None:
         example = f"; its last line above the numbers is {above[-1][1][:200]!r}" if above else ""
         raise ValueError(f"it has no header with all of --columns {' '.join(columns or ())}{example}")
-    lines = _points_among(below)
+    lines, titles = _points_among(below), [line for line in above if not COUNT.fullmatch(line[1])]
+    after = max((number for number, text in above if COUNT.fullmatch(text)), default=lines[0][0]) - 1
+    if _starts_with_numbered_header(lines):
+        after, titles, lines = lines[0][0], lines[:1], lines[1:]
     separator = _separator(lines[0][1], axes)
     rows = [split_cells(text, separator) for _, text in lines]
-    titles = [line for line in above if not COUNT.fullmatch(line[1])]
-    after = max((number for number, text in above if COUNT.fullmatch(text)), default=lines[0][0]) - 1
-    header: Line | None = titles[-1] if titles else None
-    if _is_numbered_header(lines[0], rows, separator):
-        after, header, rows = lines[0][0], lines[0], rows[1:]
     width = _width(rows, axes)
-    names = split_names(header[1], separator) if header else []
-    if header and len(names) == width:
-        refuse_degrees([names[index] for index in axes if index < width] if columns else names)
+    headers = [(line, _with_row_labels(split_names(line[1], separator), rows)) for line in titles[-2:]]
+    for _, names in headers:  # A row of units may follow the names.
+        if len(names) == width:
+            refuse_degrees([names[index] for index in axes if index < width] if columns else names)
+    if headers and len(names := headers[-1][1]) == width:
         if (start := first_numbered(names)) is not None:
             axes = axes if columns else [start, start + 1, start + 2]
         elif columns:
             return _table(after, rows, axes, separator, width, names)
         else:
-            refuse_strange_header(header, names, separator)
+            refuse_strange_header(titles[-1], names, separator)
     if not columns:
         refuse_point_names([row[axes[0] :] or [""] for row in rows])
     return _table(after, rows, axes, separator, width, None)
@@ -159,11 +158,13 @@ def _is_row_of_units(text: str, axes: list[int]) -> bool:
     return all(_UNIT_NAME.fullmatch(cells[index]) for index in axes)
 
 
-def _is_numbered_header(line: Line, rows: list[list[str]], separator: str | None) -> bool:
+def _starts_with_numbered_header(lines: list[Line]) -> bool:
     """Whether a first row such as `0,1,2` is the header of pandas, or else a point."""
-    if (start := first_numbered(rows[0])) is None or len(rows) < 2:
+    line, separator = lines[0], _separator(lines[min(1, len(lines) - 1)][1], [0, 1, 2])
+    if (start := first_numbered(split_cells(line[1], separator))) is None or len(lines) < 2:
         return False
-    if start or not all(cell.lstrip("-").isdigit() for row in rows[1:] for cell in row[:3]):
+    cells = (cell for _, text in lines[1:] for cell in split_cells(text, separator)[:3])
+    if start or not all(cell.lstrip("-").isdigit() for cell in cells):
         return True
     if separator is None:  # pandas separates by spaces only when told to.
         return False
@@ -198,6 +199,8 @@ def _has_words(rows: list[list[str]], index: int) -> bool:
     return any(cell and not is_number(cell) for row in rows for cell in row[index : index + 1])
 
 
-def _counts_rows(rows: list[list[str]]) -> bool:
-    labels = [row[0] for row in rows]
-    return len(rows) > 2 and any(labels == [str(n + start) for n in range(len(rows))] for start in (0, 1))
+def _with_row_labels(names: list[str], rows: list[list[str]]) -> list[str]:
+    """R gives its row numbers no name, and between spaces the empty name of pandas is lost."""
+    labels = [row[0] for row in rows if len(row) == len(names) + 1]
+    counted = any(labels == [str(n + start) for n in range(len(rows))] for start in (0, 1))
+    return ["", *names] if counted and len(rows) > 2 else names

@@ -31,15 +31,15 @@ class Layout:
 def parse_rows(blocks: Iterable[Block], layout: Layout) -> tuple[Points, list[Array]]:
     """The float64 points, and each of `layout.others` as integers, floats, or objects if it has words."""
     marks = _DecimalMarks(layout.separator)
-    points = [np.empty((0, 3))]
+    points = bytearray()  # It grows in place, where joining arrays would take twice the memory.
     others: list[list[Array]] = [[np.empty(0, np.int64)] for _ in layout.others]
     for block in blocks:
         coordinates, columns = _at_once(block, layout, marks) or _row_by_row(block, layout, marks)
-        points.append(coordinates)
+        points += coordinates.data
         for parts, cells in zip(others, columns, strict=True):
             parts.append(_as_values(cells, marks))
     marks.check_not_thousands()
-    return np.concatenate(points), [np.concatenate(parts) for parts in others]
+    return np.frombuffer(points).reshape(-1, 3), [np.concatenate(parts) for parts in others]
 
 
 def as_declared(values: Array, dtype: str) -> Array:
@@ -108,8 +108,11 @@ def _even_columns(texts: list[str], layout: Layout) -> list[Array] | None:
 
 def _columns_before_words(texts: list[str], layout: Layout) -> list[Array] | None:
     columns = _load(texts, layout, layout.width, range(layout.width)) if layout.ends_in_words else None
+    if not columns:
+        return None
     # A number in the description's place may have been pushed there by a separator within a value.
-    return None if not columns or np.isin(columns[-1].astype("U1"), list("+-.0123456789")).any() else columns
+    initials = columns[-1].astype("U1").view(np.uint32)
+    return None if ((ord("+") <= initials) & (initials <= ord("9"))).any() else columns
 
 
 def _load(texts: list[str], layout: Layout, width: int, usecols: range | None) -> list[Array] | None:

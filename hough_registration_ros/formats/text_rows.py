@@ -24,7 +24,7 @@ _COMMENT = re.compile(r'\s*"?(//|%|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]))')
 _FILLERS = ' \t\xa0,;|"'
 _HEADER_LINE = re.compile(rb"([^\r\n]*)(\r{0,2}\n|\r|\Z)")
 _LONGEST_HEADER = 1 << 20  # Bytes. Stops the search in a large file of some other kind.
-_BLOCK = 1 << 18  # Characters. Few enough to stay in the processor's cache.
+_BLOCK = 1 << 17  # Characters. Few enough to stay in the processor's cache.
 
 
 class Block(NamedTuple):

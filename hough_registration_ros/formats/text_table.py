@@ -1,5 +1,6 @@
 """Points as a table of text, such as .xyz, .csv and .pts."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,7 @@ _IMPLIED = {
     (".pts", 4): ("intensity",),
     (".pts", 7): ("intensity", *COLOURS),
 }
+_BARE_COUNT = re.compile(r"\s*([0-9]{1,19})\s*")  # Under an index, `7,,,` is a point of NaN.
 _BATCH = 1 << 14  # Rows to write at a time.
 
 
@@ -33,7 +35,7 @@ def read_table(file: Path, wanted: Wanted) -> CloudFile:
     if wanted.attributes:
         layout = replace(layout, others=[index for index in range(layout.width) if index not in layout.axes])
     with open_lines(file, table.after) as lines:
-        points, others = parse_rows(_counted(lines), layout)
+        points, others = parse_rows(_counted(lines, COUNT if 0 in layout.axes else _BARE_COUNT), layout)
     if not wanted.columns:
         refuse_if_degrees(points, LIKELY)
         if not table.named and fields[3:] not in (NORMALS, COLOURS):
@@ -62,15 +64,15 @@ def _write(file: Path, points: Points, attributes: Attributes, separator: str, l
             stream.writelines(separator.join(row) + "\n" for row in zip(*cells, strict=True))
 
 
-def _counted(lines: Lines) -> Iterator[Block]:
+def _counted(lines: Lines, count_line: re.Pattern[str]) -> Iterator[Block]:
     """The rows, without the lines that say how many points each scan has."""
-    while (first := lines.peek(1)) and (announced := COUNT.fullmatch(first[0][1])):
+    while (first := lines.peek(1)) and (announced := count_line.fullmatch(first[0][1])):
         number, count, found = first[0][0], int(announced[1]), 0
         lines.skip(1)
         for block in lines.take(count):
             found += len(block.texts)
             yield block
-        if (more := any(not COUNT.fullmatch(text) for _, text in lines.peek(1))) or found < count:
+        if (more := any(not count_line.fullmatch(text) for _, text in lines.peek(1))) or found < count:
             raise ValueError(
                 f"it is truncated, or its count is wrong: line {number} announces {count} points, "
                 f"but {found + (lines.skip() if more else 0)} follow"

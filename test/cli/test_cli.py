@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+from helpers.cloud_samples import lines, mesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -90,7 +91,10 @@ def test_pair_writes_json_the_aligned_cloud_and_a_report(run, room, tmp_path):
 @pytest.mark.slow
 def test_a_rejected_pose_is_never_offered_for_use(run, tmp_path):
     paths, _ = save_pair(tmp_path, corridor())
-    status, out, err = run("pair", *paths, "--aligned", tmp_path / "aligned.ply")
+    status, out, err = run(
+        "pair", *paths, "--aligned", tmp_path / "aligned.ply", "--matrix", tmp_path / "pose.txt"
+    )
+    assert not (tmp_path / "pose.txt").exists()
     assert status == 1 and out.startswith("Rejected") and "NOT ACCEPTED" in out
     assert "static_transform_publisher" not in out
     assert "not written" in err and not (tmp_path / "aligned.ply").exists()
@@ -121,6 +125,11 @@ def test_settings_and_the_prior_reach_the_search(run, room, tmp_path):
         ("--levels 99", "at most 8"),
         ("--voxel-size nan", "finite"),
         ("--prior 0 0 0 0 0 inf", "finite"),
+        ("--prior kept.ply", "as a matrix: line 1 has 'mine'"),
+        ("--prior=absent.txt", "absent.txt: No such file"),
+        ("--prior kept.ply --matrix kept.ply --force", "an input too"),
+        ("--matrix kept.ply", "--force"),
+        ("--columns 2 3 4", "neither cloud is one"),
         ("--source-frame target", "must differ"),
         ("--config absent.yaml", "absent.yaml"),
     ],
@@ -133,6 +142,53 @@ def test_a_mistake_is_named_in_one_line_before_any_cloud_is_read(run, tmp_path, 
     status, out, err = run("pair", "absent.ply", target, *words.split())
     assert (status, out, err.count("\n")) == (2, "", 1) and cause in err
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine", "mine"]
+
+
+@pytest.mark.slow
+def test_a_matrix_is_written_and_serves_as_a_prior(run, room, tmp_path):
+    matrix = tmp_path / "pose.txt"
+    answer = strict_json(run("pair", *room[0], "--json", "--matrix", matrix)[1])
+    assert np.loadtxt(matrix).tolist() == answer["pose"]["matrix"] and len(matrix.read_text().split()) == 16
+    assert run("pair", "--prior", matrix, *room[0])[0] == 0
+    assert run("pair", "--prior", 1.2, 0.1, "-1e-3", "-.5E+0", 0, 110, *room[0])[0] == 0
+    np.savetxt(matrix, np.eye(4))
+    assert run("pair", *room[0], "--prior", matrix)[0] == 1
+
+
+def test_chosen_columns_are_registered_and_the_rest_is_kept(run, room, tmp_path):
+    source, table, aligned = np.load(room[0][0])[:-2], tmp_path / "survey.txt", tmp_path / "aligned.csv"
+    table.write_text(lines([1000 + row, y, x, z, "kerb"] for row, (x, y, z) in enumerate(source.tolist())))
+    status, _, err = run("pair", table, room[0][1])
+    assert status == 2 and "--columns" in err
+    status, _, err = run("pair", table, room[0][1], "--columns", 3, 2, 4, "--aligned", aligned)
+    assert status == 0 and "lacks column_5: only numbers" in err
+    written = np.loadtxt(aligned, delimiter=",", skiprows=1)
+    np.testing.assert_allclose(written[:, :3], transform_points(room[1], source), atol=0.03)
+    assert written[:, 3].tolist() == list(range(1000, 1000 + len(source)))
+    assert strict_json(run("info", table, "--columns", 3, 2, 4, "--json")[1])["min"] == source.min(0).tolist()
+
+
+@pytest.mark.parametrize("name", ["binary.stl", "ascii.ply"])
+@pytest.mark.slow
+def test_a_scan_registers_against_a_part_of_twelve_triangles(run, tmp_path, name):
+    # A box whose corners are sheared and drawn together, so that its sides stay flat and no two are alike.
+    box = np.mgrid[:2, :2, :2].reshape(3, -1).T
+    corners = box @ [[0.4, 0, 0], [0.05, 0.25, 0], [0.02, 0.04, 0.2]] / (1 + box @ [[0.5], [0.2], [0.35]]) + 1
+    sides = [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)]
+    triangles = np.array([triangle for a, b, c, d in sides for triangle in ((a, b, c), (a, c, d))])
+    (tmp_path / name).write_bytes(mesh(name, corners, triangles.tolist()))
+    random, part_from_scan = (
+        np.random.default_rng(0),
+        rigid(matrix_from_euler([0.4, -0.7, 2.0]), [1.6, 1.5, 1.7]),
+    )
+    seen = corners[triangles[random.choice([2, 3, 6, 7, 10, 11], 6000)]]
+    points = np.einsum("ij,ijk->ik", random.dirichlet([1, 1, 1], 6000), seen) + random.normal(
+        0, 3e-4, (6000, 3)
+    )
+    np.save(tmp_path / "scan.npy", scan := transform_points(invert(part_from_scan), points))
+    status, out, _ = run("pair", tmp_path / "scan.npy", tmp_path / name, "--json")
+    assert status == 0, out
+    np.testing.assert_allclose(transform_points(strict_json(out)["pose"]["matrix"], scan), points, atol=1e-3)
 
 
 def test_a_missing_extra_is_named(run, monkeypatch, tmp_path):

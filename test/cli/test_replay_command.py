@@ -8,11 +8,12 @@ import time
 
 import numpy as np
 import pytest
-from helpers.bag_samples import write_ros1
+from helpers.bag_samples import write_livox, write_ros1
 
 from hough_registration_ros.cli.main import main
 from hough_registration_ros.formats.bag_messages import clock_message, cloud_message, transform_message
 from hough_registration_ros.formats.bag_writer import write_bag
+from hough_registration_ros.formats.pointcloud2 import decode_xyz
 
 pytestmark = pytest.mark.ros
 
@@ -52,6 +53,14 @@ def listen(context, words, enough, stop):
             node.destroy_node()
     assert player.returncode == 0 and "Traceback" not in err and enough(*heard), err
     return (*heard, json.loads(out))
+
+
+@pytest.mark.slow
+def test_livox_messages_are_published_as_clouds(ros_context, tmp_path):
+    sweeps = [(100 * SECOND, 100 * SECOND, "livox_frame", [[1.5, 2.0, 3.0]], [0])]
+    bag = write_livox(tmp_path / "old.bag", "livox_ros_driver", sweeps, ros1=True, topic="/replayed")
+    (cloud, *_), *_ = listen(ros_context, [bag, "--loop"], lambda clouds, *_: clouds, signal.SIGINT)
+    assert (cloud.header.frame_id, decode_xyz(cloud).tolist()) == ("livox_frame", [[1.5, 2.0, 3.0]])
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
@@ -49,6 +50,13 @@ addEventListener("load", async () => {
   const gl = scene.glplot.gl, pixels = new Uint8Array(4 * canvas.width * canvas.height);
   gl.readPixels(0, 0, canvas.width, canvas.height, gl.RGBA, gl.UNSIGNED_BYTE, pixels);
   const coloured = pixels.filter((red, at) => at % 4 == 0 && Math.abs(red - pixels[at + 2]) > 60).length;
+  const views = ["fit", "rivals"].map((id) => {
+    const drawing = document.querySelector(`#${id} .gl-canvas-context`);
+    const copy = new OffscreenCanvas(drawing.width, drawing.height).getContext("2d");
+    copy.drawImage(drawing, 0, 0);
+    const {data} = copy.getImageData(0, 0, drawing.width, drawing.height);
+    return data.filter((red, at) => at % 4 == 0 && data[at + 2] - red > 60).length;
+  });
   const eyes = [eye()];
   await send(MouseEvent, "mousemove", 99);
   await send(MouseEvent, "mousedown", 99, {buttons: 1});
@@ -58,7 +66,7 @@ addEventListener("load", async () => {
   await send(WheelEvent, "wheel", 150, {deltaY: -200});
   eyes.push(eye());
   document.body.dataset.seen = JSON.stringify({
-    faults, eyes, coloured,
+    faults, eyes, coloured, views,
     plots: [...document.querySelectorAll(".js-plotly-plot")].map((plot) => plot.id),
     names: [...document.querySelectorAll("dd")].map((name) => name.textContent),
     planted: document.querySelectorAll(".planted").length,
@@ -91,6 +99,34 @@ def test_the_plots_hold_the_results_numbers(tmp_path):
     assert (along_x["y"], rejected["x"]) == ([0.5], [1.5])
     with pytest.raises(ValueError, match="exists"):
         written(tmp_path, result_of())
+
+
+def test_the_views_colour_each_point_by_its_distance(tmp_path):
+    grid = np.mgrid[1:9, 1:6, 1:3].reshape(3, -1).T.astype(float)
+    lifted = grid + np.outer(np.where(grid[:, 0] > 6, 0.5, 0.02 * grid[:, 0]), [0, 0, 1])
+    page, plots = written(tmp_path, result_of(), transform_points(invert(POSE), lifted), grid)
+    other, near, far, _, near_from_side, _ = plots["fit"]["data"]
+    assert (len(other["x"]), set(far["x"]), len(far["x"])) == (
+        80,
+        {7, 8},
+        20,
+    ) and "75% of the coloured" in page
+    np.testing.assert_allclose(near["marker"]["color"], 0.02 * np.array(near["x"]), atol=1e-4)
+    assert set(near["y"]) == {1, 2, 3, 4, 5} and max(near_from_side["y"]) == 2.12 and "rivals" not in plots
+
+
+@pytest.mark.parametrize("source_is_the_map", [False, True])
+def test_each_rival_is_drawn_at_its_own_pose(tmp_path, source_is_the_map):
+    rivals = tuple(rigid(np.eye(3), [shift, 0, 0]) @ POSE for shift in (20.0, 40.0))
+    source = np.vstack([transform_points(invert(pose), TARGET) for pose in (POSE, *rivals)])
+    target = np.vstack([transform_points(pose, SOURCE) for pose in (POSE, *rivals)])
+    clouds = (source, TARGET) if source_is_the_map else (SOURCE, target)
+    page, plots = written(tmp_path, replace(result_of(Status.AMBIGUOUS), rivals=rivals), *clouds)
+    for row, shift in enumerate((0.0, 0.0) if source_is_the_map else (20.0, 40.0)):
+        other, near, far = plots["rivals"]["data"][6 * row : 6 * row + 3]
+        assert far["x"] == [] and np.mean(near["x"]) == pytest.approx(shift + TARGET[:, 0].mean(), abs=0.01)
+        np.testing.assert_allclose(sorted(other["x"]), sorted(near["x"]), atol=2e-3)
+    assert "--prior 44.0000 -2.0000 0.5000 10.000000 60.000000 120.000000" in page
 
 
 def test_survey_coordinates_are_drawn_near_the_origin(tmp_path):
@@ -126,7 +162,8 @@ def test_the_page_draws_turns_and_zooms_offline_and_names_stay_text(tmp_path):
     assert BROWSER, "HOUGH_REQUIRE_BROWSER=1, but no Chromium is on the PATH"
     names = ['</title></script><script>faults.push("ran")</script>', '<b class="planted">&amp; é\udcff<!--']
     history = [Moment(0.0, POSE, True), Moment(1.0, POSE, False)]
-    page, plots = written(tmp_path, result_of(reason=names[1]), names=names, history=history)
+    result = replace(result_of(reason=names[1]), rivals=(POSE,))
+    page, plots = written(tmp_path, result, names=names, history=history)
     (tmp_path / "probed.html").write_text(page.replace("<title>", PROBE + "<title>", 1), "utf-8")
     flags = [
         "--headless",
@@ -151,7 +188,7 @@ def test_the_page_draws_turns_and_zooms_offline_and_names_stay_text(tmp_path):
     seen = json.loads(html.unescape(found[1]))
     assert (seen["faults"], seen["fetched"], seen["planted"]) == ([], [], 0)
     assert seen["names"] == [names[0], names[1].replace("\udcff", "\\udcff")]
-    assert set(seen["plots"]) == set(plots) and seen["coloured"] > 100
+    assert set(seen["plots"]) == set(plots) and min(seen["coloured"], *seen["views"]) > 100
     start, turned, zoomed = np.array(seen["eyes"])
     assert np.linalg.norm(turned - start) > 0.05
     assert np.linalg.norm(zoomed) < 0.98 * np.linalg.norm(turned)

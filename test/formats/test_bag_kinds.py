@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import struct
 from contextlib import closing
 from itertools import islice
 
@@ -133,6 +134,19 @@ def test_random_damage_is_read_or_refused_but_never_a_crash(tmp_path, kind):
         except BagError:
             refused += 1
     assert refused > 0
+
+
+@pytest.mark.parametrize("left_out", [{3, 4, 11}, {3, 4}, {4}, {3}, {11}])
+def test_an_mcap_summary_may_lack_schemas_channels_or_statistics(tmp_path, left_out):
+    file = only_file(write_rosbag2(tmp_path / "bag", MESSAGES, "MCAP", "STORAGE"))
+    whole = file.read_bytes()
+    (at,) = (start,) = struct.unpack("<Q", whole[-28:-20])
+    kept = whole[:start]
+    while (opcode := whole[at]) not in (2, 14):  # The footer, and the offsets that lead up to it.
+        end = at + 9 + struct.unpack_from("<Q", whole, at + 1)[0]
+        kept, at = kept + whole[at:end] * (opcode not in left_out), end
+    file.write_bytes(kept + struct.pack("<BQQQI", 2, 20, start, 0, 0) + whole[-8:])
+    assert list(read_raw(file)) == MESSAGES
 
 
 def test_a_flipped_bit_in_a_chunk_is_noticed(tmp_path):

@@ -26,6 +26,12 @@ def test_the_first_three_columns_come_back_exactly(file, table, column_major):
     assert points.dtype == (np.float32 if table.itemsize == 4 else np.float64)
 
 
+@pytest.mark.parametrize("shape", [(16, 64, 3), (4, 5, 6), (1, 40, 9)])
+def test_an_organised_cloud_is_read_row_by_row(file, shape):
+    np.save(file, grid := np.random.default_rng(0).random(shape))
+    np.testing.assert_array_equal(read_cloud(file), grid[..., :3].reshape(-1, 3))
+
+
 @given(share=st.floats(0.0, 0.999))
 def test_a_file_cut_anywhere_is_refused(file, share):
     np.save(file, np.ones((10, 3)))
@@ -41,6 +47,9 @@ def test_a_file_cut_anywhere_is_refused(file, share):
         (np.ones((9, 2)), r"shape is \(9, 2\)"),
         (np.ones(9), r"shape is \(9,\)"),
         (np.ones((3, 900)), "transposed"),
+        (np.ones((3, 16, 64)), "transposed"),
+        (np.ones((2, 3, 64)), "transposed"),
+        (np.ones((2, 2, 2, 3)), r"not \(N, 3\) or \(H, W, 3\)"),
         (np.full((9, 3), "1"), "not real numbers"),
         (np.full((9, 3), None), "no NumPy array of numbers"),
     ],

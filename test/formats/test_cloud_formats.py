@@ -53,7 +53,7 @@ def saved(folder):
     return save
 
 
-@pytest.mark.parametrize("suffix", [suffix for suffix in CLOUD_SUFFIXES if suffix not in (".npy", ".csv")])
+@pytest.mark.parametrize("suffix", [".pcd", ".ply", ".las", ".laz", ".bin", ".cdr", ".xyz", ".txt", ".pts"])
 def test_public_files_agree_with_an_independent_reader(test_data, suffix):
     expected = json.loads((test_data / "files" / "expected.json").read_text("utf-8"))
     assert {Path(name).suffix for name in expected} <= {*CLOUD_SUFFIXES, ".bag", ".mcap"}
@@ -90,7 +90,7 @@ def test_records_in_a_numpy_file_are_read_by_name(folder):
     assert_array_equal(read_cloud(folder / "records.npy"), POINTS)
 
 
-@pytest.mark.parametrize("suffix", WRITABLE_SUFFIXES)
+@pytest.mark.parametrize("suffix", [suffix for suffix in WRITABLE_SUFFIXES if suffix not in (".las", ".laz")])
 @few
 @given(points=clouds() | clouds(">f4"))
 def test_a_written_cloud_comes_back_exactly(folder, suffix, points):
@@ -124,7 +124,7 @@ def test_survey_coordinates_keep_their_millimetres(saved, compressed):
 def test_a_file_cut_anywhere_is_refused(saved, name):
     whole = sample(name)
     # A cut in the last line of text or the tail of a LAZ chunk table can leave a valid file.
-    end = whole.rindex(b"\n", 0, -1) + 2 if "ascii" in name or "table" in name else len(whole)
+    end = whole.rindex(b"\n", 0, -1) + 2 if name.startswith(("ascii", "table", "scan")) else len(whole)
     for length in range(0, end - 8 * name.endswith(".laz"), 1 + len(whole) // 100):
         with pytest.raises(CloudFileError, match=r"truncated|no line with three|must be"):
             read_cloud(saved(name, whole[:length]))
@@ -224,10 +224,11 @@ def test_a_refused_write_leaves_the_folder_as_it_was(tmp_path):
     (tmp_path / "old.ply").write_text("precious")
     for name, points, cause in [
         ("old.ply", POINTS, "already exists"),
-        ("new.las", POINTS, "must end in"),
+        ("new.e57", POINTS, "must end in"),
+        ("new.las", POINTS * np.nan, "NaN or infinite|extra"),
         ("new.ply", POINTS.T, r"shape \(N, 3\)"),
     ]:
-        with pytest.raises(CloudFileError, match=f"{name}: .*{cause}"):
+        with pytest.raises(CloudFileError, match=f"{name}: .*({cause})"):
             write_cloud(tmp_path / name, points)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]
 

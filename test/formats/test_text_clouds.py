@@ -72,7 +72,7 @@ def test_tables_as_tools_export_them(file, text):
         ("x;y;z\n1.234,5;2;3\n", "thousands separator, not '1.234,5'"),
         ("1,5;2;3\n1.234;2;3\n", "line 1 has a comma.*line 2 has a point"),
         ("1,234\t2\t3\n", "could mark decimals or thousands"),
-        ("lat,lon,alt\n1,2,3\n", "does not name x, y and z"),
+        ("a,b,c\n1,2,3\n", "does not name x, y and z"),
         ("x,y,z,X\n1,2,3,4\n", "2 fields named x"),
         (lines([number, 0.5, 2, 3] for number in range(9)), "row numbers"),
         ("3\n1 2 3\n4 5 6\n", "announces 3 points, but 2 follow"),

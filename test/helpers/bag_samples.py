@@ -5,6 +5,7 @@ import zlib
 from pathlib import Path
 
 import lz4.frame
+import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
@@ -39,6 +40,28 @@ def write_ros1(file, messages, compression=None):
         for message in messages:
             writer.write(connections[message.topic], message.time_ns, as_ros1(message))
     return file
+
+
+def write_livox(path, package, sweeps, ros1=False, storage="SQLITE3", topic="/livox/lidar"):
+    """From rows of a stamp, a timebase, a frame, points and their offsets. rosbags packs them."""
+    store, kind = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE), f"{package}/msg/Custom"
+    point = "uint32 offset_time\nfloat32 x\nfloat32 y\nfloat32 z\nuint8 reflectivity\nuint8 tag\nuint8 line"
+    sweep = "std_msgs/Header header\nuint64 timebase\nuint32 point_num\nuint8 lidar_id\n"
+    sweep += "uint8[3] rsvd\nCustomPoint[] points"
+    store.register(get_types_from_msg(point, f"{kind}Point") | get_types_from_msg(sweep, f"{kind}Msg"))
+    types, pack = store.types, store.serialize_ros1 if ros1 else store.serialize_cdr
+    plugin = rosbag2.StoragePlugin[storage]
+    with rosbag1.Writer(path) if ros1 else rosbag2.Writer(path, version=9, storage_plugin=plugin) as writer:
+        connection = writer.add_connection(topic, f"{kind}Msg", typestore=store)
+        for stamp_ns, timebase, frame, points, offsets in sweeps:
+            stamp = types["builtin_interfaces/msg/Time"](*divmod(stamp_ns, 10**9))
+            header = types["std_msgs/msg/Header"](*[7] * ros1, stamp, frame)
+            rows = [
+                types[f"{kind}Point"](int(o), *p, 200, 16, 3) for o, p in zip(offsets, points, strict=True)
+            ]
+            message = types[f"{kind}Msg"](header, timebase, len(rows), 1, np.zeros(3, np.uint8), rows)
+            writer.write(connection, stamp_ns, pack(message, f"{kind}Msg"))
+    return path
 
 
 def write_plain_mcap(file, messages, per_chunk=2, compression="", profile="ros1"):

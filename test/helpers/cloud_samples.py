@@ -59,6 +59,40 @@ def las(compressed, points=POINTS, version="1.2"):
     return stream.getvalue()
 
 
+def ptx(scans):
+    """From pairs of a pose and rows, each as a grid of one column."""
+    return "".join(
+        f"1\n{len(rows)}\n" + lines([pose[:3, 3], *pose.T[:3, :3], *pose.T]) + lines(rows)
+        for pose, rows in scans
+    ).encode()
+
+
+def mesh(kind, vertices, faces):
+    """`kind` is a file's name, such as ascii.stl. STL takes only triangles."""
+    vertices = np.asarray(vertices, float)
+    if kind == "binary.stl":
+        facets = (struct.pack("<12x9f2x", *vertices[list(face)].flat) for face in faces)
+        return (
+            b"solid, as some programs start it".ljust(80) + struct.pack("<I", len(faces)) + b"".join(facets)
+        )
+    if kind == "ascii.stl":
+        loops = (lines(["vertex", *vertices[corner]] for corner in face) for face in faces)
+        facets = "".join(f"facet normal 0 0 0\nouter loop\n{loop}endloop\nendfacet\n" for loop in loops)
+        return f"solid part 7\n{facets}endsolid part 7\n".encode()
+    if kind.endswith(".obj"):
+        rows = [["mtllib absent.mtl"], *(["v", *vertex] for vertex in vertices), ["vn 0 0 1"], ["# faces"]]
+        return lines([*rows, *(["f", *(f"{corner + 1}//1" for corner in face)] for face in faces)]).encode()
+    if kind.endswith(".off"):
+        rows = [
+            ["OFF"],
+            [len(vertices), len(faces), 0],
+            *vertices,
+            *([len(face), *face, 255, 0, 0] for face in faces),
+        ]
+        return lines(rows).encode()
+    return ply(kind.removesuffix(".ply"), vertices, faces)
+
+
 SAMPLES = {
     "ascii.pcd": lambda: pcd("ascii"),
     "binary.pcd": lambda: pcd("binary"),
@@ -74,5 +108,6 @@ SAMPLES = {
     "nuscenes.pcd.bin": lambda: np.pad(POINTS, [(0, 0), (0, 2)]).astype("<f4").tobytes(),
     "table.csv": lambda: ("x,y,z\n" + lines(POINTS.tolist(), ",")).encode(),
     "table.xyz": lambda: lines(POINTS.tolist()).encode(),
+    "scan.ptx": lambda: ptx([(np.eye(4), np.pad(POINTS, [(0, 0), (0, 1)]))]),
     "table.pts": lambda: (f"{len(POINTS)}\n" + lines(POINTS.tolist())).encode(),
 }

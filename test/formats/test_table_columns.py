@@ -1,0 +1,239 @@
+"""Which columns of a table are x, y and z: as programs name them, as the user says, or a refusal."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from helpers.cloud_samples import lines
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from hough_registration_ros.formats import text_rows
+from hough_registration_ros.formats.cloud_files import (
+    CloudFileError,
+    read_cloud,
+    read_cloud_file,
+    write_cloud,
+)
+
+POINTS = np.random.default_rng(0).uniform(-9.0, 9.0, (12, 3)).round(3)
+OUSTER = "# frame num: 0\n# TIMESTAMP (ns), ROW, MEASUREMENT_ID, REFLECTIVITY (%), X1 (m), Y1 (m), Z1 (m)"
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tables")
+
+    def save(header, row, points=POINTS, name="cloud.txt"):
+        """In `row`, n counts from 0, gap counts with gaps, t is a time, and note is a description or none."""
+        rows = (
+            row.format(
+                x=x, y=y, z=z, n=n, gap=1001 + n + n // 5, t=n / 8, note=["", "oak", "top of kerb 2"][n % 3]
+            )
+            for n, (x, y, z) in enumerate(points.tolist())
+        )
+        (folder / name).write_text("\n".join([header, *rows, ""]), "utf-8")
+        return folder / name
+
+    return save
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (",0,1,2", "{n},{x},{y},{z}"),
+        ("0,1,2", "{x},{y},{z}"),
+        ("0 1 2 3", "{x} {y} {z} {n}"),
+        ("\t0\t1\t2\tlabel", "{gap}\t{x}\t{y}\t{z}\t{note}"),
+        (",Unnamed: 0,0,1,2", "{n},{gap},{x},{y},{z}"),
+        (" 0 1 2", "{n} {x} {y} {z}"),
+        (" x y z", "{n} {x} {y} {z}"),
+        (",x,y,z", "{gap},{x},{y},{z}"),
+        ('"","V1","V2","V3"', '"{n}",{x},{y},{z}'),
+        ('"x" "y" "z"', '"{n}" {x} {y} {z}'),
+        ("column_0,column_1,column_2", "{x},{y},{z}"),
+        (OUSTER, "991587364520,{n},0,85,{x},{y},{z}"),
+        (OUSTER + ", RANGE2 (mm), X2 (m), Y2 (m), Z2 (m)", "991587364520,{n},0,85,{x},{y},{z},0,0,0,0"),
+        ('"intensity","Points_m_XYZ:0","Points_m_XYZ:1","Points_m_XYZ:2"', "{n},{x},{y},{z}"),
+        ("Point ID,Points_0,Points_1,Points_2,Points_Magnitude", "{n},{x},{y},{z},1.5"),
+        ("//X Y Z Scalar field\n12", "{x} {y} {z} {t}"),
+        ("//X;Y;Z;Rf;Gf;Bf", "{x};{y};{z};0.1;0.2;0.3"),
+        ("# time x y z", "{t} {x} {y} {z}"),
+        ("P,N,E,Z,D", "{gap},{y},{x},{z},{note}"),
+        ("Point East North Elev Code", "P{n} {x} {y} {z} {note}"),
+        ("Name;Easting [m];Northing [m];Altitude [m];Lat;Lon", "P{n};{x};{y};{z};46.5;9.8"),
+        ("# exported by my tool", "{x} {y} {z} {n}"),
+        ("# origin lat 46.5 lon 9.8", "{x} {y} {z}"),
+        ("", "{x} {y} {z} {note}"),
+        ("", "{x},{y},{z},{note}"),
+    ],
+)
+def test_tables_as_programs_write_them(table, header, row):
+    assert_array_equal(read_cloud(table(header, row)), POINTS)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "cause", "columns"),
+    [
+        ("", "{gap},{x},{y},{z}", "point numbers.*header", (2, 3, 4)),
+        ("", "{gap} {y} {x} {z} {note}", "point numbers", (3, 2, 4)),
+        ("", "7 {x} {y} {z}", "point numbers", (2, 3, 4)),
+        ("", "991587364520,{n},5,{x},{y},{z}", "times", (4, 5, 6)),
+        ("", "{t} {x} {y} {z} 0 0 0 1", "times", (2, 3, 4)),
+        ("", "P{n},{x},{y},{z}", "names of points, such as 'P0'", (2, 3, 4)),
+        (",0,1,2,3", "{n},{gap},{x},{y},{z}", "point numbers", (3, 4, 5)),
+        ("Nr;Rechts;Hoch;H\xf6he", "{gap};{x};{y};{z}", "does not name x, y", ("rechts", "Hoch", "H\xf6he")),
+        ("# range azimuth elevation", "{x} {y} {z}", "does not name x, y", (1, 2, 3)),
+        ("a (m),b (m),c (m)", "{z},{y},{x}", "does not name x, y", ("c (m)", "b", "a")),
+        ("x1,y1,z1,x2,y2,z2", "0,0,0,{x},{y},{z}", "two points", ("x2", "y2", "z2")),
+        ("east,north,height,elevation", "{x},{y},1,{z}", "2 fields named z", (1, 2, 4)),
+        ("Point ID X Y Z", "{gap} {x} {y} {z}", "4 values, not 5", (2, 3, 4)),
+        ("x (m),y (m),z (mm)", "{x},{y},{z}", "different units", (1, 2, 3)),
+    ],
+)
+def test_a_table_that_could_mean_two_things_is_refused_until_the_user_says(
+    table, header, row, cause, columns
+):
+    with pytest.raises(CloudFileError, match=cause):
+        read_cloud(table(header, row))
+    assert_array_equal(read_cloud_file(table(header, row), columns=columns).points, POINTS)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ((0, 1, 2), "numbers from 1"),
+        ("xxy", "different"),
+        ((2, 3, 9), "4 columns"),
+        ("xyw", "no header with"),
+        ("xy", "three"),
+    ],
+)
+def test_columns_that_are_not_there_are_refused(table, columns, cause):
+    with pytest.raises(CloudFileError, match=cause):
+        read_cloud_file(table("n,x,y,z", "{n},{x},{y},{z}"), columns=columns)
+
+
+def test_what_only_looks_like_a_numbered_table_is_read(table):
+    by_x, millimetres = POINTS[POINTS[:, 0].argsort()], (1000 * POINTS).round()
+    assert_array_equal(read_cloud(table("", "{x} {y} {z} 0.25", by_x)), by_x)
+    assert_array_equal(read_cloud(table("", "{x} {y} {z} 0.36 0.48 0.8", millimetres)), millimetres)
+    assert read_cloud(table("0 1 2", "{n} 4 5")).tolist()[:2] == [[0, 1, 2], [0, 4, 5]]
+    with pytest.raises(CloudFileError, match="a point or a header"):
+        read_cloud(table("0,1,2", "{n},4,5"))
+
+
+def test_the_empty_cells_of_pandas_are_a_point_of_nan(table):
+    assert_array_equal(read_cloud(table(",0,1,2\n0,,,", "{gap},{x},{y},{z}")), [[np.nan] * 3, *POINTS])
+
+
+@settings(max_examples=40)
+@given(
+    place=st.tuples(st.floats(1, 80) | st.floats(-80, -1), st.floats(-179, 179)),
+    metres=st.sampled_from([(5, 1), (100, 0), (100, 3), (5000, 200)]),
+    layout=st.sampled_from(
+        [("", "{x} {y} {z}"), ("", "{y},{x},{z},{n}"), ("X,Y,Z", "{y},{x},{z}"), ("", "{gap},{x},{y},{z}")]
+    ),
+)
+def test_degrees_are_refused_wherever_the_site_is(table, place, metres, layout):
+    width, height = metres
+    site = POINTS / 18 * (width / 111e3, width / 111e3, height) + (*place, 400.0)
+    with pytest.raises(CloudFileError, match=r"latitude.*project them"):
+        read_cloud(table(*layout, site))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("lat lon alt", "{x} {y} {z}"),
+        ("# Longitude (deg), Latitude (deg), Z", "{x},{y},{z}"),
+        ("id;gps_lat;gps_lng;h\n;deg;deg;m", "{n};{x};{y};{z}"),
+        ("X (deg),Y (deg),Z (m)", "{x},{y},{z}"),
+        ("Latitude,Longitude,Height", "46d30'N,9d48'E,{z}"),
+    ],
+)
+def test_a_header_of_degrees_is_refused_whatever_the_values(table, header, row):
+    with pytest.raises(CloudFileError, match=r"latitude.*project them"):
+        read_cloud(table(header, row))
+
+
+def test_degrees_are_refused_in_any_format_and_a_mast_is_not(table, tmp_path):
+    write_cloud(tmp_path / "site.ply", site := POINTS * (1e-5, 1e-5, 1.0) + (46.5, 9.8, 400.0))
+    with pytest.raises(CloudFileError, match="latitude"):
+        read_cloud(tmp_path / "site.ply")
+    with pytest.raises(CloudFileError, match="latitude"):
+        read_cloud_file(table("", "{x} {y} {z}", site), columns=(2, 1, 3))
+    for shape, place in [((0.005, 0.005, 1), 0.0), ((0.03, 0.03, 1), 20.0), ((1e-4, 1e-4, 1e-4), 5.0)]:
+        assert_array_equal(
+            read_cloud(table("", "{x} {y} {z}", POINTS * shape + place)), POINTS * shape + place
+        )
+    wire = POINTS * (0.005, 0.005, 1) + 20.0
+    assert_array_equal(read_cloud_file(table("", "{x} {y} {z}", wire), columns=(1, 2, 3)).points, wire)
+
+
+@pytest.mark.parametrize(
+    ("name", "rest", "fields"),
+    [
+        ("a.asc", "9", "column_4"),
+        ("a.tsv", "9", "column_4"),
+        ("a.xyzn", "0 0 1", "nx ny nz"),
+        ("a.xyzrgb", "0 0 1", "red green blue"),
+    ],
+)
+def test_an_extension_may_say_what_the_other_columns_are(table, name, rest, fields):
+    cloud = read_cloud_file(table("", "{x} {y} {z} " + rest, name=name))
+    assert cloud.fields == ("x", "y", "z", *fields.split())
+    assert_array_equal(cloud.points, POINTS)
+
+
+@settings(max_examples=40)
+@given(
+    block=st.integers(1, 200),
+    newline=st.sampled_from(["\n", "\r\n", "\r"]),
+    dialect=st.sampled_from([(",", "."), (" ", "."), (";", ","), ("\t", ",")]),
+    gaps=st.dictionaries(st.integers(1, 11), st.sampled_from(["", " ", "# 1 2 3 4", ",,"]), max_size=3),
+    damaged=st.integers(1, 11),
+)
+def test_points_and_line_numbers_do_not_depend_on_where_blocks_end(
+    table, block, newline, dialect, gaps, damaged
+):
+    (separator, mark), points, file = dialect, POINTS / 4, table("", "")
+    rows = (
+        lines(["a", *point] for point in points.tolist())
+        .replace(".", mark)
+        .replace(" ", separator)
+        .split("\n")
+    )
+    texts = [
+        separator.join("lxyz"),
+        *(text for n, row in enumerate(rows) for text in [gaps.get(n), row] if text is not None),
+    ]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text_rows, "_BLOCK", block)
+        file.write_bytes(newline.join(texts).encode())
+        assert_array_equal(read_cloud(file), points)
+        texts[number := texts.index(rows[damaged])] += separator + "5"
+        file.write_bytes(newline.join(texts).encode())
+        with pytest.raises(CloudFileError, match=f"line {number + 1} has 5 values"):
+            read_cloud(file)
+
+
+@pytest.mark.parametrize(("first", "last"), [("1,5", "1.234"), ("1.5", "1,234")])
+def test_a_second_decimal_mark_is_noticed_far_down(table, first, last):
+    file = table("", "")
+    file.write_text(f"{first};2;3\n" * 40_000 + f"{last};2;3\n")
+    with pytest.raises(CloudFileError, match=r"line 40001 .*one decimal mark"):
+        read_cloud(file)
+
+
+def test_a_large_table_with_words_is_never_held_whole(table):
+    file = table("", "")
+    file.write_text(lines([*point, "traffic sign"] for point in POINTS) * 10_000)
+    tracemalloc.start()
+    try:
+        points, peak = read_cloud(file), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert_array_equal(points, np.tile(POINTS, (10_000, 1)))
+    assert peak < 3 * points.nbytes
