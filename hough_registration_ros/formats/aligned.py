@@ -15,8 +15,8 @@ from .pointcloud2 import is_measured
 _HARMLESS = 1e-4
 # Or this share of the cloud's width, which holds for any cloud round the origin, whatever its unit.
 _HARMLESS_SHARE = 2e-7
-# A second echo's position, or a copy of the first. It would stay in the old frame.
-_OTHER_POSITION = re.compile(r"[xyz]_?[12]|points\w*_[012]|easting|northing", re.IGNORECASE)
+# A second echo's position or normal, or a copy of the first. It would stay in the old frame.
+_OTHER_POSITION = re.compile(r"[xyz]_?[12]|normals2_[xyz]|points\w*_[012]|easting|northing", re.IGNORECASE)
 
 
 def write_aligned(

@@ -17,9 +17,17 @@ _SPELLINGS: dict[Sequence[str], list[tuple[str, Sequence[str]]]] = {
         ("normal_{}", "xyz"),
         ("normal{}", "xyz"),
         ("normals_{}", "012"),
+        ("normals_{}", "xyz"),
         ("{}_normal", "xyz"),
     ],
-    COLOURS: [("{}", COLOURS), ("{}", "rgb"), ("{}f", "rgb"), ("diffuse_{}", COLOURS), ("color{}", COLOURS)],
+    COLOURS: [
+        ("{}", COLOURS),
+        ("{}", "rgb"),
+        ("{}f", "rgb"),
+        ("rgb_{}", "rgb"),
+        ("diffuse_{}", COLOURS),
+        ("color{}", COLOURS),
+    ],
 }
 _SAMPLE = 1000
 

@@ -11,6 +11,7 @@ PROJECT_THEM = "project them to metres first, such as to UTM with PROJ or PDAL"
 LIKELY, CERTAIN = 50.0, 1000.0
 _WIDEST = 2.0  # Degrees.
 _WIDEST_FLAT = 0.01  # Degrees. Where all heights are the same, only so small a patch far out is a sign.
+_SPECK_SLENDERNESS = 5.0  # Enough for a cloud that is a thousand of its widths from the origin.
 _SAMPLE, _FEWEST = 2000, 4
 
 
@@ -35,7 +36,8 @@ def refuse_if_degrees(points: Points, slenderness: float = LIKELY) -> None:
         ):
             continue
         is_flat = slenderness < CERTAIN and not height and width < min(_WIDEST_FLAT, farther / 100)
-        if height > slenderness * width or is_flat:
+        is_speck = slenderness < CERTAIN and height > _SPECK_SLENDERNESS * width and width < farther / 1000
+        if height > slenderness * width or is_flat or is_speck:
             first, second = middle[across]
             raise ValueError(
                 f"its coordinates look like latitude and longitude in degrees: they lie within "

@@ -8,7 +8,8 @@ from ..compute.arrays import Array, Points
 from .attributes import as_attributes, in_columns
 from .columns import Attributes, CloudFile, Wanted, coordinate_indices, stack_points, unnamed_fields
 
-_MOST_CHANNELS = 16  # In a grid. More, beside a shorter axis, are rather a row of pixels or points.
+# In a grid. More, beside a shorter axis, are rather a row of pixels or points.
+_USUAL_CHANNELS, _MOST_CHANNELS = 9, 16
 
 
 def read_npy(file: Path, wanted: Wanted) -> CloudFile:
@@ -49,9 +50,10 @@ def _check_array(table: Array) -> None:
     if table.ndim not in (2, 3) or table.shape[-1] < 3:
         raise ValueError(fault)
     *rows, width = table.shape
-    if (
-        rows[0] <= 4 < width
-        if table.ndim == 2
-        else width > _MOST_CHANNELS and any(3 <= n < width for n in rows)
-    ):
+    if table.ndim == 2:
+        transposed = rows[0] <= 4 < width
+    else:
+        most = _USUAL_CHANNELS if rows[0] <= 4 else _MOST_CHANNELS
+        transposed = width > most and any(3 <= size < width for size in rows)
+    if transposed:
         raise ValueError(f"{fault}; is it transposed?")

@@ -8,22 +8,22 @@ from .text_rows import split_cells, trimmed
 
 _UNIT = re.compile(r" ?[(\[]([^()\[\],;|\t]{0,20})[)\]]")
 _LENGTHS = {"m": "m|met(er|re)s?", "mm": "mm", "cm": "cm", "km": "km", "ft": "ft|feet"}
-_BEFORE = r"(?:(?:points?|pt|pos|position|coords?|coordinates?|cartesian|local|grid|utm)[ _.:-]?)?"
-_AFTER = r"(?:[ _./-](?:m|cm|mm|ft|coord|coordinate|pos|position|utm))?"
+_BEFORE = r"(?:(?:p|points?|pt|pos|position|coords?|coordinates?|cartesian|local|grid|utm|field)[ _.:-]?)?"
+_AFTER = r"(?:[ _./-](?:m|cm|mm|ft|utm)|[ _.-]?(?:coord|coordinate|pos|position))?"
+_HEIGHT = r"elev(?:ation|\.)?|(?:(?:ortho|ellips)\w*\.?[ _])?height|alt(?:itude)?|up"
 _SPELLINGS = {
     axis: re.compile(rf"{_BEFORE}(?:{axis}1?|{words}){_AFTER}|points(?:_m_xyz)?[:_]{index}")
-    for index, (axis, words) in enumerate(
-        [("x", "east(?:ing)?"), ("y", "north(?:ing)?"), ("z", "elev(?:ation)?|height|alt(?:itude)?|up")]
-    )
+    for index, (axis, words) in enumerate([("x", "east(?:ing)?"), ("y", "north(?:ing)?"), ("z", _HEIGHT)])
 }
-# Single letters mean too much else, unless both of a surveyor's E and N are there.
-_SURVEY_LETTERS = {"e": "x", "n": "y", "h": "z", "u": "z", "rl": "z"}
+# These mean too much else, unless both of a surveyor's directions are there.
+_SURVEY_LETTERS = {"e": "x", "n": "y", "h": "z", "u": "z", "rl": "z", "level": "z"}
+_SURVEY_PAIRS = ({"e", "n"}, {"east", "north"}, {"easting", "northing"})
 _DEGREES = [
     re.compile(rf"(?:\w+[ _.])?{word}(?:[ _.]\w+)?") for word in ("lat(?:itude)?", "(?:long?(?:itude)?|lng)")
 ]
 # What pandas, polars, R and MATLAB call a column that has no name.
 _NUMBERED = re.compile(r"(|v|var|col|column|field)[ _]?([0-9]{1,4})")
-_ROW_LABELS = {"", "index", "unnamed: 0"}
+_ROW_LABELS = {"", "index", "id", "unnamed: 0"}
 
 
 def ways_to_split(text: str) -> Iterator[list[str]]:
@@ -34,6 +34,7 @@ def ways_to_split(text: str) -> Iterator[list[str]]:
 
 def split_names(text: str, separator: str | None) -> list[str]:
     text = _UNIT.sub(lambda unit: f"({''.join(unit[1].split())})", text.lstrip("#/% "))
+    text = text.replace("Coord. ", "Coord._")  # CloudCompare's copy of a coordinate is no second Z.
     names = [name.lstrip("#/% ") for name in trimmed(split_cells(text, separator))]
     return names[1:] if names and names[0].endswith(":") else names  # As in "# columns: x y z".
 
@@ -61,11 +62,11 @@ def find_axes(names: Sequence[str]) -> list[int]:
     # In ouster-cli's tables, X2 is the weaker echo of the same pulse.
     if plain[axes[0]] == "x1" and "x2" in plain and "range2" not in plain:
         raise ValueError("its header names two points in each row, x1 and x2; choose with --columns")
+    if "northing" in names[axes[0]].lower():
+        raise ValueError("its header calls the northing x, which mirrors the cloud; choose with --columns")
     units = [unit[1].lower() for index in axes if (unit := _UNIT.search(names[index]))]
-    if (
-        len(lengths := [key for key, word in _LENGTHS.items() if any(re.fullmatch(word, u) for u in units)])
-        > 1
-    ):
+    lengths = [key for key, word in _LENGTHS.items() if any(re.fullmatch(word, unit) for unit in units)]
+    if len(lengths) > 1:
         raise ValueError(f"its x, y and z are in different units ({', '.join(lengths)}); convert them to one")
     return axes
 
@@ -98,8 +99,8 @@ def first_numbered(names: Sequence[str]) -> int | None:
     matches = [match for name in plain[start : start + 3] if (match := _NUMBERED.fullmatch(name))]
     if len(matches) < 3 or len({match[1] for match in matches}) > 1:
         return None
-    numbers = [int(match[2]) for match in matches]
-    return start if numbers == [0, 1, 2] or (numbers == [1, 2, 3] and matches[0][1]) else None
+    steps = [int(match[2]) - int(matches[0][2]) for match in matches]
+    return start if steps == [0, 1, 2] else None
 
 
 def refuse_degrees(names: Sequence[str]) -> None:
@@ -116,7 +117,7 @@ def _plain(names: Sequence[str]) -> list[str]:
 def _candidates(names: Sequence[str]) -> dict[str, list[int]]:
     """The columns that could be each axis. Its own letter goes before any other spelling."""
     plain = _plain(names)
-    letters = _SURVEY_LETTERS if {"e", "n"} <= set(plain) else {}
+    letters = _SURVEY_LETTERS if any(pair <= set(plain) for pair in _SURVEY_PAIRS) else {}
     return {
         axis: [index for index, name in enumerate(plain) if name == axis]
         or [

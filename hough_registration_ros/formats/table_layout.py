@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .columns import unnamed_fields
+from .degrees import PROJECT_THEM
 from .table_doubts import refuse_point_names, refuse_strange_header
 from .table_header import (
     chosen_axes,
@@ -24,9 +25,11 @@ COUNT = re.compile(r'\s*"?([0-9]{1,19})"?[\s,;]*')
 """The line that, in PTS, says how many points follow."""
 
 _TITLE_LINES = 200  # How far down the first point may be.
+_FEWEST_ALIKE = 8  # Rows that show how a program writes numbers.
 # A comma comes last, since it may be a decimal mark. None is any white space.
 _SEPARATORS = (";", "|", "\t", None, ",")
 _UNIT_NAME = re.compile(r"[(\[]?(-?|[mck]?m|ft|met(er|re)s?|feet)[)\]]?", re.IGNORECASE)
+_ANGLES = re.compile(r"[0-9] ?°.*[0-9] ?°|[0-9'\"] ?[NS]\b.*[0-9'\"] ?[EW]\b")
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ def lay_out(top: list[Line], columns: Sequence[str] | None) -> Table:
     if first is None:
         for names in (names for _, text in above[:3] for names in ways_to_split(text)):
             refuse_degrees(names)
+        if above and _ANGLES.search(above[-1][1]):
+            raise ValueError(f"line {above[-1][0]} looks like latitude and longitude; {PROJECT_THEM}")
         example = f" (line {above[-1][0]} is {above[-1][1][:60]!r})" if above else ""
         raise ValueError(
             f"it has no line with three numbers, free of thousands separators, near its top{example}"
@@ -79,10 +84,12 @@ def _under_header(
     separator = _separator(lines[0][1], axes) if lines else None
     rows = [split_cells(text, separator) for _, text in lines]
     widths, by_number = {len(trimmed(row)) for row in rows}, bool(columns and chosen_axes([], columns))
+    width = min(widths) if len(widths) == 1 else 0
     if (labelled := _with_row_labels(names, rows)) != names:
         names, axes = labelled, axes if by_number else [index + 1 for index in axes]
-    elif len(widths) == 1 and not separator and 3 < min(widths) < len(names) and (by_number or max(axes) < 3):
-        names = list(unnamed_fields(min(widths), axes))  # A name has a space in it, as CloudCompare's may.
+    elif width not in (0, len(names)) and not separator and (by_number or max(axes) < 3 < width < len(names)):
+        # A name has a space in it, as CloudCompare's may, or the user counts a column that has none.
+        names = list(unnamed_fields(width, axes))
     return _table(after, rows, axes, separator, len(names), names)
 
 
@@ -109,7 +116,7 @@ def _without_names(above: list[Line], below: list[Line], columns: Sequence[str] 
         elif columns:
             return _table(after, rows, axes, separator, width, names)
         else:
-            refuse_strange_header(titles[-1], names, separator)
+            refuse_strange_header(titles[-1], names, separator, rows)
     if not columns:
         refuse_point_names([row[axes[0] :] or [""] for row in rows])
     return _table(after, rows, axes, separator, width, None)
@@ -163,15 +170,21 @@ def _starts_with_numbered_header(lines: list[Line]) -> bool:
     line, separator = lines[0], _separator(lines[min(1, len(lines) - 1)][1], [0, 1, 2])
     if (start := first_numbered(split_cells(line[1], separator))) is None or len(lines) < 2:
         return False
-    cells = (cell for _, text in lines[1:] for cell in split_cells(text, separator)[:3])
-    if start or not all(cell.lstrip("-").isdigit() for cell in cells):
+    names, *rows = (split_cells(text, separator) for _, text in lines)
+    # A program that gives a column its decimals would have given them to this row too.
+    stands_out, from_zero = any(map(_is_written_with_decimals, zip(*rows, strict=False))), names[0] == "0"
+    if start or (stands_out and (from_zero or len(rows) >= _FEWEST_ALIKE)):
         return True
-    if separator is None:  # pandas separates by spaces only when told to.
+    if separator is None or not from_zero:  # pandas counts from 0, and separates by spaces only when told to.
         return False
     raise ValueError(
         f"line {line[0]}, {line[1][:40]!r}, could be a point or a header; "
         "put `x,y,z` above it or in its place"
     )
+
+
+def _is_written_with_decimals(cells: Sequence[str]) -> bool:
+    return sum(is_number(cell) and not cell.lstrip("-").isdigit() for cell in cells) > len(cells) / 2
 
 
 def _separator(text: str, axes: list[int]) -> str | None:
@@ -203,4 +216,7 @@ def _with_row_labels(names: list[str], rows: list[list[str]]) -> list[str]:
     """R gives its row numbers no name, and between spaces the empty name of pandas is lost."""
     labels = [row[0] for row in rows if len(row) == len(names) + 1]
     counted = any(labels == [str(n + start) for n in range(len(rows))] for start in (0, 1))
-    return ["", *names] if counted and len(rows) > 2 else names
+    # Rows that were sorted or filtered keep their old numbers.
+    kept = len(set(filter(str.isdigit, labels))) == len(rows) >= _FEWEST_ALIKE and len(names) >= 3
+    kept = kept and all(_is_written_with_decimals([row[at] for row in rows]) for at in (1, 2, 3))
+    return ["", *names] if kept or (counted and len(rows) > 2) else names

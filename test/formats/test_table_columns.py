@@ -49,6 +49,13 @@ def table(tmp_path_factory):
         (",Unnamed: 0,0,1,2", "{n},{gap},{x},{y},{z}"),
         (" 0 1 2", "{n} {x} {y} {z}"),
         (" x y z", "{n} {x} {y} {z}"),
+        (" x y z", "{gap} {x} {y} {z}"),
+        ("1,2,3", "{x},{y},{z}"),
+        ("id,2,3,4", "{gap},{x},{y},{z}"),
+        ("%time,field.x,field.y,field.z", "{t},{x},{y},{z}"),
+        ("//X Y Z Coord. Z", "{x} {y} {z} {t}"),
+        ("Name,Northing,Easting,RL", "{gap},{y},{x},{z}"),
+        ("Point,Grid Easting (m),Grid Northing (m),Ortho Height (m)", "{gap},{x},{y},{z}"),
         (",x,y,z", "{gap},{x},{y},{z}"),
         ('"","V1","V2","V3"', '"{n}",{x},{y},{z}'),
         ('"x" "y" "z"', '"{n}" {x} {y} {z}'),
@@ -81,6 +88,10 @@ def test_tables_as_programs_write_them(table, header, row):
         ("", "7 {x} {y} {z}", "point numbers", (2, 3, 4)),
         ("", "991587364520,{n},5,{x},{y},{z}", "times", (4, 5, 6)),
         ("", "{t} {x} {y} {z} 0 0 0 1", "times", (2, 3, 4)),
+        ("", "1700000000.{gap} {x} {y} {z}", "times", (2, 3, 4)),
+        ("0 1 2 3", "{gap} {x} {y} {z}", "point numbers", (2, 3, 4)),
+        ("x y z", "{t} {x} {y} {z}", "4 values, not 3", (2, 3, 4)),
+        ("X (Northing),Y (Easting),Z", "{y},{x},{z}", "mirrors", (2, 1, 3)),
         ("", "P{n},{x},{y},{z}", "names of points, such as 'P0'", (2, 3, 4)),
         (",0,1,2,3", "{n},{gap},{x},{y},{z}", "point numbers", (3, 4, 5)),
         ("Nr;Rechts;Hoch;H\xf6he", "{gap};{x};{y};{z}", "does not name x, y", ("rechts", "Hoch", "H\xf6he")),
@@ -124,6 +135,27 @@ def test_what_only_looks_like_a_numbered_table_is_read(table):
         read_cloud(table("0,1,2", "{n},4,5"))
 
 
+def test_point_numbers_in_any_order_are_noticed_where_decimals_do_not_tell(table):
+    survey = POINTS + np.array([512_345, 5_403_210, 312])
+    for row, points in [("{x:.0f},{y:.0f}", survey), ("{x},{y}", survey[:2])]:
+        with pytest.raises(CloudFileError, match="map coordinates follow"):
+            read_cloud(table("", "{z}," + row + ",{t}", points))
+    millimetres = np.random.default_rng(0).integers(-5000, 5000, (100, 3))
+    np.savetxt(file := table("", ""), np.column_stack([np.arange(100) * 37 % 100, millimetres]), "%d")
+    with pytest.raises(CloudFileError, match="point numbers"):
+        read_cloud(file)
+    for place in [(512_345, 5_403_210, 312), (4.3e6, 7.5e5, 4.6e6)]:  # UTM, and from the Earth's centre.
+        assert_array_equal(read_cloud(table("", "{x} {y} {z} {n}", POINTS + place)), POINTS + place)
+
+
+def test_a_table_or_grid_with_a_row_for_each_axis_is_refused(tmp_path):
+    np.savetxt(tmp_path / "rows.txt", np.tile(POINTS.T, 5))
+    np.save(tmp_path / "planes.npy", np.tile(POINTS.T[:, None], (1, 20, 1)))
+    for name in ("rows.txt", "planes.npy"):
+        with pytest.raises(CloudFileError, match="transposed"):
+            read_cloud(tmp_path / name)
+
+
 def test_the_empty_cells_of_pandas_are_a_point_of_nan(table):
     assert_array_equal(read_cloud(table(",0,1,2\n0,,,", "{gap},{x},{y},{z}")), [[np.nan] * 3, *POINTS])
 
@@ -131,9 +163,14 @@ def test_the_empty_cells_of_pandas_are_a_point_of_nan(table):
 @settings(max_examples=40)
 @given(
     place=st.tuples(st.floats(1, 80) | st.floats(-80, -1), st.floats(-179, 179)),
-    metres=st.sampled_from([(5, 1), (100, 0), (100, 3), (5000, 200)]),
+    metres=st.sampled_from([(5, 1), (100, 0), (100, 3), (5000, 200), (100, 0.02)]),
     layout=st.sampled_from(
-        [("", "{x} {y} {z}"), ("", "{y},{x},{z},{n}"), ("X,Y,Z", "{y},{x},{z}"), ("", "{gap},{x},{y},{z}")]
+        [
+            ("B L H", "{x} {y} {z}"),
+            ("", "{y},{x},{z},{n}"),
+            ("X,Y,Z", "{y},{x},{z}"),
+            ("", "{gap},{x},{y},{z}"),
+        ]
     ),
 )
 def test_degrees_are_refused_wherever_the_site_is(table, place, metres, layout):
@@ -150,6 +187,7 @@ def test_degrees_are_refused_wherever_the_site_is(table, place, metres, layout):
         ("# Longitude (deg), Latitude (deg), Z", "{x},{y},{z}"),
         ("id;gps_lat;gps_lng;h\n;deg;deg;m", "{n};{x};{y};{z}"),
         ("X (deg),Y (deg),Z (m)", "{x},{y},{z}"),
+        ("", "46.5{n}N,9.8{n}E,{z}"),
         ("Latitude,Longitude,Height", "46d30'N,9d48'E,{z}"),
     ],
 )
