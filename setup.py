@@ -1,4 +1,5 @@
 from glob import glob
+from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
 
@@ -6,7 +7,7 @@ PACKAGE = "hough_registration_ros"
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
+    version=ElementTree.parse("package.xml").findtext("version"),
     description="Finds the rigid transform between two point clouds by Hough voting, with no initial guess.",
     maintainer="Houghregistrationros maintainers",
     maintainer_email="maintainers@users.noreply.houghregistrationros.example",
@@ -32,7 +33,7 @@ setup(
             "laspy[lazrs]>=2.5",
             "matplotlib",
             "plotly>=5.18",
-            "pye57>=0.4.16",
+            "pye57>=0.4.16; platform_machine != 'aarch64'",  # It has no wheel for Linux on ARM.
             "pytest",
             "scipy",
         ],

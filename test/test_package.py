@@ -12,6 +12,7 @@ import pytest
 import yaml
 from helpers import ROOT
 
+from hough_registration_ros.cli.main import main
 from hough_registration_ros.registration.settings import describe
 from hough_registration_ros.uses.settings import MODES, SETTINGS_GROUPS
 
@@ -90,8 +91,9 @@ def test_only_the_ros_layer_imports_ros_and_the_manifest_declares_what_it_import
     assert {module for _, module in uses} <= {element.text for element in MANIFEST.iter("exec_depend")}
 
 
-def test_the_manifest_and_setup_agree_on_the_version():
-    assert f'version="{MANIFEST.findtext("version")}"' in (ROOT / "setup.py").read_text("utf-8")
+def test_the_command_gives_the_version_of_the_manifest(capsys):
+    assert main(["--version"]) == 0
+    assert capsys.readouterr().out == f"hough-register {MANIFEST.findtext('version')}\n"
 
 
 def test_settings_are_readable_without_numba():

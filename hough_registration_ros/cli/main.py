@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 
 from ..dependencies import advice, enter_environment
 from .printing import printable
@@ -61,6 +62,8 @@ def _run(words: list[str]) -> int:
         epilog="Exit status: 0 accepted, 1 rejected, 2 bad input or usage. Each command has its own --help.",
         allow_abbrev=False,  # An abbreviation in a script would break once a like option is added.
     )
+    # Looking the version up would slow every other start.
+    parser.add_argument("--version", action="version", version=_version() if "--version" in words else "")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -75,6 +78,18 @@ def _run(words: list[str]) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     return arguments.run_command(arguments)
+
+
+def _version() -> str:
+    """Only package.xml states it. A checkout has that file, and an installation has metadata made from it."""
+    from importlib.metadata import version
+    from xml.etree import ElementTree
+
+    folder = Path(__file__).resolve().parents[1]
+    manifest = ElementTree.parse(file) if (file := folder.with_name("package.xml")).is_file() else None
+    if manifest and manifest.findtext("name") == folder.name:
+        return f"{PROGRAM} {manifest.findtext('version')}"
+    return f"{PROGRAM} {version(folder.name)}"
 
 
 def _fail(cause: object, status: int = BAD_INPUT) -> int:
