@@ -1,6 +1,5 @@
 """What the demo registers: a simulated rig, or two files."""
 
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +7,8 @@ import numpy as np
 
 from ..compute.arrays import Points, Transform
 from ..formats.bag_writer import write_clouds
-from ..formats.cloud_files import read_cloud
+from ..formats.cloud_files import read_surface
+from ..formats.matrix_file import read_matrix
 from ..rotations import matrix_from_euler, rigid
 from ..simulation import SPINNING_32_WIDE, SPINNING_64, furnished_room
 from ..streams.clouds import Role
@@ -60,29 +60,13 @@ def simulated_rig(seed: int = 0) -> Recording:
 
 def from_files(source: Path, target: Path, reference: Path | None = None) -> Recording:
     """Raises ValueError, naming the file and the cause, for one that cannot be used."""
-    frame = read_cloud(source), read_cloud(target)
+    frame = read_surface(source), read_surface(target)
     for path, points in zip((source, target), frame, strict=True):
         if len(measured(points)) == 0:
             raise ValueError(f"{path} has no finite point away from the origin")
-    return Recording(source.name, target.name, [frame], _read_reference(reference) if reference else None)
+    return Recording(source.name, target.name, [frame], read_matrix(reference) if reference else None)
 
 
 def measured(points: Points) -> Points:
     """Without NaN, infinity and (0, 0, 0), which is how LiDARs say that a beam had no return."""
     return np.asarray(points[np.isfinite(points).all(axis=1) & points.any(axis=1)])
-
-
-def _read_reference(path: Path) -> Transform:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # An empty file is refused below.
-            matrix = np.loadtxt(path, encoding="utf-8-sig")
-    except (OSError, ValueError) as error:
-        raise ValueError(f"cannot read {path} as four lines of four numbers: {error}") from error
-    if matrix.shape != (4, 4) or not np.isfinite(matrix).all():
-        raise ValueError(f"{path} must hold four lines of four finite numbers")
-    rotation = matrix[:3, :3]
-    is_rotation = np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-2) and np.linalg.det(rotation) > 0.0
-    if not is_rotation or not np.allclose(matrix[3], (0.0, 0.0, 0.0, 1.0)):
-        raise ValueError(f"{path} is no rigid transform: it needs a rotation, and 0 0 0 1 as its last line")
-    return matrix

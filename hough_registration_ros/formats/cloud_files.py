@@ -74,9 +74,9 @@ def read_cloud(path: str | PathLike[str]) -> Points:
     return read_cloud_file(path).points
 
 
-def read_surface(path: str | PathLike[str]) -> Points:
+def read_surface(path: str | PathLike[str], columns: Sequence[str | int] | None = None) -> Points:
     """The points to register: as `read_cloud`, but a PLY mesh with too few vertices is sampled too."""
-    return read_cloud_file(path, surface=True).surface_points
+    return read_cloud_file(path, columns=columns, surface=True).surface_points
 
 
 def read_cloud_file(

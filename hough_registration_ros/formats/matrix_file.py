@@ -28,7 +28,7 @@ def read_matrix(path: str | PathLike[str]) -> Transform:
         with open_lines(Path(os.path.expanduser(path))) as lines:
             return matrix_from_lines(lines.peek(_MOST_LINES))
     except ValueError as error:
-        raise ValueError(f"cannot read {path} as a matrix: {error}") from error
+        raise ValueError(f"cannot read {path} as four lines of four numbers: {error}") from error
 
 
 def matrix_from_lines(lines: Sequence[Line], transposed: bool = False) -> Transform:

@@ -4,7 +4,9 @@ import hashlib
 import json
 import os
 import struct
+from collections.abc import Sequence
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
@@ -12,7 +14,7 @@ import numpy as np
 
 from ..compute.arrays import Points
 from ..voting.floor_plan import Walls
-from .cloud_files import CloudFileError, read_cloud
+from .cloud_files import CloudFileError, read_surface
 from .output import atomic_output
 from .pointcloud2 import CloudError, measured_points
 
@@ -26,11 +28,13 @@ class StoredMap(NamedTuple):
     walls: Walls | None = None
 
 
-def read_map(path: str) -> StoredMap:
+def read_map(path: str, columns: Sequence[str] | None = None) -> StoredMap:
     """A prepared map, whatever its name, or the measured points of a cloud file. Raises CloudFileError."""
     file = Path(os.path.expanduser(path))
     try:
-        return _read_prepared(file) if _is_prepared(file) else StoredMap(measured_points(read_cloud(path)))
+        if _is_prepared(file):
+            return _read_prepared(file)
+        return StoredMap(measured_points(read_surface(path, columns)))
     except CloudError as error:
         raise CloudFileError(f"cannot use {path}: {error}") from error
 
@@ -67,6 +71,8 @@ def _read_prepared(file: Path) -> StoredMap:
         KeyError,
         OSError,
         RuntimeError,
+        SyntaxError,  # A member's header is Python source.
+        TokenError,
         TypeError,
         ValueError,
         struct.error,

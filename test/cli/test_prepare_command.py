@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers.cloud_samples import mesh
 from helpers.tracking import tracking
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -44,6 +45,17 @@ def test_it_holds_every_point_and_the_index_without_its_source(folder):
     np.testing.assert_array_equal(points, STREET)
     np.testing.assert_array_equal(walls.rows, Registrar(STREET).prepared.walls.rows)
     assert len(walls.rows)
+
+
+def test_a_coarse_mesh_and_a_table_with_chosen_columns_are_maps(tmp_path):
+    (tmp_path / "floor.ply").write_bytes(mesh("ascii.ply", np.eye(3).tolist(), [(0, 1, 2)]))
+    points = read_map(str(tmp_path / "floor.ply")).points
+    assert len(points) > 50_000 and np.allclose(points.sum(axis=1), 1.0)
+    table, stored = str(tmp_path / "site.txt"), str(tmp_path / "site.map")
+    np.savetxt(table, np.column_stack([np.arange(len(STREET)), STREET]))
+    assert main(["prepare", table, stored]) == 2
+    assert main(["prepare", table, stored, "--columns", "2", "3", "4"]) == 0
+    np.testing.assert_array_equal(read_map(stored).points, STREET)
 
 
 def test_version_1_opens(tmp_path):

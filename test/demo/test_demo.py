@@ -102,7 +102,7 @@ def test_a_rejected_pair_gives_no_transform_and_spares_earlier_runs(files, tmp_p
     [
         (["absent.npy", "target.npy"], "absent.npy: No such file"),
         (["source.npy", "blank.npy"], "blank.npy has no finite point"),
-        (["source.npy", "target.npy", "--reference", "scaled.txt"], "scaled.txt is no rigid transform"),
+        (["source.npy", "target.npy", "--reference", "scaled.txt"], "the matrix is not rigid"),
         (["source.npy", "target.npy", "--reference", "source.npy"], "four lines of four numbers"),
         (["source.npy", "target.npy", "--output", "scaled.txt"], "File exists"),
     ],
