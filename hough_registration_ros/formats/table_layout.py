@@ -11,6 +11,7 @@ from .table_header import (
     chosen_axes,
     find_axes,
     first_numbered,
+    names_an_axis,
     names_axes,
     refuse_degrees,
     split_names,
@@ -214,7 +215,9 @@ def _has_words(rows: list[list[str]], index: int) -> bool:
 
 def _with_row_labels(names: list[str], rows: list[list[str]]) -> list[str]:
     """R gives its row numbers no name, and between spaces the empty name of pandas is lost."""
-    labels = [row[0] for row in rows if len(row) == len(names) + 1]
+    if not (names_an_axis(names[:1]) or first_numbered(names) == 0):  # That name may be the numbers' own.
+        return names
+    labels = [row[0] for row in rows if len(trimmed(row)) == len(names) + 1]
     counted = any(labels == [str(n + start) for n in range(len(rows))] for start in (0, 1))
     # Rows that were sorted or filtered keep their old numbers.
     kept = len(set(filter(str.isdigit, labels))) == len(rows) >= _FEWEST_ALIKE and len(names) >= 3

@@ -125,7 +125,7 @@ def test_settings_and_the_prior_reach_the_search(run, room, tmp_path):
         ("--levels 99", "at most 8"),
         ("--voxel-size nan", "finite"),
         ("--prior 0 0 0 0 0 inf", "finite"),
-        ("--prior kept.ply", "as a matrix: line 1 has 'mine'"),
+        ("--prior kept.ply", "four numbers: line 1 has 'mine'"),
         ("--prior=absent.txt", "absent.txt: No such file"),
         ("--prior kept.ply --matrix kept.ply --force", "an input too"),
         ("--matrix kept.ply", "--force"),

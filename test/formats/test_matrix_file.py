@@ -49,5 +49,5 @@ def test_a_matrix_is_read_as_programs_print_it(tmp_path, text):
 )
 def test_what_is_no_rigid_transform_is_refused(tmp_path, rows, cause):
     (tmp_path / "a.txt").write_text(lines(rows))
-    with pytest.raises(ValueError, match=f"a.txt as a matrix: .*{cause}"):
+    with pytest.raises(ValueError, match=f"a.txt as four lines of four numbers: .*{cause}"):
         read_matrix(tmp_path / "a.txt")

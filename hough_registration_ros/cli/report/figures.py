@@ -167,7 +167,7 @@ def from_above(history: Sequence[Moment], map_points: Points) -> Figure:
             "x": x,
             "y": y,
             "mode": "markers",
-            "marker": {"color": GREY, "size": 2},
+            "marker": {"color": GREY, "size": 4, "symbol": "square"},
             "hoverinfo": "skip",
         }
     ]

@@ -137,7 +137,7 @@ def _fit(plots: _Plots, result: Result, source: Points, target: Points, overlay:
     title = "The pose" if result.accepted else "The rejected best guess"
     return (
         f"<p>The {coloured} is coloured by its distance to the {grey}, which is grey. At a right pose, walls "
-        "are single, thin and dark in both views. Red is then only what the other cloud did not see, such as "
+        "are single and thin in both views. Red is then only what the other cloud did not see, such as "
         "the floor between its rings. A coloured wall beside a grey one means a wrong pose. "
         f"{overlay.near_share:.0%} of the coloured points are within one voxel ({result.voxel_size:.3g}). "
         f"Drag to zoom, and double-click to go back.{note}</p>"

@@ -51,10 +51,13 @@ def outline(points: Points, places: Points) -> Points:
     points = points[((low <= points[:, :2]) & (points[:, :2] <= high)).all(axis=1)]
     if not (len(points) and margin):
         return points
-    cells = np.floor((points[:, :2] - low) * _CELLS / (high - low).max()) @ (_CELLS + 1, 1)
-    _, firsts, counts = np.unique(cells, return_index=True, return_counts=True)
+    size = (high - low).max() / _CELLS
+    cells = np.floor((points[:, :2] - low) / size)
+    _, firsts, counts = np.unique(cells @ (_CELLS + 1, 1), return_index=True, return_counts=True)
     upright = counts > _UPRIGHT * np.median(counts)
-    return points[firsts[upright] if upright.any() else firsts]
+    chosen = firsts[upright] if upright.any() else firsts
+    # At the middles of their cells, the marks join up into lines.
+    return np.column_stack([low + (cells[chosen] + 0.5) * size, points[chosen, 2]])
 
 
 def nearest_distances(queries: Points, points: Points, reach: float) -> Scalars:
