@@ -20,6 +20,8 @@ from numba.core.runtime import rtsys
 
 # Counting references to the arrays passed in would cost two atomic operations for each array and call.
 HELPER_OPTIONS = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
+# An entry is damaged, or was left by a release whose types had other names.
+_UNREADABLE = (EOFError, UnpicklingError, AttributeError, ImportError)
 _PACKAGE = __name__.partition(".")[0] + "."
 
 
@@ -68,7 +70,7 @@ class _PackageCache(FunctionCache):
         """numba would first import its whole compiler, and SciPy; compiled code needs only its runtime."""
         self._start_runtime(target_context)
         for file in self._readable:
-            with suppress(OSError, EOFError, UnpicklingError):  # A damaged entry is compiled anew.
+            with suppress(OSError, *_UNREADABLE):  # It is then compiled anew.
                 entry = file.load(self._index_key(sig, target_context.codegen()))
                 # Two processes that store other signatures at once may swap their entries.
                 if entry and (kernel := self._impl.rebuild(target_context, entry)).signature.args == tuple(
@@ -81,7 +83,7 @@ class _PackageCache(FunctionCache):
         try:
             try:
                 super().save_overload(sig, data)
-            except (EOFError, UnpicklingError):
+            except _UNREADABLE:
                 self.flush()
                 super().save_overload(sig, data)
         except OSError as error:

@@ -108,6 +108,14 @@ def test_kernels_of_another_processor_are_neither_loaded_nor_replaced(tmp_path):
     assert own and all(file.read_bytes() == content for file, content in own.items())
 
 
+@pytest.mark.slow
+def test_an_index_that_names_a_type_of_another_release_is_replaced(tmp_path):
+    run_one_kernel(tmp_path)
+    for index in tmp_path.rglob("*.nbi"):
+        index.write_bytes(index.read_bytes().replace(b"Array", b"Older"))
+    assert [run_one_kernel(tmp_path) for _ in range(2)] == [[b"2", b"0"], [b"2", b"1"]]
+
+
 @given(st.integers(0, 500), st.integers(1, 50), st.integers(1, 4))
 def test_a_split_covers_its_range_once_and_in_order(count, grain, threads):
     assert [i for piece in Workers(threads).split(range, count, grain=grain) for i in piece] == list(
