@@ -18,7 +18,9 @@ _GOLDEN = -7046029254386353131  # 2^64 over the golden ratio, as a signed number
 
 def new_table(entries: int) -> Array:
     """A table that stays at most half full with this many entries."""
-    return np.full((1 << (2 * entries + 1).bit_length(), 2), EMPTY, np.int64)
+    table = np.empty((1 << (2 * entries + 1).bit_length(), 2), np.int64)
+    table.view(np.int8).fill(EMPTY)
+    return table
 
 
 @helper
@@ -56,7 +58,8 @@ def first_slot(key: int, slots: int) -> int:
 def slot_of(table: Array, key: int) -> int:
     """The row that holds a key, or else the empty row where it belongs."""
     last, slot = len(table) - 1, first_slot(key, len(table))
-    while table[slot, 0] != key and table[slot, 0] != EMPTY:
+    # One branch for a hit and for a miss: the processor could not guess between them.
+    while min(np.uint64(table[np.uint64(slot), 0] ^ key), np.uint64(table[np.uint64(slot), 0] ^ EMPTY)):
         slot = (slot + 1) & last
     return slot
 
@@ -64,13 +67,12 @@ def slot_of(table: Array, key: int) -> int:
 @helper
 def look_up(table: Array, key: int) -> int:
     """The value of a key, or EMPTY."""
-    return table[slot_of(table, key), 1]
+    return table[np.uint64(slot_of(table, key)), 1]
 
 
 @helper
 def number_of(table: Array, key: int, unused: int) -> int:
-    """The value of a key; a new key gets `unused`."""
-    slot = slot_of(table, key)
-    if table[slot, 0] == EMPTY:
-        table[slot, 0], table[slot, 1] = key, unused
+    """The value of a key; a new key gets `unused`, which is the greatest so far."""
+    slot = np.uint64(slot_of(table, key))
+    table[slot, 0], table[slot, 1] = key, min(np.uint64(table[slot, 1]), np.uint64(unused))
     return table[slot, 1]

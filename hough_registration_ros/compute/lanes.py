@@ -113,6 +113,8 @@ store: Any = intrinsic(_store)
 """store(array, offset, lanes)"""
 fill: Any = intrinsic(lambda _, number: _lanewise(_lanes, lambda _, vector: vector, number))
 """fill(number): the number in every lane."""
+lane_numbers: Any = intrinsic(lambda _: (_lanes(), lambda *_: _VECTOR([float(n) for n in range(WIDTH)])))
+"""lane_numbers(): 0 to 15."""
 root: Any = intrinsic(lambda _, a: _lanewise(_lanes, lambda builder, x: _call(builder, "sqrt", x), a))
 """root(lanes): square roots."""
 where: Any = intrinsic(lambda _, mask, a, b: _lanewise(_lanes, ir.IRBuilder.select, mask, a, b))

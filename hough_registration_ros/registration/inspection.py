@@ -6,14 +6,14 @@ hedges fit anywhere along a row. But such a fit is as good a little farther on.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from ..compute.arrays import Array
 from ..rotations.poses import Pose, move, nudged
 from ..surface.planes import doubtful_normals
-from ..surface.probes import FITS, count_changes, look
+from ..surface.probes import FITS, least_loss, look
 from .cloud_pair import CloudPair
 from .freedom import Freedom, find_freedom
 from .magnifier import PROBES, Magnifier
@@ -107,9 +107,11 @@ class Inspector(Magnifier):
 
         def stops(motion: Array, zoom: int) -> bool:
             probes, grid = self.probes(zoom, _ALL).with_normals(), self.grid(zoom)
-            pushed = (nudged(pose, tuple(each[:3]), tuple(each[3:]), pivot) for each in (motion, -motion))
-            push = partial(count_changes, probes, grid, pose, look(probes, grid, pose))
-            return all(_net_loss(push(each)) > _HOLDING for each in pushed)
+            pushed = [nudged(pose, tuple(each[:3]), tuple(each[3:]), pivot) for each in (motion, -motion)]
+            return (
+                least_loss(probes, grid, pose, look(probes, grid, pose), pushed, self.first.workers)
+                > _HOLDING
+            )
 
         return all(
             any(stops(length * motion, zoom) for length, zoom in _HOLDING_PUSHES)
@@ -151,15 +153,6 @@ class Inspector(Magnifier):
             arms = probes.positions - self.first.correspondences.pivot
             of_normals, of_cloud = np.linalg.eigh(np.array([normals.T @ normals, arms.T @ arms], float))[1]
             steps = _PUSH * self.fine / 2**zoom * np.vstack([of_normals.T, of_cloud[:, -1]])
-            shifts = (move(pose, tuple(step)) for step in np.vstack([steps, -steps]).tolist())
-            push = partial(count_changes, probes, grid, pose, states)
-            tasks = [partial(push, Pose(pose.rotation, each)) for each in shifts]
-            changes = self.first.workers.run(tasks) if most > _GLANCE else [task() for task in tasks]
-            self._looks[pose, zoom, most] = min(map(_net_loss, changes))
+            pushed = [Pose(pose.rotation, move(pose, step)) for step in np.vstack([steps, -steps]).tolist()]
+            self._looks[pose, zoom, most] = least_loss(probes, grid, pose, states, pushed, self.first.workers)
         return self._looks[pose, zoom, most]
-
-
-def _net_loss(changes: tuple[int, int]) -> float:
-    """Of fitting probes, in standard deviations of a fair coin."""
-    lost, gained = changes
-    return (lost - gained) / math.sqrt(lost + gained + 1.0)

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute.arrays import Array, Points
+from ..compute.arrays import Array, Indices, Points
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, fill, load, total, where
+from ..compute.lanes import WIDTH, fill, lane_numbers, load, total, where
 from ..compute.rows import Parts, column, column_lanes, in_lanes, row, set_row, totals
 from ..compute.workers import Workers
 from ..rotations.formulas import add, dot, scaled, subtract
 from ..rotations.poses import Pose, move, nudged
-from ..surface.grid import Grid, ball_cell
+from ..surface.grid import BALL_BLOCKS, Grid, ball_blocks
 from ..surface.least_squares import robust_scale, set_equation, solve_step
 from ..surface.scatter import about_mean, eigenvalues, eigenvector, outer, plus, rotated, times
 
@@ -35,7 +35,6 @@ SETTLED = 0.02
 _MOST_ROUNDS = 8
 # In radii: farther than this, it is no longer the pose that was verified.
 _MOST_TRAVEL = 3.0
-_LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
 # Columns of a patch pair: source centroid, target centroid, normal, thickness (a variance; 0 if unusable).
 _SOURCE, _TARGET, _NORMAL, _THICKNESS, _PAIR = 0, 3, 6, 9, 10
 # Columns of a source patch: centroid, the two halves of its covariance, weight.
@@ -64,7 +63,7 @@ def refine(source: Grid, target: Grid, pose: Pose, overlap: float, workers: Work
     equations = np.empty((7, balls + WIDTH), np.float32)
     used, pivot, travel = pairs[:0], pose.translation, 0.0
     for _ in range(_MOST_ROUNDS):
-        workers.split(_pair_patches, balls, source, target, pose, _LANE_NUMBERS, patches, pairs, grain=250)
+        workers.split(_pair_patches, balls, source, target, pose, patches, pairs, grain=250)
         used = pairs[pairs[:, _THICKNESS] > 0.0]
         if len(used) < 12:
             return None
@@ -79,22 +78,20 @@ def refine(source: Grid, target: Grid, pose: Pose, overlap: float, workers: Work
 
 
 @helper
-def _patch(grid: Grid, centre: Parts, numbers: Array) -> tuple[float, Parts, Parts]:
+def _patch(grid: Grid, centre: Parts, blocks: Indices) -> tuple[float, Parts, Parts]:
     """The weight, centroid and covariance of the points in a ball. Weights fade out towards its rim."""
     radius = 0.5 / grid.per_cell
     middle, zero, counts = in_lanes(centre), fill(0.0), 3 * grid.points.shape[1]
     weights, sums, squares = zero, (zero, zero, zero), (zero, zero, zero, zero, zero, zero)
-    for around in range(8):
-        begin, stop = ball_cell(grid, centre, around)
-        for start in range(begin, stop, WIDTH):
-            offset = subtract(column_lanes(grid.points, start, 0), middle)
-            fading = 1.0 - dot(offset, offset) * (1.0 / radius**2)
-            # A fine point counts for all that it stands for. Else, where a voxel's face cuts a noisy wall,
-            # the few points beyond it would weigh as much as the wall.
-            inside = (fading > 0.0) & (load(numbers, 0) < stop - start)
-            weight = where(inside, fading * load(grid.points, counts + start), 0.0)
-            weights, sums = weights + weight, add(sums, scaled(offset, weight))
-            squares = plus(squares, times(outer(offset), weight))
+    for block in range(ball_blocks(grid, centre, blocks)):
+        offset = subtract(column_lanes(grid.points, blocks[block, 0], 0), middle)
+        fading = 1.0 - dot(offset, offset) * (1.0 / radius**2)
+        # A fine point counts for all that it stands for. Else, where a voxel's face cuts a noisy wall,
+        # the few points beyond it would weigh as much as the wall.
+        inside = (fading > 0.0) & (lane_numbers() < blocks[block, 1])
+        weight = where(inside, fading * load(grid.points, counts + blocks[block, 0]), 0.0)
+        weights, sums = weights + weight, add(sums, scaled(offset, weight))
+        squares = plus(squares, times(outer(offset), weight))
     mass = total(weights)
     if mass < 0.5:
         return 0.0, centre, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -109,20 +106,19 @@ def _pair_patches(
     source: Grid,
     target: Grid,
     pose: Pose,
-    numbers: Array,
     patches: Array,
     pairs: Array,
 ) -> None:
     """`patches` keeps the source's side from round to round; its weight is -1 until that is needed."""
-    radius = 0.5 / source.per_cell
+    radius, blocks = 0.5 / source.per_cell, np.empty((BALL_BLOCKS, 2), np.int32)
     for ball in range(first, last):
         centre = column(source.points, ball * len(source.order) // len(pairs), 0)
         pairs[ball, _THICKNESS] = 0.0
-        mass_seen, centroid_seen, spread_seen = _patch(target, move(pose, centre), numbers)
+        mass_seen, centroid_seen, spread_seen = _patch(target, move(pose, centre), blocks)
         if mass_seen == 0.0:
             continue
         if patches[ball, _MASS] < 0.0:
-            patches[ball, _MASS], centroid, spread = _patch(source, centre, numbers)
+            patches[ball, _MASS], centroid, spread = _patch(source, centre, blocks)
             set_row(patches, ball, centroid, _CENTROID)
             set_row(patches, ball, spread[:3], _VARIANCES)
             set_row(patches, ball, spread[3:], _COVARIANCES)

@@ -11,6 +11,11 @@ from ..compute.lanes import WIDTH, bits, fill, load, lowest_bit, store
 from ..compute.rows import FAR, Parts, column, column_lanes, in_lanes, row
 from ..rotations.formulas import dot, subtract
 
+BALL_BLOCKS = 128
+"""Room for `ball_blocks`: a cell holds at most 6^3 fine points."""
+# Up to this many cells, a table is kept emptier than it must be, so that few look-ups collide.
+_AIRY = 8000
+
 
 class Grid(NamedTuple):
     """Cell c holds the columns starts[c] to starts[c + 1] of `points`: the input, transposed and padded."""
@@ -31,7 +36,7 @@ def build_grid(points: Points, cell: float) -> Grid:
     order = np.empty(count, np.int32)
     starts = np.empty(count + 2, np.int32)
     cell_of = np.empty(count, np.int32)
-    capacity = count // 8 + 1
+    capacity = max(count // 8 + 1, min(count // 3, _AIRY))
     while True:
         table = new_table(capacity)
         cells = _sort(points, Grid(ordered, order, starts, table, 1.0 / cell), cell_of)
@@ -66,12 +71,24 @@ def _sort(points: Points, grid: Grid, cell_of: Indices) -> int:
 
 
 @helper
-def ball_cell(grid: Grid, centre: Parts, around: int) -> tuple[int, int]:
-    """The first and the end column of one of the eight cells that a ball, one cell wide, may touch."""
-    radius = 0.5 / grid.per_cell
+def ball_blocks(grid: Grid, centre: Parts, blocks: Indices) -> int:
+    """List the columns of the eight cells that a ball, one cell wide, may touch; return how many rows that is.
+
+    A row of `blocks` receives a first column, and how many from there on belong to the cell. Listing them
+    first spares the processor its guesses at which cells are empty.
+    """
+    radius, count = 0.5 / grid.per_cell, 0
     corner = cell_key(subtract(centre, (radius, radius, radius)), grid.per_cell)
-    cell = look_up(grid.table, corner + key_step(around >> 2, (around >> 1) & 1, around & 1))
-    return (0, 0) if cell == EMPTY else (int(grid.starts[cell]), int(grid.starts[cell + 1]))
+    for around in range(8):
+        cell = look_up(grid.table, corner + key_step(around >> 2, (around >> 1) & 1, around & 1))
+        start, stop = grid.starts[np.uint64(max(cell, 0))], grid.starts[np.uint64(cell + 1)]
+        for _ in range(2):
+            blocks[np.uint64(count), 0], blocks[np.uint64(count), 1] = start, stop - start
+            count, start = count + (start < stop), start + WIDTH
+        while start < stop and count < BALL_BLOCKS - 2 * 8:
+            blocks[count, 0], blocks[count, 1] = start, stop - start
+            count, start = count + 1, start + WIDTH
+    return count
 
 
 @helper

@@ -123,7 +123,6 @@ def _fit_normals(
 def _mark_nearest(surface: Surface) -> bool:
     """Fill the surface's table; return False if it is too small."""
     table, voxel, used = surface.nearest, surface.voxel, 0
-    distances = np.empty(len(table), np.float32)
     for index in range(len(surface.points)):
         point = scaled(row(surface.points, index, 0), 1.0 / voxel)
         key = cell_key(point, 1.0)
@@ -137,12 +136,14 @@ def _mark_nearest(surface: Surface) -> bool:
                     distance = dot(offset, offset)
                     if distance > 2.9:  # The far corners would double the table and match nothing.
                         continue
-                    slot = slot_of(table, key + key_step(x, y, z))
-                    new = table[slot, 0] == EMPTY
-                    used += new
-                    if new | (distance < distances[slot]):
-                        table[slot, 0], table[slot, 1] = key + key_step(x, y, z), index
-                        distances[slot] = distance
+                    slot = np.uint64(slot_of(table, key + key_step(x, y, z)))
+                    used += table[slot, 0] == EMPTY
+                    # The distance leads, so the least such number is the nearest row.
+                    entry = np.uint64((int(distance * 1e8) << 32) + index)
+                    table[slot, 0] = key + key_step(x, y, z)
+                    table[slot, 1] = min(np.uint64(table[slot, 1]), entry)
         if used > 0.6 * len(table) or used + 28 > len(table):
             return False
+    for place in range(len(table)):
+        table[place, 1] = np.int32(table[place, 1])
     return True

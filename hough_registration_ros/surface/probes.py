@@ -1,5 +1,6 @@
 """Points of one cloud that ask whether the other has a point just there: a closer look than voxels give."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from ..compute.arrays import Array, Indices, Mask, Points
 from ..compute.hashing import EMPTY
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, bits
-from ..compute.rows import Parts, column_lanes, first_lanes, in_lanes, row, set_row
+from ..compute.lanes import bits
+from ..compute.rows import Parts, column_lanes, in_lanes, row, set_row
+from ..compute.workers import Workers
 from ..rotations.formulas import add, dot, rotate, subtract
 from ..rotations.poses import Pose, move
 from .contact import nearest
-from .grid import Grid, ball_cell
+from .grid import BALL_BLOCKS, Grid, ball_blocks
 from .normals import NORMAL, Surface
 from .planes import THIN
 from .view import View, clearance
@@ -82,27 +84,25 @@ def _describe(probes: Probes, surface: Surface, planes: Array) -> None:
 
 
 @helper
-def _state(grid: Grid, point: Parts, normal: Parts, flat: bool) -> int:
-    radius, state = 0.5 / grid.per_cell, APART
-    middle, axis = in_lanes(point), in_lanes(normal)
+def _state(grid: Grid, point: Parts, normal: Parts, flat: bool, blocks: Indices) -> int:
+    radius, middle, axis = 0.5 / grid.per_cell, in_lanes(point), in_lanes(normal)
     reach = radius if flat else _FITTING_DISTANCE * radius
     height = _FITTING_HEIGHT * radius if flat else radius
-    for around in range(8):
-        begin, stop = ball_cell(grid, point, around)
-        for start in range(begin, stop, WIDTH):
-            offset, own = subtract(column_lanes(grid.points, start, 0), middle), first_lanes(stop - start)
-            square = dot(offset, offset)
-            if bits((square < reach * reach) & (abs(dot(offset, axis)) < height)) & own:
-                return FITS
-            state = NEAR if bits(square < radius * radius) & own else state
-    return state
+    fitting = near = 0
+    for block in range(ball_blocks(grid, point, blocks)):  # Lanes past a cell's end hold true points too.
+        offset = subtract(column_lanes(grid.points, blocks[block, 0], 0), middle)
+        square = dot(offset, offset)
+        fitting |= bits((square < reach * reach) & (abs(dot(offset, axis)) < height))
+        near |= bits(square < radius * radius)
+    return APART - (near != 0) - (fitting != 0)
 
 
 @kernel
 def _look(probes: Probes, grid: Grid, pose: Pose, states: Indices) -> None:
+    blocks = np.empty((BALL_BLOCKS, 2), np.int32)
     for index in range(len(states)):
-        normal = rotate(pose.rotation, row(probes.normals, index, 0))
-        states[index] = _state(grid, move(pose, row(probes.positions, index, 0)), normal, probes.flat[index])
+        point, normal = move(pose, row(probes.positions, index, 0)), row(probes.normals, index, 0)
+        states[index] = _state(grid, point, rotate(pose.rotation, normal), probes.flat[index], blocks)
 
 
 @kernel
@@ -127,18 +127,35 @@ def _surveyed(surface: Surface, point: Parts) -> bool:
     return found
 
 
-@kernel
-def count_changes(probes: Probes, grid: Grid, pose: Pose, states: Indices, pushed: Pose) -> tuple[int, int]:
-    """How many probes stop fitting, and how many start to, when a pose with these states is pushed.
+def least_loss(
+    probes: Probes, grid: Grid, pose: Pose, states: Indices, pushed: list[Pose], workers: Workers
+) -> float:
+    """The net loss of fitting probes at the push that loses least, in standard deviations of a fair coin.
 
-    Those on a plane that slides along itself are left out: only the pattern of its samples could change.
+    `states` are those at the pose. Probes on a plane that slides along itself are left out: only the pattern
+    of its samples could change.
     """
-    lost = gained = 0
-    for index in range(len(states)):
-        position = row(probes.positions, index, 0)
-        point, normal = move(pushed, position), rotate(pushed.rotation, row(probes.normals, index, 0))
-        step = subtract(point, move(pose, position))
-        if not (probes.flat[index] and dot(step, normal) ** 2 < SLIDING**2 * dot(step, step)):
-            before, after = states[index] == FITS, _state(grid, point, normal, probes.flat[index]) == FITS
-            lost, gained = lost + (before and not after), gained + (after and not before)
-    return lost, gained
+    rows = np.array([each.rotation + each.translation for each in pushed])
+    counts = sum(workers.split(_count_changes, len(states), probes, grid, pose, states, rows, grain=500))
+    return min((lost - gained) / math.sqrt(lost + gained + 1.0) for lost, gained in counts.tolist())
+
+
+@kernel
+def _count_changes(
+    first: int, last: int, probes: Probes, grid: Grid, pose: Pose, states: Indices, pushed: Array
+) -> Indices:
+    """For each push, how many probes stop fitting, and how many start to."""
+    counts, blocks = np.empty((len(pushed), 2), np.int32), np.empty((BALL_BLOCKS, 2), np.int32)
+    counts.fill(0)
+    for index in range(first, last):
+        position, flat, before = row(probes.positions, index, 0), probes.flat[index], states[index] == FITS
+        start = move(pose, position)
+        for push in range(len(pushed)):
+            moved = Pose((*row(pushed, push, 0), pushed[push, 3]), row(pushed, push, 4))
+            point, normal = move(moved, position), rotate(moved.rotation, row(probes.normals, index, 0))
+            step = subtract(point, start)
+            if not (flat & (dot(step, normal) ** 2 < SLIDING**2 * dot(step, step))):
+                after = _state(grid, point, normal, flat, blocks) == FITS
+                counts[push, 0] += before > after
+                counts[push, 1] += after > before
+    return counts
