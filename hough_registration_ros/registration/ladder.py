@@ -14,7 +14,16 @@ _LADDER = (
     Scale(
         voxel=0.63, fine=1 / 6, keypoints=0.8, choices=2, correspondences=4000, anchors=1500, hypotheses=24
     ),
-    Scale(voxel=0.4, fine=1 / 6, keypoints=0.6, choices=2, correspondences=7000, anchors=2500, hypotheses=32),
+    Scale(
+        voxel=0.4,
+        fine=1 / 6,
+        keypoints=0.6,
+        choices=2,
+        correspondences=7000,
+        anchors=2500,
+        hypotheses=32,
+        promise=-4.0,
+    ),
 )
 # A sparse large cloud may raise the base size by this many steps of a root of two.
 _MOST_COARSENINGS = 4
@@ -39,7 +48,8 @@ def plan_scales(pair: CloudPair, voxel_size: float) -> Iterator[Scale]:
         voxels = BASE_VOXELS * (pair.small.natural_voxel / voxel_size) ** 1.7  # Between rings and surfaces.
         keypoints = 0.5 ** max(round(math.log2(voxels / _CHOSEN_KEYPOINTS)), 0)
         fine = voxel_size / (4.0 if first else 2.0)
-        yield replace(_LADDER[-1], voxel=voxel_size, fine=fine, keypoints=keypoints, first=first)
+        last = replace(_LADDER[-1], voxel=voxel_size, fine=fine, keypoints=keypoints)
+        yield replace(last, promise=-math.inf, first=first)
 
 
 def _rungs(pair: CloudPair) -> Iterator[Scale]:

@@ -22,7 +22,8 @@ from .prior import Prior
 from .ranking import Ranking, rank
 from .result import Result, Status
 from .rivals import find_rivals
-from .search import Hypothesis, later_levels, verify
+from .scoring import HOPELESS
+from .search import Hypothesis, best_score, later_levels, verify
 from .settings import Settings
 from .verdict import Verdict
 
@@ -38,6 +39,8 @@ def hough_transform(
     hypotheses: list[Hypothesis] = []
     inspector, ranking = None, None
     for scale in islice(plan_scales(pair, settings.voxel_size), most_scales):
+        if hypotheses and best_score(hypotheses) < scale.promise:
+            continue
         layers = pair.layers(scale, workers)  # Local frames, with their descriptors.
         search = correspond(pair, layers, scale, domain, settings, workers)
         if search is None:
@@ -48,10 +51,12 @@ def hough_transform(
         verified = verify(search, levels)
         inspector = inspector or Inspector(pair, search)
         hypotheses += verified + find_rivals(search, verified, inspector)
+        if best_score(hypotheses) < HOPELESS:
+            continue
         ranking = rank(hypotheses, inspector)  # Refines the leading poses, and tests how sharp they are.
         if ranking and ranking.decisive:
             break
-    if ranking:
+    if ranking := ranking or (inspector and rank(hypotheses, inspector)):
         return conclude(ranking), ranking  # The verdict and the covariance.
     if inspector:
         where = " inside the prior and the up direction" if domain.restricted else ""

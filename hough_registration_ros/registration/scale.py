@@ -30,6 +30,8 @@ class Scale:
     anchors: int
     """Correspondences that vote."""
     hypotheses: int
+    promise: float = -math.inf
+    """It is left out if the searches before it found poses, but none that scores this much."""
     first: bool = False
     """Whether no search comes before this one."""
 

@@ -88,6 +88,10 @@ class Hypothesis:
         return HOPELESS if self.inside and self.search.domain.guess else PLAUSIBLE
 
 
+def best_score(hypotheses: list[Hypothesis]) -> float:
+    return max((each.score for each in hypotheses), default=-np.inf)
+
+
 def later_levels(search: Search, peaks: Peaks) -> Peaks:
     """A row of LEVEL records for each first-level peak. This is where the parameterization switches."""
     charts = tuple(map(chart_bits, PARAMETERIZATIONS[search.settings.parameterization]))

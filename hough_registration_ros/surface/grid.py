@@ -72,7 +72,7 @@ def _sort(points: Points, grid: Grid, cell_of: Indices) -> int:
 
 @helper
 def ball_blocks(grid: Grid, centre: Parts, blocks: Indices) -> int:
-    """List the columns of the eight cells that a ball, one cell wide, may touch; return how many rows that is.
+    """List the columns of the eight cells that a ball, one cell wide, may touch; return the rows used.
 
     A row of `blocks` receives a first column, and how many from there on belong to the cell. Listing them
     first spares the processor its guesses at which cells are empty.

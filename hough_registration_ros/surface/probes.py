@@ -136,8 +136,10 @@ def least_loss(
     of its samples could change.
     """
     rows = np.array([each.rotation + each.translation for each in pushed])
-    counts = sum(workers.split(_count_changes, len(states), probes, grid, pose, states, rows, grain=500))
-    return min((lost - gained) / math.sqrt(lost + gained + 1.0) for lost, gained in counts.tolist())
+    counts, *others = workers.split(_count_changes, len(states), probes, grid, pose, states, rows, grain=500)
+    return min(
+        (lost - gained) / math.sqrt(lost + gained + 1.0) for lost, gained in sum(others, counts).tolist()
+    )
 
 
 @kernel

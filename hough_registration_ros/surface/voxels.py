@@ -61,6 +61,6 @@ def _average(points: Points, owners: Indices, means: Points) -> None:
         for axis in range(3):
             sums[voxel, axis] += points[index, axis]
         sums[voxel, 3] += 1.0
-    for voxel in range(len(means)):
-        set_row(means, voxel, scaled(row(sums, voxel, 0), 1.0 / sums[voxel, 3]), 0)
-        means[voxel, 3] = sums[voxel, 3]
+    for place in range(len(means)):
+        set_row(means, place, scaled(row(sums, place, 0), 1.0 / sums[place, 3]), 0)
+        means[place, 3] = sums[place, 3]
