@@ -43,6 +43,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"hough_registration_node = {PACKAGE}.ros.main:main",
+            f"hough_rig_node = {PACKAGE}.ros.rig_node:main",
             f"hough-register = {PACKAGE}.cli.main:main",
         ]
     },

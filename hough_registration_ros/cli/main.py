@@ -20,6 +20,7 @@ INTERRUPTED, PIPE_CLOSED = 130, 141
 COMMANDS = {
     "pair": "Find the transform between two cloud files.",
     "bag": "Calibrate or follow two sensors over a recording.",
+    "rig": "Calibrate every LiDAR of a rig, from a bag or from cloud files.",
     "replay": "Publish a bag's clouds, TF and clock through rclpy.",
     "info": "Describe a cloud file or a bag.",
     "prepare": "Store a map with its index, so that it opens quickly.",
