@@ -1,0 +1,1 @@
+"""Calibrate every sensor of a rig at once. `pipeline.py` shows the method."""
