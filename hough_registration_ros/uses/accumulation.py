@@ -1,46 +1,54 @@
 """Merge frames of sparse or non-repeating LiDARs while the robot stands still."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..compute.arrays import Transform
+from ..registration.result import Result, Status
 from ..streams.clouds import Cloud, Pair
-from ..streams.poses import separation
-
-# Odometry is in metres. Less than this blurs a surface 10 m away by less than a LiDAR's own noise.
-_STILL_DEG = 0.05
-_STILL_METRES = 0.005
+from ..streams.jobs import Job
+from .standstill import Standpoint
 
 
 class Accumulator:
-    """Starts over when odometry shows a movement, or when time runs backwards."""
+    """Starts over when time runs backwards."""
 
     def __init__(self) -> None:
         self._pairs: list[Pair] = []
-        self._odom_from_first: Transform | None = None
 
     def __len__(self) -> int:
         return len(self._pairs)
 
-    def add(self, pair: Pair, wanted: int, odom_from_source: Transform | None = None) -> Pair | None:
-        """Take a pair. Once there are `wanted`, return it with the points of all, and start over."""
-        went_back = self._pairs and pair.source.stamp_ns < self._pairs[-1].source.stamp_ns
-        if went_back or self._has_moved(odom_from_source):
+    def add(self, pair: Pair, wanted: int) -> list[Pair]:
+        """Take a pair. Once there are `wanted`, return them all, and start over."""
+        if self._pairs and pair.source.stamp_ns < self._pairs[-1].source.stamp_ns:
             self._pairs = []
-        if not self._pairs or self._odom_from_first is None:
-            self._odom_from_first = odom_from_source
-        self._pairs.append(Pair(_merged([pair.source]), _merged([pair.target])))  # Frees the messages.
+        self._pairs.append(merged([pair]))  # Frees the messages.
         if len(self._pairs) < wanted:
-            return None
+            return []
         pairs, self._pairs = self._pairs, []
-        return Pair(_merged([each.source for each in pairs]), _merged([each.target for each in pairs]))
+        return pairs
 
-    def _has_moved(self, odom_from_source: Transform | None) -> bool:
-        if odom_from_source is None or self._odom_from_first is None:
-            return False
-        angle, distance = separation(self._odom_from_first, odom_from_source)
-        return angle > _STILL_DEG or distance > _STILL_METRES
+
+@dataclass(frozen=True, eq=False)
+class MergedJob(Job):
+    """Registers merged frames, unless the robot moved while they were taken."""
+
+    frames: tuple[Pair, ...] = ()
+
+    def register(self) -> Result:
+        for clouds in zip(*((pair.source, pair.target) for pair in self.frames), strict=True):
+            # The middle one shows a robot that went away and came back.
+            later = [clouds[index].points for index in {len(clouds) // 2, len(clouds) - 1} - {0}]
+            if later and any(map(Standpoint(clouds[0].points).is_left, later)):
+                cause = f"{clouds[0].frame or 'a sensor'} moved while {len(clouds)} frames were merged"
+                return Result(Status.NO_CONSENSUS, f"{cause}; stand still, or set accumulate_frames to 1")
+        return super().register()
+
+
+def merged(pairs: list[Pair]) -> Pair:
+    """The last pair, with the points of all."""
+    return Pair(_merged([each.source for each in pairs]), _merged([each.target for each in pairs]))
 
 
 def _merged(clouds: list[Cloud]) -> Cloud:

@@ -12,7 +12,7 @@ from ..streams.clouds import Pair
 from ..streams.health import Report, Severity, flag, numbers
 from ..streams.jobs import Job
 from ..streams.poses import StampedPose, separation
-from .accumulation import Accumulator
+from .accumulation import Accumulator, MergedJob, merged
 from .base import RefusalError, Use
 from .fusion import Fused, fuse, standard_errors
 from .priors import prior_around
@@ -53,11 +53,12 @@ class Calibrate(Use):
         return self._latched is not None and self.settings.when_converged != "watch"
 
     def plan(self, pair: Pair) -> Job | None:
-        if self.resting or not (merged := self._accumulator.add(pair, self.settings.accumulate_frames)):
+        if self.resting or not (frames := self._accumulator.add(pair, self.settings.accumulate_frames)):
             return None
         settled = self._latched or (self._fused if len(self._samples) >= _QUORUM else None)
         prior = prior_around(settled.transform, self.settings) if settled else self._saved_prior
-        return Job(merged, self.parameters.registration, (prior, None) if prior else (None,))
+        priors = (prior, None) if prior else (None,)
+        return MergedJob(merged(frames), self.parameters.registration, priors, frames=tuple(frames))
 
     def conclude(self, job: Job, result: Result) -> StampedPose | None:
         if self.resting or not result.accepted:

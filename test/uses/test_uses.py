@@ -13,11 +13,12 @@ from scipy.spatial.transform import Rotation
 from hough_registration_ros import Result, Status
 from hough_registration_ros.formats.calibration_file import Calibration, save_calibration
 from hough_registration_ros.rotations import invert, rigid
+from hough_registration_ros.simulation import SOLID_STATE, furnished_room
 from hough_registration_ros.streams.clouds import Cloud, Pair
 from hough_registration_ros.streams.frame_tree import FrameTree
 from hough_registration_ros.streams.health import Severity
 from hough_registration_ros.streams.poses import StampedPose, separation
-from hough_registration_ros.uses.accumulation import Accumulator
+from hough_registration_ros.uses.accumulation import Accumulator, merged
 from hough_registration_ros.uses.base import Saves
 from hough_registration_ros.uses.fusion import fuse
 from hough_registration_ros.uses.priors import prior_around
@@ -171,12 +172,36 @@ def test_only_a_converged_file_is_latched_and_settings_can_release_it(tmp_path):
     assert not step(use, HALF_TURN).static
 
 
-def test_frames_accumulate_only_while_the_robot_stands_and_time_advances():
-    accumulator, here, there = Accumulator(), pose(), pose(translation=(0.1, 0, 0))
-    frames = [(1, here), (2, here), (3, there), (4, there), (5, there), (6, None), (1, None), (2, None)]
-    pairs = [accumulator.add(pair_of(POINTS * stamp, -POINTS, stamp), 3, place) for stamp, place in frames]
-    assert [index for index, pair in enumerate(pairs) if pair] == [4]
-    assert pairs[4].source.points[::4, 0].tolist() == [3, 4, 5] and len(pairs[4].target.points) == 12
+def test_frames_accumulate_only_while_time_advances():
+    accumulator = Accumulator()
+    frames = [
+        accumulator.add(pair_of(POINTS * stamp, -POINTS, stamp), 3) for stamp in (7, 8, 3, 4, 5, 6, 1, 2)
+    ]
+    assert [index for index, pairs in enumerate(frames) if pairs] == [4]
+    pair = merged(frames[4])
+    assert pair.source.points[::4, 0].tolist() == [3, 4, 5] and len(pair.target.points) == 12
+
+
+@pytest.mark.parametrize(
+    ("way", "stands"),
+    [
+        ((0, 0, 0, 0), True),
+        ((0, 0.01, 0.02, 0.04), False),
+        ((0, 0.1, 0.1, 0), False),
+        ((0, 0, 0, 1.5), False),
+    ],
+)
+def test_merged_frames_are_refused_if_the_clouds_show_that_the_robot_moved(way, stands):
+    use, room = use_of("calibrate", accumulate_frames=4), furnished_room(1)
+    lidars, mount = replace(SOLID_STATE, points=6000), pose((0, 0, 20), (0.1, 0.2, 0))
+    for stamp, distance in enumerate(way):
+        place = room.sensor_pose() @ pose(translation=(distance, 0, 0))
+        job = use.plan(
+            pair_of(lidars.scan(room, place @ mount, stamp), lidars.scan(room, place, 9 + stamp), stamp)
+        )
+    result = job.register()
+    assert result.accepted == stands and ("moved while 4 frames were merged" in result.reason) != stands
+    assert not stands or np.less(separation(result.transform, mount), (0.2, 0.02)).all()
 
 
 @pytest.mark.parametrize("name", ["localize", "follow"])
