@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..registration.settings import Settings, describe
 from ..streams.settings import FrameSettings
-from ..uses.rig.settings import RigSettings
+from ..uses.rig.settings import SHARED, RigSettings
 from ..uses.settings import ModeSettings
 from .options import add_output_options, add_settings, check_outputs, settings_from
 from .printing import print_json, printable
@@ -22,15 +22,7 @@ if TYPE_CHECKING:
     from ..uses.rig.result import Rig
 
 _GROUPS = (Settings, FrameSettings, ModeSettings, RigSettings)
-_USED = {
-    "voxel_size",
-    "threads",
-    "min_overlap",
-    "odom_frame",
-    "deskew",
-    "prior_rotation_deg",
-    "prior_translation",
-}
+_USED = {*SHARED, "odom_frame", "deskew", "prior_rotation_deg", "prior_translation"}
 _USED |= {spec.name for spec in describe(RigSettings)} - {"reference_frame"}
 
 
@@ -65,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     bags = [path for path in arguments.inputs if is_bag(os.path.expanduser(path))]
     if bags and len(arguments.inputs) > 1:
         raise ValueError(f"{bags[0]} is a bag: give one bag, or only cloud files")
-    plain = Settings(settings.voxel_size, threads=settings.threads, min_overlap=settings.min_overlap)
+    plain = Settings(**{name: getattr(settings, name) for name in SHARED})
     with _progress(arguments.quiet) as progress:
         if bags:
             sensors, motion = _read_bag(arguments, own, frames.odom_frame, mode.deskew != "never", progress)

@@ -95,7 +95,8 @@ def _from_entries(entries: Any) -> RigFile:
         raise CalibrationError(f"it has version {version}, and this release reads version {VERSION}{upgrade}")
     reference = pair_file._entry(entries, "reference_frame", str, "a frame's name")
     common = {"format": pair_file.FORMAT, "version": "1", "samples": "1", "converged": "true"}
-    mounts, offsets = {}, {}
+    mounts: dict[str, Calibration] = {}
+    offsets = {}
     for frame, own in pair_file._entry(entries, "sensors", dict, "a mapping of frames to poses").items():
         try:
             if not isinstance(own, dict):

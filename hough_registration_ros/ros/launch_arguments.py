@@ -2,13 +2,18 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping
 
 import yaml
 
+Value = str | bool | list[str]
+
 DESCRIPTIONS = {
     "source_topic": "PointCloud2 topic whose frame becomes the child on /tf.",
     "target_topic": "PointCloud2 topic whose frame becomes the parent on /tf.",
+    "topics": "The rig's PointCloud2 topics, with commas between them.",
+    "reference_frame": "The sensor whose frame becomes the parent on /tf_static.",
     "name": "Name of the node.",
     "namespace": "Namespace of the node, and of topics that have no leading slash.",
     "params_file": "YAML file of parameters. It overrides the preset, and the other arguments override it.",
@@ -18,16 +23,15 @@ DESCRIPTIONS = {
     "map_file": "Cloud file to read the map from.",
     "map_frame": "Frame of the map in map_file.",
 }
-# The arguments of every launch file. An empty one counts as not given.
-DEFAULTS = {
-    "source_topic": "source/points",
-    "target_topic": "target/points",
+# The arguments of every launch file, and of those for two topics. An empty one counts as not given.
+COMMON = {
     "name": "hough_registration",
     "namespace": "",
     "params_file": "",
     "use_sim_time": "",
     "bag": "",
 }
+DEFAULTS = {"source_topic": "source/points", "target_topic": "target/points", **COMMON}
 
 # Seconds for the node to start and be discovered, so that it hears even a bag of one pair.
 _BAG_DELAY = 3
@@ -45,26 +49,31 @@ def existing_path(given: Mapping[str, str], name: str) -> str:
     return path
 
 
-def parameters(given: Mapping[str, str]) -> dict[str, str | bool]:
+def parameters(given: Mapping[str, str]) -> dict[str, Value]:
     """The node's parameters that the given arguments set."""
-    values: dict[str, str | bool] = {}
+    values: dict[str, Value] = {}
     if "use_sim_time" in given:
         values["use_sim_time"] = _uses_sim_time(given)
     if "calibration_file" in given:
         values["calibration_file"] = _absolute(given["calibration_file"])
     if "map_file" in given:
         values["map_file"] = existing_path(given, "map_file")
-    if "map_frame" in given:
-        values["map_frame"] = given["map_frame"]
+    if topics := re.findall(r"""[^\s,\[\]"']+""", given.get("topics", "")):  # Also as a list in YAML.
+        values["topics"] = topics
+    values |= {name: given[name] for name in ("map_frame", "reference_frame") if name in given}
     return values
 
 
-def parameter_file(values: Mapping[str, str | bool]) -> str:
+def parameter_file(values: Mapping[str, Value]) -> str:
     """The text of a parameter file that overrides all earlier ones."""
     lines = [f"{_LAST_SECTION}:", "  ros__parameters:"]
     for name, value in values.items():
         # Unquoted, as launch_ros would write them, ROS takes "y" for true and "1e3" for a number.
-        quoted = yaml.safe_dump(value, default_style='"', width=math.inf) if isinstance(value, str) else value
+        quoted = (
+            value
+            if isinstance(value, bool)
+            else yaml.safe_dump(value, default_style='"', default_flow_style=True, width=math.inf)
+        )
         lines.append(f"    {name}: {quoted}".rstrip())
     return "\n".join([*lines, ""])
 

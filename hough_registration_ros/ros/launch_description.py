@@ -17,18 +17,28 @@ from . import launch_arguments
 
 def describe_launch(preset: Path | None, **own_defaults: str) -> LaunchDescription:
     """Start the node with a preset. Keywords add arguments to the common ones, or change their defaults."""
-    defaults = launch_arguments.DEFAULTS | own_defaults
+    return _describe("hough_registration_node", preset, launch_arguments.DEFAULTS | own_defaults)
+
+
+def describe_rig_launch(preset: Path) -> LaunchDescription:
+    own = {"name": "hough_rig", "topics": "", "reference_frame": "", "calibration_file": ""}
+    return _describe("hough_rig_node", preset, launch_arguments.COMMON | own)
+
+
+def _describe(executable: str, preset: Path | None, defaults: dict[str, str]) -> LaunchDescription:
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=launch_arguments.DESCRIPTIONS[name])
         for name, default in defaults.items()
     ]
     # The group keeps the defaults from the launch file that includes this one.
     return LaunchDescription(
-        [GroupAction([*declarations, OpaqueFunction(function=_start, args=[preset, defaults])])]
+        [GroupAction([*declarations, OpaqueFunction(function=_start, args=[executable, preset, defaults])])]
     )
 
 
-def _start(context: LaunchContext, preset: Path | None, defaults: dict[str, str]) -> list[Action]:
+def _start(
+    context: LaunchContext, executable: str, preset: Path | None, defaults: dict[str, str]
+) -> list[Action]:
     given = {
         name: text for name in defaults if (text := context.launch_configurations[name] or defaults[name])
     }
@@ -40,11 +50,15 @@ def _start(context: LaunchContext, preset: Path | None, defaults: dict[str, str]
         files.append(_temporary_file(launch_arguments.parameter_file(values)))
     node = Node(
         package="hough_registration_ros",
-        executable="hough_registration_node",
+        executable=executable,
         name=given["name"],
         namespace=given.get("namespace", ""),
         parameters=files,
-        remappings=[("source/points", given["source_topic"]), ("target/points", given["target_topic"])],
+        remappings=[
+            (f"{role}/points", given[name])
+            for role in ("source", "target")
+            if (name := f"{role}_topic") in given
+        ],
         output="screen",
     )
     if "bag" not in given:

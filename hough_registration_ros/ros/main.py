@@ -1,10 +1,11 @@
-"""The `hough_registration_node` executable."""
+"""The `hough_registration_node` executable, and how every node is run."""
 
 import os
 import signal
 import sys
 import traceback
 from collections.abc import Callable
+from importlib import import_module
 
 from ..dependencies import advice, enter_environment
 
@@ -20,6 +21,11 @@ _USAGE_ERROR = 2
 
 def main(args: list[str] | None = None) -> int:
     """Run the node until Ctrl-C or SIGTERM. Return 0, or 2 if it cannot start."""
+    return serve("hough_registration_node", "node", "HoughRegistrationNode", args)
+
+
+def serve(program: str, module: str, node_class: str, args: list[str] | None) -> int:
+    """The same for any node of this package. It is given by name, since importing it may fail."""
     if args is None:
         enter_environment()
     # A flag, set up before the slow imports: rclpy's handlers would shut ROS down in mid-callback.
@@ -27,34 +33,36 @@ def main(args: list[str] | None = None) -> int:
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda received, _frame: signals.append(received))
     try:
-        return _run(args, lambda: bool(signals))
+        return _run(program, module, node_class, args, lambda: bool(signals))
     except Exception as error:
         if cure := advice(error):
-            return _refuse(cure)
+            return _refuse(program, cure)
         raise
     finally:
         for number in _STOP_SIGNALS:  # Under ros2 launch a second SIGINT follows the terminal's.
             signal.signal(number, signal.SIG_IGN)
 
 
-def _run(args: list[str] | None, should_stop: Callable[[], bool]) -> int:
+def _run(
+    program: str, module: str, node_class: str, args: list[str] | None, should_stop: Callable[[], bool]
+) -> int:
     import rclpy
     from rclpy.exceptions import ParameterException
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
-    from .node import HoughRegistrationNode
     from .parameters import ParameterError
 
+    make_node = getattr(import_module(f".{module}", __package__), node_class)
     try:
         rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        return _refuse(f"cannot start ROS: {error}")
+        return _refuse(program, f"cannot start ROS: {error}")
     try:
-        node = HoughRegistrationNode()
+        node = make_node()
     except (ParameterError, ParameterException) as error:  # The latter is for rclpy's own use_sim_time.
         rclpy.shutdown()
-        return _refuse(f"bad parameter: {error.args[0]}")
+        return _refuse(program, f"bad parameter: {error.args[0]}")
 
     executor = SingleThreadedExecutor()
     executor.add_node(node)
@@ -66,7 +74,7 @@ def _run(args: list[str] | None, should_stop: Callable[[], bool]) -> int:
                 raise
             node.get_logger().error(traceback.format_exc(), throttle_duration_sec=_ERROR_PERIOD)
 
-    workers_ended = [worker.stop(_WORKER_GRACE) for worker in (node.worker, node.searcher)]
+    workers_ended = [worker.stop(_WORKER_GRACE) for worker in node.workers]
     executor.shutdown()
     node.destroy_node()
     rclpy.shutdown()
@@ -77,8 +85,8 @@ def _run(args: list[str] | None, should_stop: Callable[[], bool]) -> int:
     return 0
 
 
-def _refuse(cause: str) -> int:
-    print(f"hough_registration_node: {cause}", file=sys.stderr)
+def _refuse(program: str, cause: str) -> int:
+    print(f"{program}: {cause}", file=sys.stderr)
     return _USAGE_ERROR
 
 

@@ -43,7 +43,10 @@ class HoughRegistrationNode(LifecycleNode):
         self._stage, self._fault = "unconfigured", ""
         self._started_at = time.monotonic()
         self._outputs = Outputs(self)
-        self._inputs = {role: CloudSubscription(self, role, partial(self._on_cloud, role)) for role in Role}
+        self._inputs = {
+            role: CloudSubscription(self, f"{role.value}/points", partial(self._on_cloud, role), role)
+            for role in Role
+        }
         topics = {role: stream.topic for role, stream in self._inputs.items()}
         try:
             self._tracker = Tracker(self._settings, topics, self._started_at)
@@ -61,7 +64,7 @@ class HoughRegistrationNode(LifecycleNode):
         autostart = self._settings.node.autostart
         if autostart and self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
             raise ParameterError(self._fault)
-        self.worker, self.searcher = Worker(self), Worker(self)
+        self.workers = self.worker, self.searcher = Worker(self), Worker(self)
         self.get_logger().info("compiling kernels, or loading them from the cache")
         self.worker.start(compile_kernels, self._on_compiled)
         if autostart:

@@ -1,7 +1,7 @@
 """Declare a settings dataclass as ROS parameters, and check changes to them."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any, TypeVar, cast
@@ -22,10 +22,11 @@ class ParameterError(ValueError):
     """A parameter's value cannot be used. The text names it and the cause."""
 
 
-def declare(node: Node, group: type[T]) -> T:
-    """Declare every setting of `group`, and return the values that the node was started with."""
+def declare(node: Node, group: type[T], only: Collection[str] | None = None) -> T:
+    """Declare every setting of `group`, or some, and return the values that the node was started with."""
+    specs = [spec for spec in describe(group) if only is None or spec.name in only]
     try:
-        return group(**{spec.name: _declare(node, spec) for spec in describe(group)})
+        return group(**{spec.name: _declare(node, spec) for spec in specs})
     except (ParameterException, TypeError, ValueError) as error:
         raise ParameterError(error.args[0]) from error
 

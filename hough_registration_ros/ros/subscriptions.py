@@ -37,16 +37,18 @@ class CloudSubscription:
     one loses most clouds of a megabyte or more, and a volatile one misses a latched map.
     """
 
-    def __init__(self, node: Node, role: Role, on_serialized: Callable[[bytes], None]) -> None:
-        self._node, self._role, self._on_serialized = node, role, on_serialized
-        self._unresolved_topic = f"{role.value}/points"
-        self.topic: str = node.resolve_topic_name(self._unresolved_topic)
+    def __init__(
+        self, node: Node, name: str, on_serialized: Callable[[bytes], None], role: Role = Role.SOURCE
+    ) -> None:
+        """`name` is the topic before remapping, and `role` says which settings apply."""
+        self._node, self.name, self._role, self._on_serialized = node, name, role, on_serialized
+        self.topic: str = node.resolve_topic_name(self.name)
         self._subscription: Any = None
         self._qos = ("reliable", "volatile", 0)
 
     def follow_publishers(self, settings: NodeSettings, depth: int) -> Delivery:
         """Subscribe, or subscribe anew if the publishers or the settings call for it."""
-        publishers = self._node.get_publishers_info_by_topic(self._unresolved_topic)  # It remaps the name.
+        publishers = self._node.get_publishers_info_by_topic(self.name)  # It remaps the name.
         offers = [publisher.qos_profile for publisher in publishers]
         reliable = all(offer.reliability != ReliabilityPolicy.BEST_EFFORT for offer in offers)
         durable = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
@@ -81,5 +83,5 @@ class CloudSubscription:
             durability=DurabilityPolicy[durability.upper()],
         )
         self._subscription = self._node.create_subscription(
-            PointCloud2, self._unresolved_topic, self._on_serialized, qos, raw=True
+            PointCloud2, self.name, self._on_serialized, qos, raw=True
         )

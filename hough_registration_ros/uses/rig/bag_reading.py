@@ -1,6 +1,6 @@
 """Read a rig's clouds and its odometry from a bag."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ def _during_drive(rows: dict[int, Row], recording: Recording) -> Trajectory | No
     if recording.moved_at is None or recording.start_ns is None:
         return None
     lead = max(recording.sensors.values(), key=lambda sensor: len(sensor.scans))
-    stamps: Sequence[int] = sorted(rows)
+    stamps = sorted(rows)
     # Odometry is taken to be on the clock that most scans are on.
     times = (np.array(stamps) - recording.start_ns) / NANOSECONDS - lead.clock
     during = np.flatnonzero((lead.scans[0].seconds <= times) & (times <= lead.scans[-1].seconds))

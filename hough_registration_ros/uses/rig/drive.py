@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Drive:
         mount, views = self.mounts[name], []
         for moment in np.linspace(self.trajectory.start, self.trajectory.end, _VIEWS + 2)[1:-1]:
             gaps = np.abs([scan.seconds - mount.offset - moment for scan in mount.scans])
-            near = [mount.scans[index] for index in np.flatnonzero(gaps <= max(_VIEW_SPAN, gaps.min()))]
+            near = list(compress(mount.scans, gaps <= max(_VIEW_SPAN, gaps.min())))
             views.append(self.seen(mount, near, moment))
         return views
 

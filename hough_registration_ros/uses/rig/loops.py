@@ -39,7 +39,8 @@ class _Walk(NamedTuple):
 
 def contradicted(edges: Sequence[Edge]) -> dict[Edge, str]:
     """The edges to drop, each with the reason. Where nothing tells which is wrong, all suspects go."""
-    loops, dropped = [(loop, loop.closes) for loop in _loops(edges)], {}
+    loops = [(loop, loop.closes) for loop in _loops(edges)]
+    dropped: dict[Edge, str] = {}
     while open_loops := [loop for loop, closes in loops if not closes]:
         passed = Counter(edge for loop, _ in loops for edge in loop.edges)
         failed = Counter(edge for loop in open_loops for edge in loop.edges)

@@ -1,0 +1,8 @@
+# The parameters of hough_rig_node: see docs/calibrate.md. Others keep their defaults.
+/**:
+  ros__parameters:
+    # topics: [/front/points, /left/points, /right/points]
+    # Raise it for sparse or non-repeating LiDARs.
+    standing_frames: 30
+    # Raise it if the sensors see their own vehicle.
+    min_range: 0.0
