@@ -5,7 +5,8 @@ import numpy as np
 from ..compute.arrays import Points
 from ..compute.workers import Workers
 from ..registration.causes import FEWEST_POINTS
-from ..registration.map_fit import fit_to_map, prepare_map
+from ..registration.map_fit import fit_to_map
+from ..registration.map_surface import prepare_map
 from ..registration.sweeps import Sweep
 from ..streams.poses import separation
 from ..surface.cloud import clean

@@ -21,7 +21,7 @@ from .adjustment import Mount, adjust, merged, thickness
 from .finding import SOUGHT, find_mount, spread_out
 from .manoeuvres import Manoeuvres, survey
 from .recording import Scan, typical_range
-from .tracking import centred, map_surface, track, voxel_for
+from .tracking import centred, surface_of, track, voxel_for
 from .trajectory import Trajectory
 
 Progress = Callable[[str, int], Callable[[], object]]
@@ -137,7 +137,7 @@ def _find_more(
         return False
     points, path = merged(drive.trajectory, list(drive.mounts.values())), drive.trajectory
     registrar = Registrar(points, **asdict(settings))
-    surface = map_surface(points, voxel, Workers(settings.threads))
+    surface = surface_of(points, voxel, Workers(settings.threads))
     for name in missing:
         tick = progress(f"finding {name}", SOUGHT)
         found = find_mount(scans[name], path, registrar, surface, priors[name], tick)
@@ -164,7 +164,7 @@ def _fault(drive: Drive, name: str, voxel: float, workers: Workers) -> str:
     if name == drive.lead or mount.covariance is None:
         return ""
     others = [each for each in drive.mounts.values() if each is not mount]
-    surface, strays = map_surface(merged(drive.trajectory, others), voxel, workers), []
+    surface, strays = surface_of(merged(drive.trajectory, others), voxel, workers), []
     for scan in spread_out(mount.scans, drive.trajectory, voxel):
         moment = scan.seconds - mount.offset
         pose = drive.trajectory.at(np.array([moment]))[0] @ mount.transform

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...compute.arrays import Array, Transform
-from ...registration.map_fit import MapSurface, fit_to_map
+from ...registration.map_fit import fit_to_map
+from ...registration.map_surface import MapSurface
 from ...registration.prior import Prior
 from ...registration.registrar import Registrar
 from ...registration.sweeps import Sweep, twist_of

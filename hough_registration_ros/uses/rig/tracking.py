@@ -7,19 +7,19 @@ import numpy as np
 
 from ...compute.arrays import Array, Points, Transform
 from ...compute.workers import Workers
-from ...registration.map_fit import MapFit, MapSurface, fit_to_map
+from ...registration.map_fit import MapFit, fit_to_map
+from ...registration.map_surface import MapSurface, map_surface
 from ...registration.prior import Prior
 from ...registration.registrar import register
 from ...registration.sweeps import Sweep, travel, twist_of
 from ...rotations import invert, transform_points
 from ...streams.poses import separation
-from ...surface.normals import build_surface, searchable
 from ...surface.voxels import voxel_means
 from .recording import Scan, typical_range
 from .trajectory import Trajectory
 
-# The map's voxel as a share of the typical range, and that of its coarse twin in voxels.
-_VOXEL, _COARSE = 1 / 35, 3.5
+# The map's voxel as a share of the typical range.
+_VOXEL = 1 / 35
 # In typical ranges: the map keeps what is this near.
 _REACH = 6.0
 # Degrees and voxels that the sensor moves before a scan is added to the map.
@@ -41,10 +41,8 @@ class _Path:
     poses: list[Transform] = field(default_factory=list)
 
 
-def map_surface(points: Points, voxel: float, workers: Workers) -> MapSurface:
-    fine = build_surface(np.ascontiguousarray(points, np.float32), voxel, workers)
-    coarse = build_surface(fine.points, _COARSE * voxel, workers)
-    return MapSurface(searchable(fine), searchable(coarse), np.zeros(3))
+def surface_of(points: Points, voxel: float, workers: Workers) -> MapSurface:
+    return map_surface(np.ascontiguousarray(points, np.float32), voxel, np.zeros(3), workers)
 
 
 def voxel_for(scans: Sequence[Scan]) -> float:
@@ -92,7 +90,7 @@ class _Follower:
         self._latest, self._twist = first, np.zeros(6)
         self._points = np.empty((0, 3), np.float32)
         self._mapped_at = np.eye(4)
-        self._surface = map_surface(first.sweep.points, voxel, workers)
+        self._surface = surface_of(first.sweep.points, voxel, workers)
         self._wheels: Array | None = None
         self._moments = np.zeros((2, 6, 6))
 
@@ -126,7 +124,7 @@ class _Follower:
             scan.sweep.points, first.points, prior=Prior(np.eye(4)), threads=self._workers.threads
         )
         self._twist = twist_of(result.transform, seconds) if result.accepted else np.zeros(6)
-        self._surface = map_surface(steadied(first, self._twist), self._voxel, self._workers)
+        self._surface = surface_of(steadied(first, self._twist), self._voxel, self._workers)
 
     def _fit(self, sweep: Sweep, twist: Array, start: Transform, far: bool) -> MapFit:
         points = steadied(sweep, twist)[:: len(sweep.points) // _SAMPLE + 1]
@@ -140,7 +138,7 @@ class _Follower:
         both = both.astype(np.float32)
         owners = voxel_means(both, self._voxel / 2.0)[1]
         self._points = both[np.diff(np.maximum.accumulate(owners), prepend=-1) > 0]
-        self._surface = map_surface(self._points, self._voxel, self._workers)
+        self._surface = surface_of(self._points, self._voxel, self._workers)
 
     def _wheel_twist(self, start: float, end: float) -> Array | None:
         if self._odometry is None or not self._odometry.covers(times := np.array([start, end])).all():
