@@ -95,10 +95,10 @@ fields:
   Settings: [voxel_size, levels, refine, parameterization, matching, threads, min_overlap,
     source_min_range, source_max_range, target_min_range, target_max_range, source_up, target_up,
     up_tolerance_deg]
-executables: [hough_registration_node, hough-register]
+executables: [hough_registration_node, hough_rig_node, hough-register]
 files: [config/calibrate.yaml, config/fastdds_large_messages.xml, config/follow.yaml, config/hough_registration.rviz,
   config/hough_registration.yaml, config/localize.yaml, launch/calibrate.launch.py, launch/follow.launch.py,
-  launch/hough_registration.launch.py, launch/localize.launch.py]
+  launch/hough_registration.launch.py, launch/localize.launch.py, config/rig.yaml, launch/rig.launch.py]
 parameters:
   voxel_size: 0.0
   levels: 4
@@ -175,6 +175,9 @@ flags:
     --knock-translation]
   replay: [--rate, --loop, --topics, --clock, --no-clock, --wait, --json]
   info: [--json]
+  rig: [--reference, --topics, --start, --urdf, --urdf-out, --output, --quiet, --json, --report, --force,
+    --config, --voxel-size, --threads, --min-overlap, --odom-frame, --deskew, --prior-rotation-deg,
+    --prior-translation, --standing-frames, --min-range]
 json:
   pair cloud.npy cloud.npy: [accepted, status, reason, overlap, confidence, voxel_size, free_directions,
     rivals, pose, best_guess, source, target]
@@ -207,3 +210,13 @@ diagnostics:
     quaternion, spread_deg, spread, standard_error_deg, standard_error, deviation_deg, deviation]
   localization: [state, prior, correction_deg, correction, relocalizations, hints]
   following: [state, prior, correction_deg, correction, relocalizations, hints]
+# Of `hough-register rig` and hough_rig_node. Their own tests check these, and `front` stands for any frame.
+rig:
+  json: [accepted, reference, moving, sensors, edges, joints, warnings, written]
+  sensor: [accepted, reason, input, pose, time_offset]
+  parameters: [topics, reference_frame, standing_frames, min_range, calibration_file, sensor_timeout,
+    tf_discovery_time, voxel_size, threads, min_overlap]
+  services: [~/save, ~/reset]
+  diagnostics:
+    rig: [state, restored, reference, placed]
+    sensor front: [accepted, translation, quaternion, standard_error_deg, standard_error]

@@ -31,21 +31,21 @@ COMPILE_PATIENCE = 480.0
 _numbers = itertools.count(1)
 
 
-def executable():
+def executable(name="hough_registration_node"):
     """Where colcon has installed the node, or else pip."""
     prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
     folders = [
         *(Path(prefix, "lib", "hough_registration_ros") for prefix in prefixes),
         Path(sys.executable).parent,
     ]
-    return next(path for folder in folders if (path := folder / "hough_registration_node").exists())
+    return next(path for folder in folders if (path := folder / name).exists())
 
 
 class RunningNode:
     """The node under test, in a namespace of its own, and a peer that feeds it and listens."""
 
-    def __init__(self, context, *ros_args, environment=None, command=None):
-        self.namespace = f"/test_{next(_numbers)}"
+    def __init__(self, context, *ros_args, environment=None, command=None, name="hough_registration"):
+        self.name, self.namespace = name, f"/test_{next(_numbers)}"
         self.edges, self.diagnostics = [], []
         self.peer = Node("peer", namespace=self.namespace, context=context)
         self.peer.create_subscription(TFMessage, "/tf", lambda tf: self.edges.extend(tf.transforms), 100)
@@ -154,7 +154,7 @@ class RunningNode:
 
     def begin_call(self, name, service=Trigger, **request):
         if name not in self._clients:
-            self._clients[name] = self.peer.create_client(service, f"hough_registration/{name}")
+            self._clients[name] = self.peer.create_client(service, f"{self.name}/{name}")
             self.wait(self._clients[name].service_is_ready)
             # Fast DDS drops the reply if the node has not discovered the client in turn.
             self.wait_for_ticks(1)
@@ -181,7 +181,7 @@ class RunningNode:
         self.peer.destroy_publisher(self._publishers.pop(topic))
 
     def _on_diagnostics(self, message):
-        prefix = f"{self.namespace[1:]}/hough_registration: "
+        prefix = f"{self.namespace[1:]}/{self.name}: "
         entries = {
             status.name.removeprefix(prefix): {"level": status.level[0], "message": status.message}
             | {pair.key: pair.value for pair in status.values}

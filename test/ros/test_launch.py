@@ -18,6 +18,7 @@ from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
 
 from hough_registration_ros.formats.calibration_file import Calibration, save_calibration
+from hough_registration_ros.formats.rig_file import load_rig
 from hough_registration_ros.rotations import matrix_from_euler, rigid, transform_points
 
 pytestmark = [pytest.mark.ros, pytest.mark.ecosystem, pytest.mark.slow]
@@ -57,9 +58,12 @@ def installed(tmp_path, monkeypatch):
     prefix = tmp_path / "prefix"
     for link, target in {
         f"share/ament_index/resource_index/packages/{PACKAGE}": ROOT / "resource" / PACKAGE,
-        f"lib/{PACKAGE}/hough_registration_node": executable(),
+        **{
+            f"lib/{PACKAGE}/{name}": executable(name)
+            for name in ("hough_registration_node", "hough_rig_node")
+        },
     }.items():
-        (prefix / link).parent.mkdir(parents=True)
+        (prefix / link).parent.mkdir(parents=True, exist_ok=True)
         (prefix / link).symlink_to(target)
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(prefix), prepend=os.pathsep)
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "log"))
@@ -72,7 +76,8 @@ def command(file, **arguments):
 
 def launched(context, use, **arguments):
     file = LAUNCH / f"{use}.launch.py"
-    return RunningNode(context, command=lambda namespace: command(file, namespace=namespace, **arguments))
+    name = "hough_rig" if use == "rig" else "hough_registration"
+    return RunningNode(context, name=name, command=lambda ns: command(file, namespace=ns, **arguments))
 
 
 def parameters(running, name, *names):
@@ -83,8 +88,8 @@ def parameters(running, name, *names):
     return [parameter_value_to_python(value) for value in answer.result().values]
 
 
-@pytest.mark.parametrize("use", sorted(path.name.split(".")[0] for path in LAUNCH.glob("*.launch.py")))
-def test_every_launch_file_starts_a_node_that_registers_in_its_mode(ros_context, use):
+@pytest.mark.parametrize("use", ["calibrate", "follow", "hough_registration", "localize"])
+def test_every_launch_file_for_two_topics_starts_a_node_that_registers_in_its_mode(ros_context, use):
     with launched(ros_context, use, source_topic="source/points", target_topic="target/points") as node:
         node.wait_until_ready()
         node.send(
@@ -117,6 +122,16 @@ def test_the_users_file_beats_the_preset_and_only_given_arguments_beat_the_file(
     with launched(ros_context, "calibrate", params_file=own, calibration_file=file) as node:
         assert parameters(node, "hough_registration", "calibration_file", "use_sim_time") == [str(file), True]
         assert node.wait(lambda: node.entry("calibration"))["state"] == "watching"
+
+
+def test_the_rigs_launch_file_passes_on_its_topics_and_publishes_a_saved_rig(ros_context):
+    saved = ROOT / "test" / "formats" / "rig_version_1.yaml"
+    with launched(
+        ros_context, "rig", topics="a,/b/points", reference_frame="1", calibration_file=saved
+    ) as node:
+        assert parameters(node, "hough_rig", "topics", "reference_frame") == [["a", "/b/points"], "1"]
+        published = {edge.child_frame_id for edge in node.wait(lambda: node.static_edges)}
+        assert published == {mount.child_frame for mount in load_rig(saved).mounts}
 
 
 def test_the_map_file_and_its_frame_reach_the_nodes_command_line(ros_context, tmp_path):

@@ -29,6 +29,11 @@ def test_only_given_arguments_become_parameters_and_paths_become_absolute(tmp_pa
     }
 
 
+@pytest.mark.parametrize("text", ["/a/points,b", "/a/points, b", "['/a/points', \"b\"]"])
+def test_topics_are_a_list_with_or_without_brackets(text):
+    assert parameters({"topics": text}) == {"topics": ["/a/points", "b"]}
+
+
 @pytest.mark.parametrize(
     ("function", "name", "cause"),
     [
@@ -64,11 +69,12 @@ def test_ros_reads_any_text_back_over_every_section_of_an_earlier_file(
     folder = tmp_path_factory.mktemp("parameters")
     sections = ["/**", "/robot/reader", "/**/reader"]
     (folder / "own").write_text("".join(f"{name}:\n  ros__parameters: {{text: old}}\n" for name in sections))
-    (folder / "last").write_text(parameter_file({"text": text, "flag": flag}))
+    (folder / "last").write_text(parameter_file({"text": text, "flag": flag, "texts": [text, "b"]}))
     files = ["--ros-args", "--params-file", str(folder / "own"), "--params-file", str(folder / "last")]
     node = Node("reader", namespace="robot", context=ros_context, cli_args=files)
     try:
         assert node.declare_parameter("text", "").value == text
+        assert node.declare_parameter("texts", [""]).value == [text, "b"]
         assert node.declare_parameter("flag", not flag).value is flag
     finally:
         node.destroy_node()

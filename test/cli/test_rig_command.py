@@ -1,0 +1,184 @@
+"""`hough-register rig` on a standing rig: its verdicts, its files and its report."""
+
+import json
+import re
+from html import unescape
+
+import numpy as np
+import pytest
+from helpers import RELEASED
+from helpers.poses import pose
+from helpers.rig_samples import MIDDLE, ROOM, assert_near, rig, standing
+
+from benchmarks.pairs import read_manifest
+from hough_registration_ros.cli.main import main
+from hough_registration_ros.formats.bag_messages import cloud_message
+from hough_registration_ros.formats.bag_writer import write_bag
+from hough_registration_ros.formats.rig_file import load_rig
+from hough_registration_ros.formats.urdf import Urdf, origin_tag
+from hough_registration_ros.rotations import invert
+from hough_registration_ros.simulation import street
+from hough_registration_ros.simulation.drives import START_NS
+from hough_registration_ros.simulation.rigs import RING
+
+VEHICLE = standing(*RING)
+OTHERS = ("left", "rear", "right")
+BRACKET, KNOCK = pose((0, 0, 40), (0.1, 0.2, 1.0)), pose((0, 3, 0), (0.05, 0, 0))
+
+
+def joint(parent, child, origin):
+    ends = f'<parent link="{parent}"/><child link="{child}"/>'
+    return f'  <joint name="{child}_joint" type="fixed">{ends}\n    {origin_tag(origin)}</joint>\n'
+
+
+def robot(front_joint=""):
+    """The left sensor is on a bracket and has been knocked. The rear one is given the wrong way round."""
+    mounts = {name: sensor.base_from_sensor for name, sensor in RING.items()}
+    joints = [
+        front_joint or joint("base", "front", mounts["front"]),
+        joint("base", "bracket", BRACKET),
+        joint("bracket", "left", invert(BRACKET) @ mounts["left"] @ KNOCK),
+        joint("base", "rear", mounts["rear"] @ pose((0, 0, 180))),
+        joint("base", "right", mounts["right"]),
+    ]
+    return f'<robot name="cart">\n  <!-- From the drawing. -->\n{"".join(joints)}</robot>\n'
+
+
+def cloud_files(folder, *frames):
+    for seed, frame in enumerate(frames):
+        sensor = RING[frame]
+        np.save(folder / f"{frame}.npy", sensor.lidar.scan(ROOM, MIDDLE @ sensor.base_from_sensor, seed))
+    return [folder / f"{frame}.npy" for frame in frames]
+
+
+@pytest.fixture(scope="module")
+def ring(tmp_path_factory):
+    """The folder and the JSON of one run with every output."""
+    folder = tmp_path_factory.mktemp("ring")
+    write_bag(folder / "bag", VEHICLE.messages(3))
+    (folder / "old.urdf").write_text(robot())
+    files = {"--urdf": "old.urdf", "--urdf-out": "new.urdf", "--output": "rig.yaml"}
+    status, summary = rig(folder / "bag", *(f"{flag}={folder / name}" for flag, name in files.items()))
+    assert status == 0
+    return folder, summary
+
+
+@pytest.mark.slow
+def test_a_ring_is_placed_by_its_neighbours_and_saved(ring):
+    folder, summary = ring
+    assert set(RELEASED["rig"]["json"]) <= set(summary) and not summary["moving"]
+    saved = {mount.child_frame: mount.transform for mount in load_rig(folder / "rig.yaml").mounts}
+    for frame in OTHERS:
+        sensor = summary["sensors"][frame]
+        assert set(RELEASED["rig"]["sensor"]) <= set(sensor) and set(RELEASED["pose"]) <= set(sensor["pose"])
+        assert sensor["accepted"] and sensor["time_offset"] is None
+        assert_near(sensor["pose"]["matrix"], VEHICLE.truth("front", frame))
+        np.testing.assert_allclose(saved[frame], sensor["pose"]["matrix"], atol=1e-9)
+    linked = {frozenset((edge["source"], edge["target"])) for edge in summary["edges"]}
+    assert linked == {frozenset((a, b)) for a in ("front", "rear") for b in ("left", "right")}
+
+
+@pytest.mark.slow
+def test_a_urdf_is_corrected_through_its_bracket_even_where_it_is_quite_wrong(ring):
+    folder, summary = ring
+    for frame in OTHERS:
+        assert_near(Urdf(folder / "new.urdf").lookup("front", frame), VEHICLE.truth("front", frame))
+    old, new = ((folder / name).read_text().splitlines() for name in ("old.urdf", "new.urdf"))
+    assert [number for number, line in enumerate(new) if line != old[number]] == [7, 9, 11]
+    moved = [
+        (each["moved_deg"], each["moved"]) for each in sorted(summary["joints"], key=lambda j: j["frame"])
+    ]
+    assert (np.abs(np.subtract(moved, [(3, 0.05), (180, 0), (0, 0)])) < (0.1, 0.01)).all()
+
+
+@pytest.mark.slow
+def test_a_cloud_of_another_place_is_refused_and_changes_nothing(tmp_path):
+    files, road = cloud_files(tmp_path, "front", "left"), street(1, 60.0)
+    np.save(tmp_path / "alien.npy", RING["front"].lidar.scan(road, road.sensor_pose(6)))
+    (status, alone), (other_status, mixed) = rig(*files), rig(tmp_path / "alien.npy", *files)
+    alien = mixed["sensors"].pop("alien")
+    assert (status, other_status, alien["accepted"], alien["pose"]) == (0, 1, False, None)
+    assert "drive a figure of eight" in alien["reason"] and mixed["sensors"] == alone["sensors"]
+
+
+@pytest.mark.slow
+def test_faulty_sensors_are_named_and_the_report_keeps_names_as_text(tmp_path):
+    pytest.importorskip("plotly")
+    name, vehicle = '<b class="planted">&amp;</script>', standing("front", "left")
+    hood = 0.1 * np.random.default_rng(0).uniform(-1.0, 1.0, (2000, 3))
+    faulty = [cloud_message("/a", START_NS, name, hood), cloud_message("/b", START_NS, "few", hood[:5] * 50)]
+    write_bag(tmp_path / "bag", [*faulty, *vehicle.messages(1)])
+    status, summary = rig(tmp_path / "bag", "--report", tmp_path / "rig.html")
+    sensors = summary["sensors"]
+    assert status == 1 and summary["reference"] == "front" and sensors["left"]["accepted"]
+    assert "uncover it" in sensors[name]["reason"] and "it has 5 points" in sensors["few"]["reason"]
+
+    body, figures = re.search(
+        r'<body>(.*)<script type="application/json" id="figures">(.*?)</script>',
+        (tmp_path / "rig.html").read_text("utf-8"),
+        re.DOTALL,
+    ).groups()
+    assert name not in body and name in unescape(body) and "2 of 4 sensors are placed" in body
+    assert "left to front, by view: 0.000 deg" in body
+    plots = json.loads(figures)
+    clouds = [trace for trace in plots["merged"]["data"] if trace["mode"] == "markers"]
+    assert len({trace["marker"]["color"] for trace in clouds}) == 2
+    for trace in clouds:  # Both see the floor, which must be one.
+        heights = (RING["front"].base_from_sensor @ [*(trace[c] for c in "xyz"), [1] * len(trace["x"])])[2]
+        assert abs(np.percentile(heights, 2)) < 0.03
+    origins = [[trace[c][0] for c in "xyz"] for trace in plots["axes"]["data"] if "text" in trace]
+    np.testing.assert_allclose(origins, [np.zeros(3), vehicle.truth("front", "left")[:3, 3]], atol=0.01)
+
+
+@pytest.mark.slow
+def test_xacro_gives_origins_to_paste_and_a_file_is_replaced_only_by_force(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    front = joint("base", "front", RING["front"].base_from_sensor).replace("0.500000000", "${1 / 2}")
+    (tmp_path / "cart.xacro").write_text(robot(front))
+    (tmp_path / "rig.yaml").write_text("mine")
+    words = ["rig", *map(str, cloud_files(tmp_path, "front", "left")), "--output", "rig.yaml"]
+    words += ["--urdf", "cart.xacro", "--urdf-out", "new.urdf"]
+    assert main(words) == 2 and "--force" in capsys.readouterr().err
+    assert (tmp_path / "rig.yaml").read_text() == "mine"
+    assert main([*words, "--force"]) == 0 and len(load_rig("rig.yaml").mounts) == 1
+    out, err = capsys.readouterr()
+    assert "finding shared views" in err and not (tmp_path / "new.urdf").exists()
+    xyz = re.search(r'left_joint from bracket to left moves by .*\n  <origin xyz="(.*?)"', out)[1]
+    wanted = invert(BRACKET) @ RING["left"].base_from_sensor
+    np.testing.assert_allclose(np.array(xyz.split(), float), wanted[:3, 3], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("front.npy", "two cloud files or more"),
+        ("front.npy ./front.npy", "is given twice"),
+        ("bag front.npy", "give one bag, or only cloud files"),
+        ("bag --reference top", "no sensor has the reference's frame, top; they are front, left"),
+        ("bag --topics /front/points", "two cloud topics or more"),
+        ("bag --start 9", "no cloud after --start 9"),
+        ("bag --urdf-out new.urdf", "--urdf, which is not given"),
+        ("bag --urdf front.npy", "front.npy: "),
+        ("front.npy left.npy --output left.npy --force", "left.npy"),
+    ],
+)
+def test_bad_input_is_refused_with_the_cause(tmp_path, monkeypatch, capsys, words, cause):
+    monkeypatch.chdir(tmp_path)
+    cloud_files(tmp_path, "front", "left")
+    write_bag("bag", [cloud_message(f"/{f}/points", START_NS, f, np.eye(3)) for f in ("front", "left")])
+    assert main(["rig", *words.split(), "--quiet"]) == 2
+    assert cause in capsys.readouterr().err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("scene", "manifest"), [("tier4_room_5lidars", "pairs.json"), ("pjlab_5lidars", "field_pairs.json")]
+)
+def test_real_rigs_agree_with_their_references(test_data, scene, manifest):
+    status, summary = rig(*sorted((test_data / "scans" / scene).glob("*.npy")))
+    poses = {name: np.array(sensor["pose"]["matrix"]) for name, sensor in summary["sensors"].items()}
+    pairs = [pair for pair in read_manifest(test_data / "scans" / manifest) if pair.scene == scene]
+    assert status == 0 and pairs
+    for pair in pairs:
+        found = invert(poses[pair.target.stem]) @ poses[pair.source.stem]
+        assert_near(found, pair.target_from_source, 1.5, 0.1)
