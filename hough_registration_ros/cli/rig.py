@@ -18,8 +18,9 @@ from .report import check_report_extra
 
 if TYPE_CHECKING:
     from ..uses.rig.drive import Progress
-    from ..uses.rig.recording import Sensor
+    from ..uses.rig.recording import Recording, Sensor
     from ..uses.rig.result import Rig
+    from ..uses.rig.trajectory import Trajectory
 
 _GROUPS = (Settings, FrameSettings, ModeSettings, RigSettings)
 _USED = {*SHARED, "odom_frame", "deskew", "prior_rotation_deg", "prior_translation"}
@@ -51,6 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..formats.urdf import Urdf
     from ..uses.rig.description import priors_from, remount
     from ..uses.rig.pipeline import calibrate_rig
+    from ..uses.rig.recording import LONGEST_DRIVE
     from .rig_summary import format_summary, summarize
 
     urdf = Urdf(arguments.urdf) if arguments.urdf else None
@@ -60,13 +62,21 @@ def run(arguments: argparse.Namespace) -> int:
     plain = Settings(**{name: getattr(settings, name) for name in SHARED})
     with _progress(arguments.quiet) as progress:
         if bags:
-            sensors, motion = _read_bag(arguments, own, frames.odom_frame, mode.deskew != "never", progress)
+            recording, odometry = _read_bag(
+                arguments, own, frames.odom_frame, mode.deskew != "never", progress
+            )
+            sensors = list(recording.sensors.values())
+            moving, cut = recording.moved_at is not None, recording.is_full
         else:
-            sensors, motion = _read_files(arguments, own), {}
+            sensors, odometry, moving, cut = _read_files(arguments, own), None, False, False
         priors = priors_from(urdf, mode)
-        rig = calibrate_rig(sensors, plain, own.reference_frame, priors=priors, progress=progress, **motion)
+        rig = calibrate_rig(sensors, plain, own.reference_frame, moving, odometry, priors, progress)
     remounting = remount(urdf, rig) if urdf else None
-    summary = summarize(rig, remounting, moving=motion.get("moving", False))
+    summary = summarize(rig, remounting, moving)
+    if cut:
+        summary["warnings"].append(
+            f"only {LONGEST_DRIVE:g} s of the drive are used; --start picks a later part"
+        )
     try:
         copy = urdf.rewritten(remounting.origins) if urdf and remounting and remounting.writable else None
         _write(arguments, rig, copy, summary)
@@ -111,7 +121,7 @@ def _check_outputs(arguments: argparse.Namespace, inputs: list[Any]) -> None:
 
 def _read_bag(
     arguments: argparse.Namespace, own: RigSettings, odom_frame: str, deskew: bool, progress: "Progress"
-) -> tuple[list["Sensor"], dict[str, Any]]:
+) -> tuple["Recording", "Trajectory | None"]:
     from ..formats.bag_messages import POINT_CLOUD
     from ..formats.bags import Bag
     from ..uses.rig.bag_reading import record
@@ -130,7 +140,7 @@ def _read_bag(
         odometry = record(bag, recording, odom_frame, arguments.start, progress("reading", bag.count(topics)))
     if recording.start_ns is None and arguments.start:
         raise ValueError(f"{bag.path} has no cloud after --start {arguments.start:g}")
-    return list(recording.sensors.values()), {"moving": recording.moved_at is not None, "odometry": odometry}
+    return recording, odometry
 
 
 def _read_files(arguments: argparse.Namespace, own: RigSettings) -> list["Sensor"]:

@@ -8,13 +8,16 @@ from helpers.rig_samples import MIDDLE, ROOM, assert_near, rig
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from hough_registration_ros import Settings
 from hough_registration_ros.formats.bag_messages import deserialize
 from hough_registration_ros.formats.bag_writer import write_bag
 from hough_registration_ros.formats.rig_file import load_rig
 from hough_registration_ros.simulation.drives import level_pose
-from hough_registration_ros.simulation.rigs import BACK_TO_BACK, Vehicle, figure_of_eight
+from hough_registration_ros.simulation.rigs import BACK_TO_BACK, RING, Vehicle, figure_of_eight
+from hough_registration_ros.uses.rig.graph import Edge
 from hough_registration_ros.uses.rig.recording import Recording
 from hough_registration_ros.uses.rig.settings import RigSettings
+from hough_registration_ros.uses.rig.views import link
 
 SECONDS = 8
 EIGHT = Vehicle(ROOM, figure_of_eight(MIDDLE, 3.0, SECONDS), BACK_TO_BACK)
@@ -49,6 +52,20 @@ def test_a_straight_drive_is_refused_and_names_what_is_free(tmp_path):
     assert (status, rear["pose"], rear["time_offset"], summary["written"]) == (1, None, None, [])
     assert "is straight, which leaves free translation along x and rotation about x" in rear["reason"]
     assert rear["reason"].endswith("drive a figure of eight")
+
+
+def test_one_accepted_view_among_several_makes_no_edge():
+    front, left = (RING[name] for name in ("front", "left"))
+    target, source = (each.lidar.scan(ROOM, MIDDLE @ each.base_from_sensor) for each in (front, left))
+    views = [[source], [source, source[:5]], [source, source[:5], source]]
+    outcomes = [link(("front", "left"), [target], sources, None, Settings()) for sources in views]
+    assert [isinstance(outcome, Edge) for outcome in outcomes] == [True, False, True]
+
+
+def test_a_recording_is_full_a_minute_after_the_rig_began_to_move():
+    messages = EIGHT.messages(5)
+    late = replace(messages[-1], time_ns=messages[-1].time_ns + 61 * 10**9)
+    assert not recorded(messages).is_full and recorded([*messages, late]).is_full
 
 
 @pytest.mark.slow

@@ -32,7 +32,7 @@ _STYLE = """
 .sensors pre { margin: 0; padding: 0.3rem; }
 svg.graph { display: block; width: 100%; max-width: 30rem; margin: auto; }
 svg.graph text { text-anchor: middle; }
-svg.graph .label { paint-order: stroke; stroke: #fff; stroke-width: 5px; font-size: 12px; }
+svg.graph .label { paint-order: stroke; stroke: #fff; stroke-width: 10px; font-size: 12px; }
 li { overflow-wrap: anywhere; }
 """
 

@@ -36,11 +36,13 @@ def record(
             if sensor:
                 sensor.fault = str(error)
             continue
-        if not sensor:
+        if sensor:
+            recording.add(message.topic, content, message.time_ns)
+        else:
             for edge, row in _edges(content):
                 if frame_name(edge.header.frame_id) == frame_name(odom_frame) and is_pose(row):
                     paths.setdefault((message.topic, edge.child_frame_id), {})[stamp_ns_of(edge.header)] = row
-        elif not recording.add(message.topic, content, message.time_ns):
+        if recording.is_full:
             break
     return _during_drive(max(paths.values(), key=len), recording) if paths else None
 

@@ -47,7 +47,6 @@ def calibrate_rig(
     sensors: Sequence[Sensor],
     settings: Settings,
     reference: str = "",
-    *,
     moving: bool = False,
     odometry: Trajectory | None = None,
     priors: Priors = lambda _target, _source: None,

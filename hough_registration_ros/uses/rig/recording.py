@@ -86,10 +86,12 @@ class Recording:
         self.start_ns: int | None = None
         self.moved_at: float | None = None
         """Seconds from the start at which at least half of the sensors had moved."""
+        self.is_full = False
+        """Whether it holds the longest drive, and wants no more."""
         self._settings, self._deskew = settings, deskew
 
-    def add(self, topic: str, message: Any, arrival_ns: int) -> bool:
-        """Take an rclpy or rosbags PointCloud2, and return whether more are wanted. A bad one is noted."""
+    def add(self, topic: str, message: Any, arrival_ns: int) -> None:
+        """Take an rclpy or rosbags PointCloud2. A bad one is noted."""
         self.start_ns = arrival_ns if self.start_ns is None else self.start_ns
         sensor, now = self.sensors[topic], (arrival_ns - self.start_ns) / NANOSECONDS
         try:
@@ -103,7 +105,7 @@ class Recording:
             self._keep_scan(sensor, stamp - sensor.clock, sweep)
             if self.moved_at is None:
                 self._watch(sensor, sweep.points, now)
-        return self.moved_at is None or now < self.moved_at + LONGEST_DRIVE
+        self.is_full = self.moved_at is not None and now >= self.moved_at + LONGEST_DRIVE
 
     def _read(self, sensor: Sensor, message: Any) -> Sweep:
         frame = frame_name(message.header.frame_id)

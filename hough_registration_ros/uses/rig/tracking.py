@@ -56,7 +56,7 @@ def track(
     voxel, paths = voxel_for(scans), []
     follower = None
     for scan in map(centred, scans):
-        if follower is None or scan.seconds - follower.path.times[-1] > follower.patience:
+        if follower is None or scan.seconds - follower.path.times[-1] > _LONGEST_GAP:
             follower = _Follower(scan, voxel, odometry, workers)
             paths.append(follower.path)
         else:
@@ -82,8 +82,6 @@ def steadied(sweep: Sweep, twist: Array) -> Points:
 
 
 class _Follower:
-    patience = _LONGEST_GAP
-
     def __init__(self, first: Scan, voxel: float, odometry: Trajectory | None, workers: Workers) -> None:
         self.path = _Path([first.seconds], [np.eye(4)])
         self._voxel, self._odometry, self._workers = voxel, odometry, workers

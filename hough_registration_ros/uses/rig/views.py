@@ -18,7 +18,7 @@ from .graph import Edge
 _STRETCHES = 4
 # Refusals after which a pair with no success is given up.
 _PATIENCE = 4
-# This share of the views must be accepted, since each is one more chance of a mistake.
+# This share of the views must be accepted, and two if there are two: each is one more chance of a mistake.
 _LEAST_ACCEPTED = 0.25
 # And this share of those must agree.
 _LEAST_AGREEMENT = 0.75
@@ -54,7 +54,7 @@ def link(
         if len(results) == _PATIENCE and not any(each.accepted for each in results):
             break
     accepted = [each for each in results if each.accepted]
-    if len(accepted) < _LEAST_ACCEPTED * len(results):
+    if len(accepted) < max(_LEAST_ACCEPTED * len(results), min(len(results), 2)):
         return max((each for each in results if not each.accepted), key=lambda each: each.confidence)
     fused = fuse([StampedPose(names[0], 0, each.transform, each.covariance) for each in accepted])
     if fused.inliers.mean() < _LEAST_AGREEMENT or fused.spread_deg > _WIDEST_SPREAD_DEG:
