@@ -76,10 +76,9 @@ def calibrate_drive(
 ) -> Drive | None:
     """None if the lead cannot be followed. The priors are of each sensor in the lead's frame."""
     workers, voxel = Workers(settings.threads), voxel_for(scans[lead])
-    trajectory = track(scans[lead], odometry, workers, progress(f"following {lead}", len(scans[lead])))
-    if trajectory is None:
+    if not (followed := _follow(lead, scans[lead], odometry, workers, progress)):
         return None
-    trajectory, own = _sharpened(trajectory, Mount(scans[lead], np.eye(4)), voxel, progress)
+    trajectory, own = followed
     manoeuvres = survey(trajectory, typical_range(scans[lead][0].sweep.points))
     drive = Drive(lead, trajectory, manoeuvres, {lead: own})
     # A sensor may share its surfaces only with one that is found later.
@@ -93,21 +92,28 @@ def calibrate_drive(
     return drive
 
 
-def _sharpened(
-    trajectory: Trajectory, lead: Mount, voxel: float, progress: Progress
-) -> tuple[Trajectory, Mount]:
-    """Adjust the path to the lead's own scans, with their times and without."""
-    trials = [(trajectory, lead)]
-    if rigid := _without_times(lead):
-        shifted = replace(
-            trajectory, start=trajectory.start + rigid.offset, end=trajectory.end + rigid.offset
-        )
-        trials.append((shifted, replace(rigid, offset=0.0)))
-    tick = progress("sharpening the map", len(trials) * len(_LEAD_PLANES))
-    for seed, size in enumerate(_LEAD_PLANES):
-        for index, (path, mount) in enumerate(trials):
-            trials[index] = adjust(path, [mount], size * voxel, seed)[0], mount
+def _follow(
+    name: str, scans: Sequence[Scan], odometry: Trajectory | None, workers: Workers, progress: Progress
+) -> tuple[Trajectory, Mount] | None:
+    """The path that makes the lead's own map thinnest, and its scans with their times or without."""
+    voxel, timed = voxel_for(scans), Mount(scans, np.eye(4))
+
+    def sharpened(path: Trajectory, mount: Mount) -> tuple[Trajectory, Mount]:
+        tick = progress("sharpening the map", len(_LEAD_PLANES))
+        for seed, size in enumerate(_LEAD_PLANES):
+            path = adjust(path, [mount], size * voxel, seed)[0]
             tick()
+        return path, mount
+
+    if (path := track(scans, odometry, workers, progress(f"following {name}", len(scans)))) is None:
+        return None
+    trials = [sharpened(path, timed)]
+    if rigid := _without_times(timed):
+        shifted = replace(path, start=path.start + rigid.offset, end=path.end + rigid.offset)
+        trial = sharpened(shifted, replace(rigid, offset=0.0))
+        # Times that mislead have bent the path, so the scans without them get one of their own.
+        if _thinner([*trials, trial], voxel, 1.0) is trial:
+            trials.append(_follow(name, rigid.scans, odometry, workers, progress) or trial)
     return _thinner(trials, voxel)
 
 
@@ -120,9 +126,11 @@ def _without_times(mount: Mount) -> Mount | None:
     return Mount(scans, mount.transform, mount.offset - middle)
 
 
-def _thinner(trials: Sequence[tuple[Trajectory, Mount]], voxel: float) -> tuple[Trajectory, Mount]:
+def _thinner(
+    trials: Sequence[tuple[Trajectory, Mount]], voxel: float, factor: float = _DESKEWED
+) -> tuple[Trajectory, Mount]:
     sizes = [thickness(*trial, _LEAD_PLANES[-1] * voxel) for trial in trials]
-    return trials[-1] if sizes[-1] < _DESKEWED * sizes[0] else trials[0]
+    return trials[-1] if sizes[-1] < factor * sizes[0] else trials[0]
 
 
 def _find_more(
@@ -138,9 +146,13 @@ def _find_more(
     points, path = merged(drive.trajectory, list(drive.mounts.values())), drive.trajectory
     registrar = Registrar(points, **asdict(settings))
     surface = surface_of(points, voxel, Workers(settings.threads))
+    deskewed = drive.mounts[drive.lead].scans is not scans[drive.lead]  # Then the others may be too.
     for name in missing:
         tick = progress(f"finding {name}", SOUGHT)
         found = find_mount(scans[name], path, registrar, surface, priors[name], tick)
+        if isinstance(found, str) and deskewed and (rigid := _without_times(Mount(scans[name], np.eye(4)))):
+            tick = progress(f"finding {name}", SOUGHT)
+            found = find_mount(rigid.scans, path, registrar, surface, priors[name], tick)
         if isinstance(found, str):
             drive.faults[name] = found
         else:

@@ -27,8 +27,8 @@ Priors = Callable[[str, str], Prior | None]
 
 # Frames before a rig is seen to move in which it may be creeping, and the fewest that must be left.
 _CREEPING, _FEWEST_STANDING = 2, 3
-# Sensors that are tried as the lead of a drive. The first may be the one that is at fault.
-_MOST_LEADS = 2
+# Sensors that are tried as the lead of a drive. One may be at fault, and another see too little.
+_MOST_LEADS = 3
 # The confidence of a drive's edge, which a dozen registrations agree on: that of a clear single one.
 _DRIVE_CONFIDENCE = 10.0
 _EIGHT = "drive a figure of eight"
