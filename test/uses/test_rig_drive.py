@@ -1,9 +1,11 @@
 """A rig that moves: noticing it, and calibrating mounts and clocks from the drive."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers.poses import pose
 from helpers.rig_samples import MIDDLE, ROOM, assert_near, rig
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -12,11 +14,17 @@ from hough_registration_ros import Settings
 from hough_registration_ros.formats.bag_messages import deserialize
 from hough_registration_ros.formats.bag_writer import write_bag
 from hough_registration_ros.formats.rig_file import load_rig
-from hough_registration_ros.simulation.drives import level_pose
+from hough_registration_ros.registration.sweeps import Sweep
+from hough_registration_ros.rotations import invert
+from hough_registration_ros.simulation.drives import PERIOD, level_pose
 from hough_registration_ros.simulation.rigs import BACK_TO_BACK, RING, Vehicle, figure_of_eight
+from hough_registration_ros.uses.rig.adjustment import Mount
+from hough_registration_ros.uses.rig.drive import Drive, shifted_mounts
 from hough_registration_ros.uses.rig.graph import Edge
-from hough_registration_ros.uses.rig.recording import Recording
+from hough_registration_ros.uses.rig.manoeuvres import survey
+from hough_registration_ros.uses.rig.recording import Recording, Scan
 from hough_registration_ros.uses.rig.settings import RigSettings
+from hough_registration_ros.uses.rig.trajectory import Trajectory
 from hough_registration_ros.uses.rig.views import link
 
 SECONDS = 8
@@ -32,15 +40,34 @@ def recorded(messages):
     return recording
 
 
+@pytest.fixture(scope="module")
+def messages():
+    return EIGHT.messages(10 * SECONDS, odometry=True)
+
+
 @pytest.mark.slow
-def test_sensors_that_share_no_view_get_their_mount_and_clock_from_a_figure_of_eight(tmp_path):
-    write_bag(tmp_path / "bag", EIGHT.messages(10 * SECONDS, odometry=True))
-    status, summary = rig(tmp_path / "bag", "--output", tmp_path / "rig.yaml")
-    rear = summary["sensors"]["rear"]
+def test_sensors_that_share_no_view_get_their_mount_and_clock_from_a_figure_of_eight(tmp_path, messages):
+    write_bag(tmp_path / "bag", messages)
+    status, summary = rig(tmp_path / "bag", "--reference", "rear", "--output", tmp_path / "rig.yaml")
+    front = summary["sensors"]["front"]
     assert status == 0 and summary["moving"] and [edge["kind"] for edge in summary["edges"]] == ["drive"]
-    assert_near(rear["pose"]["matrix"], TRUTH)
-    assert rear["time_offset"] == pytest.approx(LATE, abs=0.002)
-    assert load_rig(tmp_path / "rig.yaml").time_offsets == {"rear": rear["time_offset"]}
+    assert_near(front["pose"]["matrix"], invert(TRUTH))
+    assert front["time_offset"] == pytest.approx(-LATE, abs=0.002)
+    assert load_rig(tmp_path / "rig.yaml").time_offsets == {"front": front["time_offset"]}
+
+
+@pytest.mark.slow
+def test_a_sensor_that_is_knocked_during_the_drive_is_noticed(messages):
+    front, rear = (list(sensor.scans) for sensor in recorded(messages).sensors.values())
+    knock, half = pose((0, 0, 1))[:3, :3], len(rear) // 2
+    rear[half:] = [Scan(seconds, Sweep(points @ knock, times)) for seconds, (points, times) in rear[half:]]
+    times, mount = np.arange(0.0, SECONDS, 0.05), BACK_TO_BACK["front"].base_from_sensor
+    # A recording's time starts when its first sweep arrives.
+    path = Trajectory.through(times - PERIOD, np.array([EIGHT.route(time) @ mount for time in times]))
+    mounts = {"front": Mount(front, np.eye(4)), "rear": Mount(rear, TRUTH @ pose((0, 0, 0.5)), LATE)}
+    faults = shifted_mounts(Drive("front", path, survey(path, 5.0), mounts), 0.13, lambda *_: lambda: None)
+    degrees = re.search(r"shifts against front during the drive, by (\S+) degrees", faults["rear"])[1]
+    assert float(degrees) == pytest.approx(1.0, abs=0.1)
 
 
 @pytest.mark.slow

@@ -19,8 +19,8 @@ from .trajectory import Trajectory
 
 UNKNOWNS = 7
 """Of a mount: a shift and a turn in the lead sensor's axes, and the clock's offset."""
-# Points of each sensor that take part, and planes at most.
-_POINTS, _PLANES = 200_000, 4000
+# Points of all sensors that take part, and planes at most. One sensor has at most half of them.
+_POINTS, _PLANES = 400_000, 4000
 # A plane needs this many points. In voxels, it is at least this wide and at most this thick.
 _FEWEST, _NARROWEST, _THICKEST = 12, 0.12, 0.08
 # In median thicknesses: the width of the robust weight.
@@ -111,11 +111,11 @@ def thickness(trajectory: Trajectory, mount: Mount, voxel: float) -> float:
 
 
 def _lay(trajectory: Trajectory, mounts: Sequence[Mount], rng: np.random.Generator) -> _Laid:
-    positions, times = [], []
+    positions, times, most = [], [], _POINTS / max(len(mounts), 2)
     for mount in mounts:
         points = np.concatenate([scan.sweep.points for scan in mount.scans])
         moments = np.concatenate([scan.moments() for scan in mount.scans]) - mount.offset
-        drawn = trajectory.covers(moments) & (rng.random(len(points)) * len(points) < _POINTS)
+        drawn = trajectory.covers(moments) & (rng.random(len(points)) * len(points) < most)
         times.append(moments[drawn])
         positions.append(trajectory.laid(points[drawn], times[-1], mount.transform).T)
     owners = np.repeat(np.arange(len(mounts)), [len(each) for each in times])

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from ...compute.arrays import Points
+from ...compute.arrays import Covariance, Points
 from ...compute.workers import Workers
 from ...registration.freedom import name_motions
 from ...registration.map_fit import fit_to_map
@@ -27,13 +27,13 @@ from .trajectory import Trajectory
 Progress = Callable[[str, int], Callable[[], object]]
 """Announces a stage and its number of steps, and returns what to call after each."""
 
-# In the map's voxels: the size of the planes at each step of adjusting, first for the lead and then for all.
-_LEAD_PLANES, _RIG_PLANES = (6, 4, 3), (6, 4, 3, 3, 3)
+# In the map's voxels: the size of the planes at each step of adjusting the lead, all, and the halves.
+_LEAD_PLANES, _RIG_PLANES, _CHECK_PLANES = (6, 4, 3), (6, 4, 3, 3, 3), (4, 3, 3)
 # Clouds were deskewed by their driver if the map is thinner by this factor without their times.
 _DESKEWED = 0.9
 # Degrees and metres: the largest standard errors of a mount that is accepted.
 _CERTAIN = (0.2, 0.04)
-# Degrees and metres by which one scan may fit elsewhere than its mount says, and standard errors on top.
+# Degrees and metres by which a scan, or half a drive, may ask for another mount; and standard errors on top.
 _STRAYING, _NOISE = (0.3, 0.05), 3.0
 # The share of the scans that may stray farther.
 _MOST_STRAYS = 0.25
@@ -84,7 +84,8 @@ def calibrate_drive(
     # A sensor may share its surfaces only with one that is found later.
     while manoeuvres.varies and _find_more(drive, scans, priors, voxel, settings, progress):
         _adjust_all(drive, voxel, progress)
-        if faults := {name: fault for name in drive.mounts if (fault := _fault(drive, name, voxel, workers))}:
+        faults = {name: fault for name in drive.mounts if (fault := _fault(drive, name, voxel, workers))}
+        if faults := faults or shifted_mounts(drive, voxel, progress):
             drive.faults |= faults
             drive.mounts = {name: mount for name, mount in drive.mounts.items() if name not in faults}
             scans = {name: each for name, each in scans.items() if name not in faults}
@@ -170,6 +171,37 @@ def _adjust_all(drive: Drive, voxel: float, progress: Progress) -> None:
     drive.mounts = dict(zip(drive.mounts, mounts, strict=True))
 
 
+def shifted_mounts(drive: Drive, voxel: float, progress: Progress) -> dict[str, str]:
+    """The faults of sensors whose mount differs between the halves of the drive.
+
+    With one mount for both, the path bends to hide that from single scans.
+    """
+    (lead, *others), path = drive.mounts.values(), drive.trajectory
+    halves, tick = [lead], progress("checking", len(_CHECK_PLANES))
+    for mount in others:
+        scans = [scan for scan in mount.scans if path.start < scan.seconds < path.end]
+        halves += [
+            replace(mount, scans=part) for part in (scans[: len(scans) // 2], scans[len(scans) // 2 :])
+        ]
+    for seed, size in enumerate(_CHECK_PLANES):
+        path, halves = adjust(path, halves, size * voxel, seed)
+        tick()
+    faults = {}
+    for name, early, late in zip(list(drive.mounts)[1:], halves[1::2], halves[2::2], strict=True):
+        assert early.covariance is not None and late.covariance is not None
+        gap = separation(early.transform, late.transform)
+        if _strays(gap, (early.covariance + late.covariance)[:6, :6]):
+            faults[name] = (
+                f"it shifts against {drive.lead} during the drive, by {gap[0]:.2f} degrees and "
+                f"{gap[1]:.3f} m: check that both are fixed"
+            )
+    return faults
+
+
+def _strays(gap: tuple[float, float], covariance: Covariance) -> bool:
+    return bool((gap > np.add(_STRAYING, _NOISE * np.array(standard_errors(covariance)))).any())
+
+
 def _fault(drive: Drive, name: str, voxel: float, workers: Workers) -> str:
     """Why an adjusted mount cannot be trusted, if it cannot."""
     mount = drive.mounts[name]
@@ -181,8 +213,7 @@ def _fault(drive: Drive, name: str, voxel: float, workers: Workers) -> str:
         moment = scan.seconds - mount.offset
         pose = drive.trajectory.at(np.array([moment]))[0] @ mount.transform
         fit = fit_to_map(surface, Sweep(drive.seen(mount, [scan], moment)), pose, far=True)
-        bounds = np.add(_STRAYING, _NOISE * np.array(standard_errors(fit.covariance)))
-        strays.append((separation(fit.transform, pose) > bounds).any())
+        strays.append(_strays(separation(fit.transform, pose), fit.covariance))
     if np.mean(strays) > _MOST_STRAYS:
         return (
             f"no one mount and clock offset fit the whole drive: {sum(strays)} of {len(strays)} scans lie "
