@@ -84,7 +84,7 @@
     # The child to publish when the real one is taken. Empty adds _registered to its name.
     spare_child_frame: ''
 
-    # Localize: the odometry's frame, which becomes the map's child. Empty if there is none.
+    # The odometry's frame; in localize, it becomes the map's child. Empty if there is none.
     odom_frame: odom
 
     # Localize: the frame that ~/pose and initialpose are about. Empty means the source's.
@@ -118,8 +118,8 @@
     # Localize: the frame of the points in map_file.
     map_frame: map
 
-    # Localize: undo the motion during a sweep if the points have times and still need it, or never. Allowed:
-    # auto, never.
+    # Localize and rig: undo the motion during a sweep if the points have times and need it, or never.
+    # Allowed: auto, never.
     deskew: auto
 
     # Localize: a file to keep the pose in, and to start from once a scan verifies it. Empty uses none.

@@ -122,14 +122,14 @@ def _check_outputs(arguments: argparse.Namespace, inputs: list[Any]) -> None:
 def _read_bag(
     arguments: argparse.Namespace, own: RigSettings, odom_frame: str, deskew: bool, progress: "Progress"
 ) -> tuple["Recording", "Trajectory | None"]:
-    from ..formats.bag_messages import POINT_CLOUD
+    from ..formats.bag_messages import is_cloud
     from ..formats.bags import Bag
     from ..uses.rig.bag_reading import record
     from ..uses.rig.recording import Recording
 
     with Bag(arguments.inputs[0]) as bag:
         _check_outputs(arguments, [*bag.files, bag.path / "metadata.yaml"])
-        clouds = [name for name, topic in sorted(bag.topics.items()) if topic.message_type == POINT_CLOUD]
+        clouds = [name for name, topic in sorted(bag.topics.items()) if is_cloud(topic.message_type)]
         listing = f"the cloud topics of {bag.path} are {', '.join(clouds) or 'none'}"
         topics = list(dict.fromkeys(map(bag.named, arguments.topics or clouds)))
         if others := [topic for topic in topics if topic not in clouds]:
@@ -144,14 +144,14 @@ def _read_bag(
 
 
 def _read_files(arguments: argparse.Namespace, own: RigSettings) -> list["Sensor"]:
-    from ..formats.cloud_files import read_cloud
+    from ..formats.cloud_files import read_surface
     from ..uses.rig.recording import Sensor
 
     paths = arguments.inputs
     if arguments.topics or arguments.start:
         raise ValueError("--topics and --start are for a bag, but the inputs are cloud files")
     _check_outputs(arguments, paths)
-    clouds = [read_cloud(path) for path in paths]
+    clouds = [read_surface(path) for path in paths]
     if len(paths) < 2:
         raise ValueError(f"a rig takes a bag, or two cloud files or more, but there is only {paths[0]}")
     places = [os.path.realpath(os.path.expanduser(path)) for path in paths]

@@ -57,6 +57,11 @@ def cloud_message(
     return RawMessage(topic, POINT_CLOUD, int(stamp_ns), bytes(data))
 
 
+def is_cloud(message_type: str) -> bool:
+    """Whether `deserialize` makes a PointCloud2 of it."""
+    return message_type == POINT_CLOUD or livox.is_livox(message_type)
+
+
 def as_point_cloud(message: RawMessage) -> RawMessage:
     """A Livox CustomMsg as a PointCloud2."""
     data = standard_types().serialize_cdr(deserialize(message), POINT_CLOUD)

@@ -113,7 +113,7 @@ def load_calibration(path: str | PathLike[str]) -> Calibration:
             data = stream.read(_LARGEST_FILE + 1)
         if len(data) > _LARGEST_FILE:
             raise CalibrationError("it is far too large for a calibration")
-        return _from_entries(load_yaml(decode_text(data)))
+        return calibration_from(load_yaml(decode_text(data)))
     except OSError as error:
         raise CalibrationError(f"{file}: {error.strerror or error}") from error
     except (CalibrationError, TextError, YamlError) as error:
@@ -145,10 +145,10 @@ def _as_yaml(calibration: Calibration) -> str:
     )
 
 
-def _from_entries(entries: Any) -> Calibration:
+def calibration_from(entries: Any) -> Calibration:
     if not isinstance(entries, dict) or entries.get("format") != FORMAT:
         raise CalibrationError(f"it is no calibration file: it lacks the line 'format: {FORMAT}'")
-    version = _count(entries, "version")
+    version = count_of(entries, "version")
     if not 1 <= version <= VERSION:
         raise CalibrationError(
             f"it has version {version}, and this release reads versions 1 to {VERSION}"
@@ -158,23 +158,23 @@ def _from_entries(entries: Any) -> Calibration:
     # Loose enough for a quaternion typed with three decimals.
     if abs((length := math.hypot(*quaternion)) - 1.0) > 2e-3:
         raise CalibrationError(f"quaternion must have length 1, not {length:.6g}")
-    rows = _entry(entries, "covariance", list, "six rows of six numbers")
+    rows = entry_of(entries, "covariance", list, "six rows of six numbers")
     if len(rows) != 6 or not all(isinstance(row, list) and len(row) == 6 for row in rows):
         raise CalibrationError("covariance must be six rows of six numbers")
-    converged = _entry(entries, "converged", str, "true or false").lower()
+    converged = entry_of(entries, "converged", str, "true or false").lower()
     if converged not in ("true", "false"):
         raise CalibrationError(f"converged must be true or false, not {converged!r}")
     return Calibration(
-        _entry(entries, "parent_frame", str, "a frame's name"),
-        _entry(entries, "child_frame", str, "a frame's name"),
+        entry_of(entries, "parent_frame", str, "a frame's name"),
+        entry_of(entries, "child_frame", str, "a frame's name"),
         rigid(matrix_from_quaternion(quaternion), _components(entries, "translation", "xyz")),
-        np.array([[_number(value, "covariance") for value in row] for row in rows]),
-        _count(entries, "samples"),
+        np.array([[number_of(value, "covariance") for value in row] for row in rows]),
+        count_of(entries, "samples"),
         converged == "true",
     )
 
 
-def _entry(entries: dict[str, Any], key: str, kind: type, expected: str) -> Any:
+def entry_of(entries: dict[str, Any], key: str, kind: type, expected: str) -> Any:
     if key not in entries:
         raise CalibrationError(f"{key} is missing")
     if not isinstance(entries[key], kind):
@@ -182,8 +182,8 @@ def _entry(entries: dict[str, Any], key: str, kind: type, expected: str) -> Any:
     return entries[key]
 
 
-def _count(entries: dict[str, Any], key: str) -> int:
-    text = _entry(entries, key, str, "a whole number")
+def count_of(entries: dict[str, Any], key: str) -> int:
+    text = entry_of(entries, key, str, "a whole number")
     if not re.fullmatch("[0-9]{1,18}", text):
         raise CalibrationError(f"{key} must be a whole number, not {text!r}")
     return int(text)
@@ -191,13 +191,13 @@ def _count(entries: dict[str, Any], key: str) -> int:
 
 def _components(entries: dict[str, Any], key: str, names: str) -> list[float]:
     expected = f"a mapping of {', '.join(names)} to numbers with a decimal point"
-    parts = _entry(entries, key, dict, expected)
+    parts = entry_of(entries, key, dict, expected)
     if set(parts) != set(names):
         raise CalibrationError(f"{key} must be {expected}, but its keys are {', '.join(parts) or 'none'}")
-    return [_number(parts[name], f"{key}.{name}") for name in names]
+    return [number_of(parts[name], f"{key}.{name}") for name in names]
 
 
-def _number(text: Any, key: str) -> float:
+def number_of(text: Any, key: str) -> float:
     if not isinstance(text, str):
         raise CalibrationError(f"{key} must hold a number, not a list or mapping")
     if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):

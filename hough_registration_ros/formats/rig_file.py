@@ -14,6 +14,7 @@ from . import calibration_file as pair_file
 from .calibration_file import Calibration, CalibrationError
 from .output import atomic_output
 from .text import TextError, decode_text
+from .yaml_files import YamlError, load_yaml
 
 FORMAT = "hough_registration_rig"
 VERSION = 1
@@ -59,11 +60,9 @@ def load_rig(path: str | PathLike[str]) -> RigFile:
     try:
         if file.exists() and not (file.is_file() and file.stat().st_size <= _LARGEST_FILE):
             raise CalibrationError("it is no regular file, or far too large for a calibration")
-        return _from_entries(yaml.load(decode_text(file.read_bytes()), pair_file._TextLoader))
-    except (OSError, CalibrationError, TextError) as error:
+        return _from_entries(load_yaml(decode_text(file.read_bytes())))
+    except (OSError, CalibrationError, TextError, YamlError) as error:
         raise CalibrationError(f"{file}: {getattr(error, 'strerror', None) or error}") from error
-    except (yaml.YAMLError, RecursionError) as error:
-        raise CalibrationError(f"{file}: it is not valid YAML: {' '.join(str(error).split())}") from error
 
 
 def _entries_of(mount: Calibration, time_offset: float | None) -> dict[str, Any]:
@@ -82,7 +81,7 @@ def _entries_of(mount: Calibration, time_offset: float | None) -> dict[str, Any]
 def _from_entries(entries: Any) -> RigFile:
     kind = entries.get("format") if isinstance(entries, dict) else None
     if kind == pair_file.FORMAT:
-        mount = pair_file._from_entries(entries)
+        mount = pair_file.calibration_from(entries)
         if mount.converged:
             return RigFile(mount.parent_frame, [mount])
         return RigFile(
@@ -90,22 +89,24 @@ def _from_entries(entries: Any) -> RigFile:
         )
     if kind != FORMAT:
         raise CalibrationError(f"it is no calibration file: it lacks the line 'format: {FORMAT}'")
-    if (version := pair_file._count(entries, "version")) != VERSION:
+    if (version := pair_file.count_of(entries, "version")) != VERSION:
         upgrade = "; upgrade hough_registration_ros" if version > VERSION else ""
         raise CalibrationError(f"it has version {version}, and this release reads version {VERSION}{upgrade}")
-    reference = pair_file._entry(entries, "reference_frame", str, "a frame's name")
+    reference = pair_file.entry_of(entries, "reference_frame", str, "a frame's name")
     common = {"format": pair_file.FORMAT, "version": "1", "samples": "1", "converged": "true"}
     mounts: dict[str, Calibration] = {}
     offsets = {}
-    for frame, own in pair_file._entry(entries, "sensors", dict, "a mapping of frames to poses").items():
+    for frame, own in pair_file.entry_of(entries, "sensors", dict, "a mapping of frames to poses").items():
         try:
             if not isinstance(own, dict):
                 raise CalibrationError("it must have a translation, a quaternion and a covariance")
-            mount = pair_file._from_entries(own | common | {"parent_frame": reference, "child_frame": frame})
+            mount = pair_file.calibration_from(
+                own | common | {"parent_frame": reference, "child_frame": frame}
+            )
             if mounts.setdefault(mount.child_frame, mount) is not mount:
                 raise CalibrationError("it is given twice")
             if own.get("time_offset", "") not in ("", "~", "null"):
-                offsets[mount.child_frame] = pair_file._number(own["time_offset"], "time_offset")
+                offsets[mount.child_frame] = pair_file.number_of(own["time_offset"], "time_offset")
         except CalibrationError as error:
             raise CalibrationError(f"sensor {frame}: {error}") from error
     refused = entries.get("refused") or {}

@@ -56,7 +56,7 @@ def hough_transform(
         ranking = rank(hypotheses, inspector)  # Refines the leading poses, and tests how sharp they are.
         if ranking and ranking.decisive:
             break
-    if ranking := ranking or (inspector and rank(hypotheses, inspector)):
+    if inspector and (ranking := ranking or rank(hypotheses, inspector)):
         return conclude(ranking), ranking  # The verdict and the covariance.
     if inspector:
         where = " inside the prior and the up direction" if domain.restricted else ""

@@ -55,7 +55,7 @@ class FrameSettings:
         "", "The child to publish when the real one is taken. Empty adds _registered to its name."
     )
     odom_frame: str = setting(
-        "odom", "Localize: the odometry's frame, which becomes the map's child. Empty if there is none."
+        "odom", "The odometry's frame; in localize, it becomes the map's child. Empty if there is none."
     )
     base_frame: str = setting(
         "base_link", "Localize: the frame that ~/pose and initialpose are about. Empty means the source's."

@@ -36,7 +36,7 @@ class ModeSettings:
     map_frame: str = setting("map", "Localize: the frame of the points in map_file.")
     deskew: str = setting(
         "auto",
-        "Localize: undo the motion during a sweep if the points have times and still need it, or never.",
+        "Localize and rig: undo the motion during a sweep if the points have times and need it, or never.",
         choices=("auto", "never"),
     )
     last_pose_file: str = setting(

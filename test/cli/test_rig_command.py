@@ -7,6 +7,7 @@ from html import unescape
 import numpy as np
 import pytest
 from helpers import RELEASED
+from helpers.bag_samples import write_livox
 from helpers.poses import pose
 from helpers.rig_samples import MIDDLE, ROOM, assert_near, rig, standing
 
@@ -99,6 +100,16 @@ def test_a_cloud_of_another_place_is_refused_and_changes_nothing(tmp_path):
     alien = mixed["sensors"].pop("alien")
     assert (status, other_status, alien["accepted"], alien["pose"]) == (0, 1, False, None)
     assert "drive a figure of eight" in alien["reason"] and mixed["sensors"] == alone["sensors"]
+
+
+@pytest.mark.slow
+def test_livox_topics_are_sensors(tmp_path):
+    frames = ("front", "left")
+    clouds = map(np.load, cloud_files(tmp_path, *frames))
+    sweeps = [(START_NS, START_NS, f, p, [0] * len(p)) for f, p in zip(frames, clouds, strict=True)]
+    status, summary = rig(write_livox(tmp_path / "bag", "livox_ros_driver2", sweeps, topic="/{frame}"))
+    assert status == 0
+    assert_near(summary["sensors"]["left"]["pose"]["matrix"], VEHICLE.truth(*frames))
 
 
 @pytest.mark.slow

@@ -63,6 +63,15 @@ def test_fields_are_kept_and_normals_are_turned_between_any_formats(tmp_path, fi
     assert not notes
 
 
+@pytest.mark.parametrize(
+    "names", ["Nx,Ny,Nz", "NORMALS_X,NORMALS_Y,NORMALS_Z", "Normals:0,Normals:1,Normals:2"]
+)
+def test_normals_are_turned_however_they_are_spelled(tmp_path, names):
+    (tmp_path / "a.csv").write_text(f"x,y,z,{names}\n1,2,3,0,0,1\n")
+    found = aligned(tmp_path / "a.csv", "b.ply")[0].attributes
+    assert_allclose([found[name][0] for name in ("nx", "ny", "nz")], POSE[:3, 2])
+
+
 def test_a_pcd_has_the_names_and_types_of_pcl(tmp_path):
     (tmp_path / "a.asc").write_text(
         "//X Y Z R G B Intensity Nx Ny Nz ring t\n1 2 3 1 2 3 900 0 0 1 5 1700000000123456789\n"

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from hough_registration_ros.cli.config_file import read_config
 from hough_registration_ros.formats.bags import summarize
 from hough_registration_ros.formats.calibration_file import load_calibration
+from hough_registration_ros.formats.rig_file import load_rig
 from hough_registration_ros.formats.yaml_files import YamlError, load_yaml
 
 
@@ -19,7 +20,7 @@ def nested(depth, width):
     )
 
 
-@pytest.mark.parametrize("read", [read_config, load_calibration])
+@pytest.mark.parametrize("read", [read_config, load_calibration, load_rig])
 @pytest.mark.parametrize(("width", "limit"), [(1, "8 levels"), (2, "8 levels"), (10, "100,000 values")])
 def test_aliases_twelve_deep_are_refused_with_the_limit(tmp_path, read, width, limit):
     (tmp_path / "a.yaml").write_text(nested(12, width))

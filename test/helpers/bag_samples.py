@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from functools import cache
 from pathlib import Path
 
 import lz4.frame
@@ -52,7 +53,7 @@ def write_livox(path, package, sweeps, ros1=False, storage="SQLITE3", topic="/li
     types, pack = store.types, store.serialize_ros1 if ros1 else store.serialize_cdr
     plugin = rosbag2.StoragePlugin[storage]
     with rosbag1.Writer(path) if ros1 else rosbag2.Writer(path, version=9, storage_plugin=plugin) as writer:
-        connection = writer.add_connection(topic, f"{kind}Msg", typestore=store)
+        connect = cache(lambda name: writer.add_connection(name, f"{kind}Msg", typestore=store))
         for stamp_ns, timebase, frame, points, offsets in sweeps:
             stamp = types["builtin_interfaces/msg/Time"](*divmod(stamp_ns, 10**9))
             header = types["std_msgs/msg/Header"](*[7] * ros1, stamp, frame)
@@ -60,7 +61,7 @@ def write_livox(path, package, sweeps, ros1=False, storage="SQLITE3", topic="/li
                 types[f"{kind}Point"](int(o), *p, 200, 16, 3) for o, p in zip(offsets, points, strict=True)
             ]
             message = types[f"{kind}Msg"](header, timebase, len(rows), 1, np.zeros(3, np.uint8), rows)
-            writer.write(connection, stamp_ns, pack(message, f"{kind}Msg"))
+            writer.write(connect(topic.format(frame=frame)), stamp_ns, pack(message, f"{kind}Msg"))
     return path
 
 

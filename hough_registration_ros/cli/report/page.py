@@ -1,32 +1,24 @@
-"""Lay out the report. Every text from outside passes through `_text`."""
+"""Lay out the report. Every text from outside passes through `as_text`."""
 
-import html
-import json
 import math
 from collections.abc import Sequence
-from importlib.resources import files
 
 import numpy as np
-from plotly.offline import get_plotlyjs
 
 from ...compute.arrays import Points, Transform, Vector
 from ...registration.result import Result, Status
 from ...rotations import SAFE_MARGIN, angle_between, euler_from_matrix, invert, transform_points
 from ...streams.health import numbers
-from ..printing import describe_pose, pose_lines, printable
+from ..printing import describe_pose, pose_lines
 from . import figures
 from .samples import Moment, nearest_distances, outline, spread, thinned
+from .shell import Plots, as_text, document
 from .views import Overlay, measures_target, overlays, views
 
 _DRAWN_POINTS = 15_000  # Of each cloud. More would be slow to turn without a graphics card.
 _MEASURED_POINTS, _SEARCHED_POINTS = 2_000, 1_000_000
 _COLOURED_POINTS, _ALL_COLOURED_POINTS = 10_000, 40_000  # At one pose, and at all poses together.
 _FAR_FROM_ORIGIN = 1e3  # In spreads of the target. Single precision blurs a cloud that is much farther.
-# Nothing may be fetched. plotly's WebGL code is generated at run time, and it saves pictures as blobs.
-_POLICY = (
-    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
-    "img-src data: blob:; base-uri 'none'; form-action 'none'"
-)
 _VERDICTS = {
     Status.ACCEPTED: (
         "Accepted: the clouds fit in one way",
@@ -52,16 +44,6 @@ _VERDICTS = {
 }
 
 
-class _Plots(dict[str, figures.Figure]):
-    """The figures of a page, by the id of their element."""
-
-    def place(self, name: str, figure: figures.Figure, caption: str = "") -> str:
-        self[name] = figure
-        heading = f"<figcaption>{_text(caption)}</figcaption>" if caption else ""
-        height = figure["layout"]["height"]
-        return f'<figure>{heading}<div id="{name}" style="height: {height}px"></div></figure>'
-
-
 def render_page(
     result: Result,
     source: Points,
@@ -70,7 +52,7 @@ def render_page(
     target_name: str,
     history: Sequence[Moment] = (),
 ) -> str:
-    plots = _Plots()
+    plots = Plots()
     source, target = thinned(source, _SEARCHED_POINTS), thinned(target, _SEARCHED_POINTS)
     poses, shown = [result.transform, *result.rivals], []
     if _has_pose(result) and result.voxel_size and len(source) and len(target):
@@ -87,39 +69,17 @@ def render_page(
         "Hough levels": _levels(plots, result),
         "Gimbal lock": _gimbal_lock(plots, result),
     }
-    body = "\n".join(f"<section><h2>{name}</h2>{part}</section>" for name, part in sections.items() if part)
     headline, advice = _VERDICTS[result.status]
-    assets = files(__package__)
-    data = json.dumps(plots, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
-    return f"""<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Registration of {_text(source_name)} to {_text(target_name)}</title>
-<style>{assets.joinpath("page.css").read_text("utf-8")}</style>
-</head>
-<body>
-<header class="{"accepted" if result.accepted else "rejected"}">
-<h1>{headline}</h1>
-<p>{_text(result.reason[:1].upper() + result.reason[1:].rstrip("."))}. {advice}</p>
-</header>
-<dl>
-<dt class="source">Source</dt><dd id="source-name">{_text(source_name)}</dd>
-<dt class="target">Target</dt><dd id="target-name">{_text(target_name)}</dd>
-</dl>
-<noscript><p>The plots need JavaScript.</p></noscript>
-{body}
-<script type="application/json" id="figures">{data}</script>
-<script>{get_plotlyjs()}</script>
-<script>{assets.joinpath("page.js").read_text("utf-8")}</script>
-</body>
-</html>
-"""
+    verdict = headline, f"{result.reason[:1].upper()}{result.reason[1:].rstrip('.')}. {advice}"
+    names = "".join(
+        f'<dt class="{role}">{role.title()}</dt><dd id="{role}-name">{as_text(name)}</dd>'
+        for role, name in (("source", source_name), ("target", target_name))
+    )
+    title = f"Registration of {source_name} to {target_name}"
+    return document(title, result.accepted, verdict, f"<dl>{names}</dl>", sections, plots)
 
 
-def _trajectory(plots: _Plots, history: Sequence[Moment], target: Points) -> str:
+def _trajectory(plots: Plots, history: Sequence[Moment], target: Points) -> str:
     places = np.array([moment.transform[:3, 3] for moment in history if moment.state])
     if not len(places):
         return ""
@@ -131,7 +91,7 @@ def _trajectory(plots: _Plots, history: Sequence[Moment], target: Points) -> str
     )
 
 
-def _fit(plots: _Plots, result: Result, source: Points, target: Points, overlay: Overlay) -> str:
+def _fit(plots: Plots, result: Result, source: Points, target: Points, overlay: Overlay) -> str:
     origin, note = _origin(target)
     coloured, grey = ("target", "source") if measures_target(source, target) else ("source", "target")
     title = "The pose" if result.accepted else "The rejected best guess"
@@ -144,7 +104,7 @@ def _fit(plots: _Plots, result: Result, source: Points, target: Points, overlay:
     ) + plots.place("fit", views([(title, overlay)], result.voxel_size, origin))
 
 
-def _rivals(plots: _Plots, result: Result, source: Points, target: Points, shown: list[Overlay]) -> str:
+def _rivals(plots: Plots, result: Result, source: Points, target: Points, shown: list[Overlay]) -> str:
     poses, middle = [result.transform, *result.rivals], np.median(source, axis=0, keepdims=True)
     names = ["Best guess", *(f"Rival {number}" for number in range(1, len(poses)))]
     rows = [
@@ -180,7 +140,7 @@ def _origin(anchor: Points) -> tuple[Vector, str]:
     return np.zeros(3), ""
 
 
-def _clouds(plots: _Plots, result: Result, source: Points, target: Points) -> str:
+def _clouds(plots: Plots, result: Result, source: Points, target: Points) -> str:
     if not len(source) + len(target):
         return "<p>Neither cloud has a point to draw.</p>"
     origin, relative = _origin(target if len(target) else source)
@@ -202,12 +162,12 @@ def _pose(result: Result) -> str:
     if not result.accepted:
         note = f"<strong>This is only the best guess. Do not use it.</strong> {note}"
     if result.free_directions:
-        note += f" The clouds do not fix: {_text(', '.join(result.free_directions))}."
+        note += f" The clouds do not fix: {as_text(', '.join(result.free_directions))}."
     lines = [*pose_lines(pose), f"overlap      {result.overlap:.0%} of the smaller cloud"]
-    return "<p>{}</p><pre>{}</pre>".format(note, "\n".join(map(_text, lines)))
+    return "<p>{}</p><pre>{}</pre>".format(note, "\n".join(map(as_text, lines)))
 
 
-def _history(plots: _Plots, result: Result, history: Sequence[Moment]) -> str:
+def _history(plots: Plots, result: Result, history: Sequence[Moment]) -> str:
     if not history:
         return ""
     position, angle = figures.over_time(history, result.transform)
@@ -218,7 +178,7 @@ def _history(plots: _Plots, result: Result, history: Sequence[Moment]) -> str:
     )
 
 
-def _residuals(plots: _Plots, result: Result, source: Points, target: Points) -> str:
+def _residuals(plots: Plots, result: Result, source: Points, target: Points) -> str:
     reach = result.voxel_size
     if not (reach and len(source) and len(target)):
         return ""
@@ -237,7 +197,7 @@ def _residuals(plots: _Plots, result: Result, source: Points, target: Points) ->
     ) + plots.place("residuals", figures.residuals(before, after, reach))
 
 
-def _levels(plots: _Plots, result: Result) -> str:
+def _levels(plots: Plots, result: Result) -> str:
     if not result.levels:
         return ""
     rows, peaks = [], ""
@@ -263,7 +223,7 @@ def _levels(plots: _Plots, result: Result) -> str:
     )
 
 
-def _gimbal_lock(plots: _Plots, result: Result) -> str:
+def _gimbal_lock(plots: Plots, result: Result) -> str:
     if not _has_pose(result):
         return ""
     return (
@@ -275,13 +235,9 @@ def _gimbal_lock(plots: _Plots, result: Result) -> str:
 
 def _table(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     lines = [("th", titles), *(("td", row) for row in rows)]
-    cells = ("".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row) for tag, row in lines)
+    cells = ("".join(f"<{tag}>{as_text(cell)}</{tag}>" for cell in row) for tag, row in lines)
     return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
 
 
 def _has_pose(result: Result) -> bool:
     return result.accepted or bool(result.levels)
-
-
-def _text(text: str) -> str:
-    return html.escape(printable(text))

@@ -1,22 +1,19 @@
-"""Lay out the report on a rig. Every text from outside passes through `_text`, and none goes into a plot."""
+"""Lay out the report on a rig. Text from outside passes through `as_text`, and none goes into a plot."""
 
-import json
 import math
 from collections.abc import Mapping
-from importlib.resources import files
 from itertools import cycle
 from typing import Any
 
 import numpy as np
-from plotly.offline import get_plotlyjs
 
 from ...compute.arrays import Points
 from ...rotations import transform_points
 from ...uses.rig.result import Rig
 from ..rig_summary import edge_line, joint_line, sensor_lines
 from . import figures
-from .page import _POLICY, _Plots, _text
 from .samples import spread, thinned
+from .shell import Plots, as_text, document
 
 # Okabe and Ito's, which are told apart with every common kind of colour blindness.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8ad00", "#333333")
@@ -26,63 +23,42 @@ _DRAWN_POINTS = 60_000  # Of all sensors together.
 _DRAWN_REACH = 3.0
 # Pixels: the circle on which the graph's nodes lie, and the room round it.
 _RADIUS, _MARGIN = 170, 40
-_STYLE = """
-.sensors td, .sensors th { text-align: left; vertical-align: top; overflow-wrap: anywhere; }
-.sensors td:first-child { min-width: 8rem; }
-.sensors pre { margin: 0; padding: 0.3rem; }
-svg.graph { display: block; width: 100%; max-width: 30rem; margin: auto; }
-svg.graph text { text-anchor: middle; }
-svg.graph .label { paint-order: stroke; stroke: #fff; stroke-width: 10px; font-size: 12px; }
-li { overflow-wrap: anywhere; }
-"""
 
 
 def render_rig_page(rig: Rig, summary: Mapping[str, Any]) -> str:
-    plots, colours = _Plots(), dict(zip(rig.sensors, cycle(_COLOURS)))
-    joints = [f"{_text(joint_line(each))}\n  {_text(each['origin'])}" for each in summary["joints"]]
+    plots, colours = Plots(), dict(zip(rig.sensors, cycle(_COLOURS)))
+    joints = [f"{as_text(joint_line(each))}\n  {as_text(each['origin'])}" for each in summary["joints"]]
     sections = {
         "The sensors": _table(summary, colours),
         "The merged cloud": _views(plots, rig, colours),
         "The graph": _graph(summary, colours),
         "The URDF": "<pre>{}</pre>".format("\n".join(joints)) if joints else "",
-        "Warnings": "".join(f"<p>{_text(warning)}</p>" for warning in summary["warnings"]),
+        "Warnings": "".join(f"<p>{as_text(warning)}</p>" for warning in summary["warnings"]),
     }
-    placed, assets = sum(sensor.pose is not None for sensor in rig.sensors.values()), files(__package__)
+    placed = sum(sensor.pose is not None for sensor in rig.sensors.values())
     advice = (
         "A wall must be one surface, whichever colours see it." if rig.accepted else "The table says why."
     )
-    return "\n".join(
-        [
-            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>The rig of {_text(rig.reference)}</title>",
-            f"<style>{assets.joinpath('page.css').read_text('utf-8')}{_STYLE}</style>\n</head>\n<body>",
-            f'<header class="{"accepted" if rig.accepted else "rejected"}">',
-            f"<h1>{placed} of {len(rig.sensors)} sensors are placed</h1>",
-            f"<p>Poses are in the frame {_text(rig.reference)}. {advice}</p>\n</header>",
-            *(f"<section><h2>{name}</h2>{part}</section>" for name, part in sections.items() if part),
-            f'<script type="application/json" id="figures">{json.dumps(plots, allow_nan=False)}</script>',
-            f"<script>{get_plotlyjs()}</script>",
-            f"<script>{assets.joinpath('page.js').read_text('utf-8')}</script>\n</body>\n</html>\n",
-        ]
-    )
+    headline = f"{placed} of {len(rig.sensors)} sensors are placed"
+    verdict = headline, f"Poses are in the frame {rig.reference}. {advice}"
+    return document(f"The rig of {rig.reference}", rig.accepted, verdict, "", sections, plots)
 
 
 def _table(summary: Mapping[str, Any], colours: Mapping[str, str]) -> str:
     rows = ""
     for number, (name, sensor) in enumerate(summary["sensors"].items(), 1):
         lines = [] if name == summary["reference"] else sensor_lines(sensor)
+        verdict = "Accepted" if sensor["accepted"] else "<strong>Refused</strong>"
         cells = (
-            f'<span style="color: {colours[name]}">&#9679;</span> {number}. {_text(name)}',
-            f"{'Accepted' if sensor['accepted'] else '<strong>Refused</strong>'}: {_text(sensor['reason'])}",
-            "<pre>{}</pre>".format("\n".join(map(_text, lines))) if lines else "",
+            f'<span style="color: {colours[name]}">&#9679;</span> {number}. {as_text(name)}',
+            f"{verdict}: {as_text(sensor['reason'])}",
+            "<pre>{}</pre>".format("\n".join(map(as_text, lines))) if lines else "",
         )
         rows += f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
     return f'<table class="sensors"><tr><th>Sensor</th><th>Verdict</th><th>Pose</th></tr>{rows}</table>'
 
 
-def _views(plots: _Plots, rig: Rig, colours: Mapping[str, str]) -> str:
+def _views(plots: Plots, rig: Rig, colours: Mapping[str, str]) -> str:
     poses = {name: sensor.pose.transform for name, sensor in rig.sensors.items() if sensor.pose}
     clouds = {
         name: transform_points(pose, thinned(cloud, _DRAWN_POINTS // len(poses)))
@@ -156,13 +132,13 @@ def _graph(summary: Mapping[str, Any], colours: Mapping[str, str]) -> str:
     for number, (name, at) in enumerate(places.items(), 1):
         fill, ink = (colours[name], "#fff") if summary["sensors"][name]["accepted"] else ("#fff", figures.RED)
         nodes += (
-            f'<g transform="translate({at.real:.0f} {at.imag:.0f})"><title>{_text(name)}</title>'
+            f'<g transform="translate({at.real:.0f} {at.imag:.0f})"><title>{as_text(name)}</title>'
             f'<circle r="15" fill="{fill}" stroke="{colours[name]}" stroke-width="2"/>'
             f'<text y="5" fill="{ink}" font-size="15" font-weight="bold">{number}</text></g>'
         )
     half, listed = (
         _RADIUS + _MARGIN,
-        "".join(f"<li>{_text(edge_line(edge))}</li>" for edge in summary["edges"]),
+        "".join(f"<li>{as_text(edge_line(edge))}</li>" for edge in summary["edges"]),
     )
     return (
         "<p>A solid edge is a shared view, and a dashed one comes from the drive. Its residual is how far it "
