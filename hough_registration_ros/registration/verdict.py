@@ -14,6 +14,8 @@ from .search import Hypothesis
 
 # Below this, the overlap is the likely reason why a plausible pose is in doubt.
 _SMALL_OVERLAP = 0.25
+# Two trees or posts of one make overlap by up to this. Only free space, or a prior, can tell them apart.
+_ONE_THING = 0.1
 # Poses that tie are real lookalikes, and not just the best of chance, if they have this merit and overlap.
 _LOOKALIKE_MERIT, _LOOKALIKE_OVERLAP = 1.0, 0.4
 
@@ -45,10 +47,12 @@ def judge(ranking: Ranking, free_directions: Sequence[str]) -> Verdict:
         reason = f"{len(ranking.ties) + 1} different poses fit about equally well"
         return Verdict(Status.AMBIGUOUS, f"{reason}; if one is right, {cure} can pick it")
     if confident and ranking.sound and not ranking.ties and not free_directions:
-        if winner.overlap < search.settings.min_overlap:
-            return Verdict(
-                Status.LOW_OVERLAP, f"only {overlap}, and min_overlap is {search.settings.min_overlap:.0%}"
-            )
+        if winner.overlap < (least := search.settings.min_overlap):
+            return Verdict(Status.LOW_OVERLAP, f"only {overlap}, and min_overlap is {least:.0%}")
+        unchecked = not search.domain.guess and min(view.reach for view in search.views) == 0.0
+        if unchecked and winner.overlap < min(2.0 * least, _ONE_THING):
+            cause = "which may be one thing and its double; a prior or a lower min_overlap can allow it"
+            return Verdict(Status.LOW_OVERLAP, f"only {overlap}, {cause}")
         if distortion := better_distorted(winner):
             return Verdict(Status.NO_CONSENSUS, f"the clouds fit better with one of them {distortion}")
         return Verdict(Status.ACCEPTED, f"{overlap}, and no other pose comes close")

@@ -222,3 +222,20 @@ def test_a_customary_voxel_size_finds_the_pose_and_a_refusal_mentions_it():
     result = register(scene.sample(0.2, 0), sim.SPINNING_16.scan(scene, pose), 0.3)
     assert result.accepted and result.voxel_size == 0.3 and is_near(invert(result.transform), pose)
     assert "leaving voxel_size unset may help" in register(room(0)[0], room(1)[1], 0.2).reason
+
+
+def test_one_thing_and_its_double_do_not_join_two_clouds_that_have_no_viewpoint():
+    def lump(shape, centre, count):
+        waves = np.random.default_rng(shape).normal(0.0, 3.0, (3, 6))
+        rays = np.random.default_rng([shape, count]).normal(size=(count, 3))
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        return centre + rays * (1.0 + 0.06 * np.sin(rays @ waves).sum(axis=1, keepdims=True))
+
+    def site(number):
+        places = (np.random.default_rng([number, index]).uniform(-9, 9, 3) for index in range(13))
+        own = [lump(100 * number + index, place, 3000) for index, place in enumerate(places, 1)]
+        return np.vstack([lump(0, np.zeros(3), 3000 + number), *own]) + 1000.0
+
+    refusal = register(site(1), site(2))
+    assert refusal.status is Status.LOW_OVERLAP and "its double" in refusal.reason
+    assert register(site(1), site(2), min_overlap=0.02).accepted
