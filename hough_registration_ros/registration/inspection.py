@@ -50,10 +50,6 @@ class Inspector(Magnifier):
         self._looks: dict[tuple[Pose, int, int], float] = {}
         self._finished: set[Hypothesis] = set()
 
-    def prepare(self) -> None:
-        """Build what the first inspection needs, so that a spare thread can."""
-        self.pair.small.grid(self.fine), self.grid(), self.probes()
-
     def inspect(self, hypothesis: Hypothesis, enough: float = math.inf) -> None:
         """Refine it, and measure its sharpness until its merit is `enough`. A later call goes on."""
         if hypothesis.sharpness is None:

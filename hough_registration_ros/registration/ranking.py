@@ -8,7 +8,7 @@ from ..voting.peaks import distinct, peaks_from_poses
 from .inspection import Inspector
 from .lookalikes import Comparison
 from .scoring import HOPELESS, LEAST_LEAD, SHARPEST, merit
-from .search import Hypothesis
+from .search import Hypothesis, best_score
 
 # Confidence is the winner's merit less this share of its best rival's, which shows what chance can do here.
 RIVAL_WEIGHT = 0.7
@@ -92,6 +92,13 @@ def rank(hypotheses: list[Hypothesis], inspector: Inspector) -> Ranking | None:
     ]
     outsider = _outsider(hypotheses, winner, inspector)
     return Ranking(winner, ties, max([floor, *merits]), outsider, hypotheses, inspector)
+
+
+def inspect_leader(hypotheses: list[Hypothesis], inspector: Inspector) -> None:
+    """The first step of ranking the first search, as far as it is needed whatever other poses turn up."""
+    inside = [each for each in hypotheses if each.inside and each.search is inspector.first]
+    if best_score(inside) >= HOPELESS:
+        inspector.inspect(max(inside, key=lambda each: each.score), _DECISIVE_MERIT)
 
 
 def _apart(hypotheses: list[Hypothesis], reach: float) -> list[Hypothesis]:

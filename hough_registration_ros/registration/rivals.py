@@ -3,20 +3,21 @@
 import itertools
 import math
 from collections.abc import Callable
+from copy import copy
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..compute.arrays import Points, Rotation
-from ..rotations.poses import Pose, pose_from_transform, transform_from_pose
+from ..rotations.poses import Pose, move, pose_from_transform, transform_from_pose
 from ..surface.contact import MOST_CONTACTS, pair_contacts
 from ..surface.normals import Surface
 from ..surface.planes import wall_axes
 from ..voting.peaks import PEAK, Peaks, peaks_from_poses
 from ..voting.shifts import ShiftTable, choose_voters, shift_table, vote_for_shifts
 from .inspection import Inspector
-from .scoring import LEAST_LEAD, PLAUSIBLE, with_support
+from .ranking import inspect_leader
+from .scoring import CONVINCING, LEAST_LEAD, PLAUSIBLE, with_support
 from .search import Hypothesis, Search, verify_unvoted
 
 # Points that an extent is measured on, and the share at either end that may be strays.
@@ -47,12 +48,17 @@ _IS_HALF_TURN = (np.trace(np.abs(_CUBE_TURNS), axis1=1, axis2=2) == 3.0) & (
 
 
 def find_rivals(search: Search, found: list[Hypothesis], inspector: Inspector) -> list[Hypothesis]:
-    """Further hypotheses like the best one found, elsewhere or the other way round."""
-    tasks: list[Callable[[], Any]] = [
-        partial(_rivals, search, found, inspector.pair.has_map),
-        inspector.prepare,
+    """Further hypotheses like the best one found, elsewhere or the other way round.
+
+    The best one nearly always stays so, and is inspected meanwhile.
+    """
+    in_map, rivals = inspector.pair.has_map, []
+    unrefined = [copy(each) for each in found]
+    tasks: list[Callable[[], None]] = [
+        lambda: rivals.extend(_rivals(search, unrefined, in_map)),
+        partial(inspect_leader, found, inspector),
     ]
-    rivals: list[Hypothesis] = search.workers.run(tasks)[0]
+    search.workers.run(tasks[:: 1 if in_map else -1])  # The longer stays on this thread, which can share it.
     return rivals
 
 
@@ -71,12 +77,21 @@ def _rivals(search: Search, found: list[Hypothesis], in_map: bool) -> list[Hypot
         if table:
             shifts = _shifts(search, table, axes, _rotation(best)[None], _GLANCE, _SHIFTS_IN_SCAN)
             peaks = np.concatenate([peaks, shifts])
-        rivals = verify_unvoted(search, peaks)
+        rivals = _verified(search, peaks, best)
     for rival in rivals:
         # Among like places, only the luck of the scan pattern makes descriptors prefer one.
         if (shared := with_support(rival.score, rival.support, best.support)) > best.score - LEAST_LEAD:
             rival.score, rival.support = shared, max(rival.support, best.support)
     return rivals
+
+
+def _verified(search: Search, peaks: Peaks, best: Hypothesis) -> list[Hypothesis]:
+    """A convincing pose has the tallest shift itself, and need not be verified twice."""
+    if best.score > CONVINCING:
+        gaps = np.linalg.norm(peaks["image"] - move(best.pose, search.correspondences.pivot), axis=1)
+        turned = np.abs(peaks["rotation"] @ best.pose.rotation) < math.cos(0.5 * _SAME_ROTATION)
+        peaks = peaks[turned | (gaps > search.scale.voxel)]
+    return verify_unvoted(search, peaks) if len(peaks) else []
 
 
 def _best(hypotheses: list[Hypothesis]) -> Hypothesis:
@@ -129,7 +144,7 @@ def _places_in_map(search: Search, table: ShiftTable, axes: Rotation, best: Hypo
             leading = np.unique(peaks["rotation"], axis=0)
             again = np.array([transform_from_pose(Pose(tuple(q), (0.0, 0.0, 0.0)))[:3, :3] for q in leading])
             peaks = _shifts(search, table, axes, again, _STARE, _SHIFTS_IN_MAP)
-        rivals += verify_unvoted(search, peaks)
+        rivals += _verified(search, peaks, best)
         best = _best([best, *(rival for rival in rivals if rival.inside)])
     return rivals
 

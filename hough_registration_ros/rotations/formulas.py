@@ -16,6 +16,8 @@ from ..compute.rows import Parts
 
 def select(condition: Any, when_true: Any, when_false: Any) -> Any:
     """Choose component by component."""
+    if condition is True or condition is False:  # For plain floats, NumPy would take far longer.
+        return when_true if condition else when_false
     return np.where(condition, when_true, when_false)
 
 

@@ -26,7 +26,7 @@ def transform_from_pose(pose: Pose) -> Transform:
 
 
 def pose_from_transform(transform: Transform) -> Pose:
-    rotation = formulas.quaternion_from_matrix(tuple(transform[:3, :3].ravel()))
+    rotation = formulas.quaternion_from_matrix(tuple(transform[:3, :3].ravel().tolist()))
     return Pose(tuple(map(float, rotation)), tuple(transform[:3, 3].tolist()))
 
 

@@ -21,8 +21,6 @@ _LARGEST_RANGE = 1e14
 _STRAY, _MOST_STRAYS = 100.0, 0.01
 # More than this share of the points on one spot, and more than this number, are a pile.
 _PILE, _SMALLEST_PILE = 0.01, 8
-# Weights that give different points different sums.
-_MIXTURE = np.array([1.0, np.pi, np.e])
 # In radii of the cloud.
 _FARTHEST_SENSOR = 20.0
 
@@ -96,9 +94,9 @@ def clean(points: Points, min_range: float = 0.0, max_range: float = 0.0) -> Clo
 def _piles(sample: Points) -> Points:
     """Spots that many points share exactly: a driver's zeros for "no return", moved along with the cloud."""
     least = max(int(_PILE * len(sample)), _SMALLEST_PILE)
-    keys = sample @ _MIXTURE
-    ordered = np.sort(keys)
-    repeated = np.unique(ordered[least:][ordered[least:] == ordered[:-least]])
+    x, y, z = sample.view(np.int32).T
+    ordered = np.sort(keys := (x * 7919 + y) * 7919 + z)  # A hash of each point's bits.
+    repeated = sorted(set(ordered[least:][ordered[least:] == ordered[:-least]].tolist()))
     return sample[[int(np.argmax(keys == key)) for key in repeated]]
 
 
