@@ -29,8 +29,8 @@ STAGES = {
     "Fine voxels, normals, frames and descriptors": ("layers",),
     "Correspondences": ("correspond",),
     "Votes, Hough levels and verification": ("vote", "first_level", "later_levels", "verify"),
-    "Rivals": ("find_rivals",),
-    "Refinement and sharpness": ("prepare", "rank"),
+    "Rivals": ("_rivals",),
+    "Refinement and sharpness": ("inspect_leader", "rank"),
     "Verdict and covariance": ("conclude",),
 }
 _REUSED = STAGES["Votes, Hough levels and verification"]

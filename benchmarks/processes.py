@@ -24,6 +24,8 @@ from hough_registration_ros.rotations import angle_between, invert
 from .methods import THREADS
 from .timing import interleaved
 
+_WARM_UP = "from hough_registration_ros import warm_up; warm_up()"
+
 
 class Cost(NamedTuple):
     points: int
@@ -96,18 +98,26 @@ def _plot(curves: dict[str, list[Cost]], path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
-def start_up(_: argparse.Namespace) -> Iterator[tuple[str, str]]:
+def _start(code: str, cache: str, checkout: Path = Path()) -> None:
+    environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+    subprocess.run([sys.executable, "-c", code], env=environment, cwd=checkout, check=True)
+
+
+def _start_cold(checkout: Path) -> None:
     with tempfile.TemporaryDirectory() as cache:
-        environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-        ours, numba = (
-            partial(subprocess.run, [sys.executable, "-c", code], env=environment, check=True)
-            for code in ("from hough_registration_ros import warm_up; warm_up()", "import numba")
-        )
-        start = time.perf_counter()
-        ours()
-        cold = time.perf_counter() - start
-        warm, bare = interleaved(ours, numba, rounds=5)
+        _start(_WARM_UP, cache, checkout)
+
+
+def start_up(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
+    checkouts = filter(None, (Path(), arguments.earlier))
+    cold, *earlier = interleaved(*(partial(_start_cold, checkout) for checkout in checkouts))
     yield "Start-up with a cold cache", f"{cold:.0f} s"
+    for seconds in earlier:
+        yield f"The same, over that of {arguments.earlier}", f"{cold / seconds:.2f}x ({seconds:.0f} s)"
+    with tempfile.TemporaryDirectory() as cache:
+        _start(_WARM_UP, cache)
+        starts = (partial(_start, code, cache) for code in (_WARM_UP, "import numba"))
+        warm, bare = interleaved(*starts, rounds=5)
     yield (
         "Start-up with a warm cache, over `import numba`",
         f"{warm / bare:.1f}x ({warm:.2f} s, {bare:.2f} s)",

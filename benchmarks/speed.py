@@ -15,7 +15,7 @@ from hough_registration_ros.rotations import angle_between, invert, matrix_from_
 
 from .kernels import limits, stages
 from .methods import THREADS
-from .pairs import DEFAULT_MANIFEST, load, read_manifest
+from .pairs import DEFAULT_MANIFEST, load, place_of, read_manifest
 from .processes import scaling, start_up
 from .tables import table
 from .timing import interleaved
@@ -31,6 +31,30 @@ def threads(arguments: argparse.Namespace) -> Rows:
     one, two = 1000 * np.median(seconds, axis=0)
     ratio = np.median(seconds[:, 0] / seconds[:, 1])
     yield "Two threads against one, LiDAR pairs", f"{ratio:.2f}x ({one:.0f} ms, {two:.0f} ms)"
+
+
+def refusal(arguments: argparse.Namespace) -> Rows:
+    """Each accepted pair's source, against its own target and against another place's of about that size."""
+    pairs = [pair for pair in read_manifest(arguments.manifest) if pair.domain != "map"]
+    cases, seconds = [load(pair) for pair in pairs], []
+    for case in cases[::2]:
+        own = partial(register, case.source, case.target, threads=THREADS)
+        others = [
+            other.target
+            for other in cases
+            if place_of(other.pair.scene) != place_of(case.pair.scene)
+            and other.pair.domain == case.pair.domain
+        ]
+        target = min(others, key=lambda each: abs(np.log(len(each) / len(case.target))))
+        foreign = partial(register, case.source, target, threads=THREADS)
+        if own().accepted and not foreign().accepted:
+            seconds.append(interleaved(foreign, own))
+    refused, accepted = np.transpose(seconds)
+    medians = f"{1000 * np.median(refused):.0f} ms, {1000 * np.median(accepted):.0f} ms"
+    yield (
+        f"A refusal over an accepted pair, {len(seconds)} sources",
+        f"{np.median(refused / accepted):.1f}x ({medians})",
+    )
 
 
 def prior(_: argparse.Namespace) -> Rows:
@@ -91,7 +115,8 @@ def node(_: argparse.Namespace) -> Rows:
 
 
 SECTIONS: dict[str, Callable[[argparse.Namespace], Rows]] = {
-    section.__name__: section for section in (threads, prior, scaling, start_up, stages, limits, node)
+    section.__name__: section
+    for section in (threads, refusal, prior, scaling, start_up, stages, limits, node)
 }
 
 
@@ -100,6 +125,9 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--manifest", type=Path, default=DEFAULT_MANIFEST)
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw time and memory against size")
+    parser.add_argument(
+        "--earlier", type=Path, metavar="DIR", help="a checkout to compare the cold start with"
+    )
     arguments = parser.parse_args()
     warm_up()
     for name in arguments.only:

@@ -50,6 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         _check_outputs(arguments, bag, mode.map_file)
         source, target = _choose_topics(arguments, bag, mode)
 
+        from ..registration.second_compiler import second_compiler
         from ..streams.clouds import Role
         from ..uses.bag_run import BagRun
         from .bag_outputs import work_through, write_results
@@ -58,7 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
         topics = {Role.SOURCE: source, Role.TARGET: target}
         bag_run = BagRun(bag, topics, Parameters(settings, streams, frames, mode))
         tally = Tally(bag_run)
-        summary = work_through(bag_run, tally, arguments)
+        with second_compiler(settings.threads):
+            summary = work_through(bag_run, tally, arguments)
     try:
         write_results(summary, tally, arguments)
     finally:  # The answer took long, so it is printed even if a file fails.

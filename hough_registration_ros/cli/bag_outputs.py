@@ -104,7 +104,7 @@ def _follow(
     quiet: bool,
 ) -> None:
     with tqdm(total=run.clouds, unit="cloud", disable=quiet, mininterval=0.5) as bar:
-        bar.set_postfix_str("a first run compiles for a minute or two")
+        bar.set_postfix_str("a first run compiles for up to a minute")
         for step in run.steps():
             tally.add(step)
             if trajectory and step.output.pose:

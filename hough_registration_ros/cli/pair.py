@@ -52,10 +52,12 @@ def run(arguments: argparse.Namespace) -> int:
 
     from ..registration.diagnosis import name_distortion
     from ..registration.registrar import register
+    from ..registration.second_compiler import second_compiler
 
     if sys.stderr.isatty() and not arguments.json:
         print("Registering. The first run also compiles, which takes up to a minute.", file=sys.stderr)
-    result = register(source, target, prior=prior, **asdict(settings))
+    with second_compiler(settings.threads):
+        result = register(source, target, prior=prior, **asdict(settings))
     if cause := name_distortion(source, target, result, settings):
         result = replace(result, reason=f"{result.reason}; {cause}")
     try:

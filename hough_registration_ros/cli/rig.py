@@ -50,6 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     from ..formats.bags import is_bag
     from ..formats.urdf import Urdf
+    from ..registration.second_compiler import second_compiler
     from ..uses.rig.description import priors_from, remount
     from ..uses.rig.pipeline import calibrate_rig
     from ..uses.rig.recording import LONGEST_DRIVE
@@ -60,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
     if bags and len(arguments.inputs) > 1:
         raise ValueError(f"{bags[0]} is a bag: give one bag, or only cloud files")
     plain = Settings(**{name: getattr(settings, name) for name in SHARED})
-    with _progress(arguments.quiet) as progress:
+    with _progress(arguments.quiet) as progress, second_compiler(settings.threads):
         if bags:
             recording, odometry = _read_bag(
                 arguments, own, frames.odom_frame, mode.deskew != "never", progress
@@ -97,7 +98,7 @@ def _progress(quiet: bool) -> Iterator["Progress"]:
     def stage(name: str, steps: int) -> Any:
         if not bars:  # Only now, so that bad input gets its one line and no more.
             bars.append(
-                tqdm(disable=quiet, mininterval=0.5, postfix="a first run compiles for a minute or two")
+                tqdm(disable=quiet, mininterval=0.5, postfix="a first run compiles for up to a minute")
             )
         else:
             bars[0].set_postfix_str("", refresh=False)

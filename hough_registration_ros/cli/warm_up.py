@@ -12,7 +12,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..registration.warm_up import warm_up
 
     if not cache_faults:
-        print("Compiling the kernels that are not in the cache. All of them take about a minute.", flush=True)
+        print("Compiling the kernels that are not in the cache. All of them take up to a minute.", flush=True)
         warm_up()
     if cache_faults:
         raise OSError(

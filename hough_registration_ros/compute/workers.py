@@ -32,13 +32,16 @@ class _Pool:
 
     def __init__(self, size: int) -> None:
         self._threads: list[int] = []
+        self._steered = (-1, 0)
         self.executor = ThreadPoolExecutor(size, "hough", lambda: self._threads.append(get_native_id()))
 
     def steer(self) -> None:
         if _current_core is None or get_native_id() in self._threads:
             return
-        allowed = os.sched_getaffinity(0)
-        cores = allowed - {_current_core()} or allowed
+        if self._steered == (state := (_current_core(), len(self._threads))):
+            return
+        self._steered, allowed = state, os.sched_getaffinity(0)
+        cores = allowed - {state[0]} or allowed
         with suppress(OSError):
             for thread in self._threads:
                 os.sched_setaffinity(thread, cores)

@@ -145,7 +145,7 @@ def _choose_ros(folder: Path, no_ros: bool) -> bool:
     if no_ros or find_spec("rclpy") is None:
         why = "Leaving ROS out" if no_ros else "ROS is not available here"
         _say(f"{why}: running the node's logic without it.")
-        _say("The first run compiles kernels, for a minute or two.")
+        _say("The first run compiles kernels, for up to a minute.")
         return False
     os.environ["ROS_DOMAIN_ID"] = os.environ.get("ROS_DOMAIN_ID") or _DOMAIN_ID
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"

@@ -5,7 +5,6 @@ ROS parameters, command-line options and the reference table derive from `descri
 
 import math
 from dataclasses import dataclass, field, fields
-from functools import cache
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -42,7 +41,6 @@ def setting(
     return field(default=default, metadata=metadata)
 
 
-@cache
 def describe(cls: type) -> tuple[Spec, ...]:
     """List the settings of a dataclass."""
     return tuple(Spec(f.name, type(f.default), f.default, **f.metadata) for f in fields(cls) if f.metadata)

@@ -8,9 +8,11 @@ from ..voting.floor_plan import Walls, draw_plan, vote_for_places
 from .map_fit import fit_to_map
 from .map_surface import prepare_map
 from .registrar import register
+from .second_compiler import second_compiler
 from .sweeps import Sweep
 
 
+@second_compiler()
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache, by registering a small made-up surface."""
     x, y = np.random.default_rng(0).uniform(-1.0, 1.0, (2, 1500))

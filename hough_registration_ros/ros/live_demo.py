@@ -104,7 +104,7 @@ def _ready_node(
                     raise _failure(f"no {what} within {patience:g} s", log)
                 executor.spin_once(timeout_sec=0.1)
 
-        say("Starting hough_registration_node. Its first start compiles kernels, for a minute or two.")
+        say("Starting hough_registration_node. Its first start compiles kernels, for up to a minute.")
         wait("word from the node", lambda: listener.kernels == "ready")
         yield listener, wait
 

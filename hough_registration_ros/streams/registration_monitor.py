@@ -18,7 +18,7 @@ class RegistrationMonitor:
 
     def __init__(self) -> None:
         self._attempts = self._rejections_in_a_row = 0
-        self._note("compiling", Severity.WARN, "compiling kernels; the first start takes a minute or so")
+        self._note("compiling", Severity.WARN, "compiling kernels; the first start takes up to a minute")
         self.forget_result()
 
     def forget_result(self) -> None:

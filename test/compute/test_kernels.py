@@ -23,6 +23,7 @@ import sys, threading
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 from hough_registration_ros import register, simulation as sim, warm_up
+from hough_registration_ros.registration.second_compiler import compile_later_kernels
 
 def versions():
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("hough_reg")]
@@ -41,12 +42,26 @@ register(scene.sample(0.2, 0), scan[:3000], 1, refine=False, levels=1, threads=2
 register(scan, other, 0.6, matching="exhaustive", parameterization="prerotated")
 register(scan * [1, 1, 0], other * [1, 1, 0])
 assert versions() == loaded > 20, "warm_up left a kernel out"
+compile_later_kernels()
+assert versions() == loaded, "the second compiler would make versions that nothing calls"
 """
 ONE_KERNEL = """
 import numpy as np
 from hough_registration_ros.surface import voxels
 means, _ = voxels.voxel_means(np.array([[0.2, 0, 0], [1.2, 0, 0]], np.float32), 1.0)
 print(len(means), len(voxels._average.stats.cache_hits))
+"""
+SECOND_COMPILER = """
+import os, pathlib, subprocess, time
+from hough_registration_ros.registration.second_compiler import second_compiler
+
+started, start = [], subprocess.Popen
+subprocess.Popen = lambda *words, **options: started.append(start(*words, **options)) or started[-1]
+stored = lambda: any(pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob("contact.*.nbc"))
+with second_compiler(threads=2):
+    while started and started[0].poll() is None and not stored():
+        time.sleep(0.1)
+print(len(started), *(value for process in started for value in (process.returncode, stored())))
 """
 # Each leaves numba itself working.
 CHANGES_IN_NUMBA = {
@@ -114,6 +129,13 @@ def test_an_index_that_names_a_type_of_another_release_is_replaced(tmp_path):
     for index in tmp_path.rglob("*.nbi"):
         index.write_bytes(index.read_bytes().replace(b"Array", b"Older"))
     assert [run_one_kernel(tmp_path) for _ in range(2)] == [[b"2", b"0"], [b"2", b"1"]]
+
+
+@pytest.mark.slow
+def test_a_second_compiler_fills_a_cold_cache_and_ends_with_its_block(tmp_path):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    for expected in (b"1 -9 True\n", b"0\n"):  # The second start finds the cache warm.
+        assert subprocess.check_output([sys.executable, "-c", SECOND_COMPILER], env=environment) == expected
 
 
 @given(st.integers(0, 500), st.integers(1, 50), st.integers(1, 4))
