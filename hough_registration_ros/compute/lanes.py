@@ -58,10 +58,10 @@ def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
     return result(*kinds), generate
 
 
-def _call(builder: Any, name: str, vector: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR])
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f32")
-    return builder.call(function, [vector])
+    return builder.call(function, vectors, fastmath=("nnan",) if name == "maxnum" else ())
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -117,6 +117,10 @@ lane_numbers: Any = intrinsic(lambda _: (_lanes(), lambda *_: _VECTOR([float(n) 
 """lane_numbers(): 0 to 15."""
 root: Any = intrinsic(lambda _, a: _lanewise(_lanes, lambda builder, x: _call(builder, "sqrt", x), a))
 """root(lanes): square roots."""
+larger: Any = intrinsic(
+    lambda _, a, b: _lanewise(_lanes, lambda builder, x, y: _call(builder, "maxnum", x, y), a, b)
+)
+"""larger(a, b), of which neither is NaN."""
 where: Any = intrinsic(lambda _, mask, a, b: _lanewise(_lanes, ir.IRBuilder.select, mask, a, b))
 """where(mask, a, b)"""
 total: Any = intrinsic(lambda _, a: _lanewise(types.float64, _emit_total, a))

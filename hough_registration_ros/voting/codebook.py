@@ -48,7 +48,7 @@ class Codebook:
 
 
 def _padded(count: int) -> int:
-    """Matching takes two blocks at a time."""
+    """To whole pairs of blocks."""
     return 2 * WIDTH * -(-count // (2 * WIDTH))
 
 

@@ -4,13 +4,15 @@ import numpy as np
 
 from ..compute.arrays import Array, Indices, Scalars
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, Lanes, fill, load, store, where
+from ..compute.lanes import WIDTH, Lanes, fill, larger, load, store, where
 from ..compute.workers import Workers
 from ..surface.features import Features
 from .codebook import SIZE, Codebook, encode
 
 # Blocks of target descriptors that stay in the processor's cache while every source row passes by.
 _TILE = 64
+# Source rows whose sums stay in registers. Six take 12 of the 16 that AVX2 has, and 24 of the 32 on ARM.
+_GROUP = 6
 # Frames of the smaller cloud, and pairs in all. Time and memory grow with the pairs.
 _FRAMES, _PAIRS = 500, 300_000
 
@@ -20,8 +22,8 @@ def match(source: Features, target: Codebook, choices: int, most: int, workers: 
 
     Each source keypoint offers its `choices` nearest targets, and each target its nearest source.
     """
-    count, groups = len(source.descriptors), -(-len(source.descriptors) // 4)
-    rows = encode(source.descriptors, target.projection, 4 * groups, workers)
+    count, groups = len(source.descriptors), -(-len(source.descriptors) // _GROUP)
+    rows = encode(source.descriptors, target.projection, _GROUP * groups, workers)
     best = np.zeros((2, len(rows), WIDTH), np.float32)
     reverse, *others = workers.split(_compare, groups, rows, target.packed, best, grain=64)
     for other in others:
@@ -47,45 +49,43 @@ def _sample(features: Features, most: int) -> Indices:
 
 @helper
 def _keep(best: Array, offset: int, score: Lanes, label: int) -> None:
-    """Record scores where they beat best[0], and their label in best[1]."""
+    """Record scores where they beat best[0], and their label in best[1]. Labels come in rising order.
+
+    With `where` alone, LLVM would emit masked stores, which on some AVX2 processors triple the time.
+    """
     half, before = best.size // 2, load(best, offset)
-    better = score > before
-    store(best, offset, where(better, score, before))
-    store(best, half + offset, where(better, label, load(best, half + offset)))
+    store(best, offset, larger(score, before))
+    store(best, half + offset, larger(where(score > before, label, 0.0), load(best, half + offset)))
 
 
 @kernel
 def _compare(first_group: int, last_group: int, rows: Array, packed: Array, best: Array) -> Array:
-    """Take all dot products, four rows by two blocks at a time; return each target's best score and row."""
+    """Take all dot products, a group of rows by one block; return each target's best score and row."""
     reverse = np.zeros((2, len(packed), WIDTH), np.float32)
     for tile in range(0, len(packed), _TILE):
-        for first in range(4 * first_group, 4 * last_group, 4):
-            for block in range(tile, min(tile + _TILE, len(packed)), 2):
-                left_0 = left_1 = left_2 = left_3 = right_0 = right_1 = right_2 = right_3 = fill(0.0)
+        for first in range(_GROUP * first_group, _GROUP * last_group, _GROUP):
+            for block in range(tile, min(tile + _TILE, len(packed))):
+                a = b = c = d = e = f = fill(0.0)
                 for entry in range(SIZE):
-                    left = load(packed, (block * SIZE + entry) * WIDTH)
-                    right = load(packed, ((block + 1) * SIZE + entry) * WIDTH)
-                    value = fill(rows[np.uint64(first), entry])
-                    left_0, right_0 = left_0 + left * value, right_0 + right * value
-                    value = fill(rows[np.uint64(first + 1), entry])
-                    left_1, right_1 = left_1 + left * value, right_1 + right * value
-                    value = fill(rows[np.uint64(first + 2), entry])
-                    left_2, right_2 = left_2 + left * value, right_2 + right * value
-                    value = fill(rows[np.uint64(first + 3), entry])
-                    left_3, right_3 = left_3 + left * value, right_3 + right * value
-                _keep_both(best, reverse, first, block, left_0, right_0)
-                _keep_both(best, reverse, first + 1, block, left_1, right_1)
-                _keep_both(best, reverse, first + 2, block, left_2, right_2)
-                _keep_both(best, reverse, first + 3, block, left_3, right_3)
+                    targets = load(packed, (block * SIZE + entry) * WIDTH)
+                    a += targets * rows[np.uint64(first), entry]
+                    b += targets * rows[np.uint64(first + 1), entry]
+                    c += targets * rows[np.uint64(first + 2), entry]
+                    d += targets * rows[np.uint64(first + 3), entry]
+                    e += targets * rows[np.uint64(first + 4), entry]
+                    f += targets * rows[np.uint64(first + 5), entry]
+                _keep_both(best, reverse, first, block, a, b)
+                _keep_both(best, reverse, first + 2, block, c, d)
+                _keep_both(best, reverse, first + 4, block, e, f)
     return reverse
 
 
 @helper
-def _keep_both(best: Array, reverse: Array, source: int, block: int, left: Lanes, right: Lanes) -> None:
-    _keep(best, source * WIDTH, left, block)
-    _keep(best, source * WIDTH, right, block + 1)
-    _keep(reverse, block * WIDTH, left, source)
-    _keep(reverse, (block + 1) * WIDTH, right, source)
+def _keep_both(best: Array, reverse: Array, source: int, block: int, score: Lanes, next_score: Lanes) -> None:
+    _keep(best, source * WIDTH, score, block)
+    _keep(best, (source + 1) * WIDTH, next_score, block)
+    _keep(reverse, block * WIDTH, score, source)
+    _keep(reverse, block * WIDTH, next_score, source + 1)
 
 
 @kernel
