@@ -69,7 +69,7 @@ def without(pair: CloudPair, pose: Pose, fine: float) -> CloudPair:
     rests = []
     for own, other, motion in ((pair.small, pair.large, pose), (pair.large, pair.small, inverse(pose))):
         points = own.cloud.points
-        states = look(bare_probes(points), other.grid(fine), motion)
+        states = look(bare_probes(points), other.grid(fine), motion, own.workers)
         rests.append(Prepared(clean(points[states == APART] + own.cloud.centre), own.workers))
     return CloudPair(*rests[:: -1 if pair.reversed else 1])
 
@@ -82,7 +82,7 @@ def which_is_the_world(whole: Magnifier, still: Pose, moved: Transform, rest: Ma
     points, grid = pair.small.fine(rest.fine), pair.large.grid(rest.fine)
     surface = searchable(build_surface(points, rest.voxel, pair.small.workers))
     probes = build_probes(voxel_means(points, 2.0 * rest.fine)[0], surface, large_planes(surface), _PROBES)
-    standing, moving = (look(probes, grid, pose) for pose in poses)
+    standing, moving = (look(probes, grid, pose, pair.small.workers) for pose in poses)
     # Lone rings, and planes that slide along themselves like the ground, would fit either.
     steps = _steps(probes.positions, *poses)
     telling = np.abs((steps * probes.normals).sum(axis=1)) > SLIDING * np.linalg.norm(steps, axis=1)

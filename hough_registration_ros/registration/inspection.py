@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..compute.arrays import Array
-from ..rotations.poses import Pose, move, nudged
+from ..rotations.poses import Pose, move, nudged, transform_from_pose
 from ..surface.planes import doubtful_normals
 from ..surface.probes import FITS, least_loss, look
 from .cloud_pair import CloudPair
@@ -104,10 +104,8 @@ class Inspector(Magnifier):
         def stops(motion: Array, zoom: int) -> bool:
             probes, grid = self.probes(zoom, _ALL).with_normals(), self.grid(zoom)
             pushed = [nudged(pose, tuple(each[:3]), tuple(each[3:]), pivot) for each in (motion, -motion)]
-            return (
-                least_loss(probes, grid, pose, look(probes, grid, pose), pushed, self.first.workers)
-                > _HOLDING
-            )
+            rows, workers = np.array([np.hstack(each) for each in pushed]), self.first.workers
+            return least_loss(probes, grid, pose, look(probes, grid, pose, workers), rows, workers) > _HOLDING
 
         return all(
             any(stops(length * motion, zoom) for length, zoom in _HOLDING_PUSHES)
@@ -141,14 +139,17 @@ class Inspector(Magnifier):
 
     def _sharpness(self, hypothesis: Hypothesis, zoom: int, most: int = PROBES) -> float:
         """Push both ways along the principal axes of the fitting normals, and along the cloud's length."""
+        self.prepare(zoom, most)
         pose, probes, grid = hypothesis.pose, self.probes(zoom, most), self.grid(zoom)
         if (pose, zoom, most) not in self._looks:
             probes = probes.with_normals() if self.shares_sampling(hypothesis) else probes
-            states = look(probes, grid, pose)
-            normals = probes.normals[states == FITS]
-            arms = probes.positions - self.first.correspondences.pivot
+            states = look(probes, grid, pose, self.first.workers)
+            normals = probes.normals.compress(states == FITS, axis=0)
+            arms = probes.positions - np.array(self.first.correspondences.pivot, np.float32)
             of_normals, of_cloud = np.linalg.eigh(np.array([normals.T @ normals, arms.T @ arms], float))[1]
             steps = _PUSH * self.fine / 2**zoom * np.vstack([of_normals.T, of_cloud[:, -1]])
-            pushed = [Pose(pose.rotation, move(pose, step)) for step in np.vstack([steps, -steps]).tolist()]
+            steps = steps @ transform_from_pose(pose)[:3, :3].T
+            pushed = np.tile(pose.rotation + pose.translation, (2 * len(steps), 1))
+            pushed[:, -3:] += np.concatenate([steps, -steps])
             self._looks[pose, zoom, most] = least_loss(probes, grid, pose, states, pushed, self.first.workers)
         return self._looks[pose, zoom, most]

@@ -1,6 +1,7 @@
 """A pair of clouds at three magnifications: with the first search's fine voxels, halved, and halved again."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -42,15 +43,22 @@ class Magnifier:
             self._probes[zoom, most] = build_probes(points, self._surface(min(zoom, 1)), self._planes, most)
         return self._probes[zoom, most]
 
+    def prepare(self, zoom: int, most: int) -> None:
+        """Make the probes and the grid of a magnification side by side."""
+        if (zoom, most) not in self._probes:
+            tasks: list[Callable[[], object]] = [partial(self.probes, zoom, most), partial(self.grid, zoom)]
+            self.first.workers.run(tasks)
+
     def states(self, probes: Probes, pose: Pose, zoom: int = 0) -> Indices:
         """What each probe finds at a pose."""
-        states = look(probes, grid := self.grid(zoom), pose)
+        states = look(probes, grid := self.grid(zoom), pose, self.first.workers)
         contradict(probes, pose, self.first.target, self.first.views[1], 0.5 / grid.per_cell, states)
         return states
 
     def snugness(self, pose: Pose) -> float:
         """Of the detail that comes near the other cloud, the share that fits it."""
-        return _share(look(self.probes(), self.grid(), pose)[self.probes().detail], FITS, NEAR)
+        states = look(self.probes(), self.grid(), pose, self.first.workers)
+        return _share(states[self.probes().detail], FITS, NEAR)
 
     def fits_in_outline(self, pose: Pose) -> bool:
         """Whether the shapes agree but their detail does not. A map has no sensor that could tell."""

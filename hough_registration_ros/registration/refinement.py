@@ -64,7 +64,7 @@ def refine(source: Grid, target: Grid, pose: Pose, overlap: float, workers: Work
     used, pivot, travel = pairs[:0], pose.translation, 0.0
     for _ in range(_MOST_ROUNDS):
         workers.split(_pair_patches, balls, source, target, pose, patches, pairs, grain=250)
-        used = pairs[pairs[:, _THICKNESS] > 0.0]
+        used = pairs.compress(pairs[:, _THICKNESS] > 0.0, axis=0)
         if len(used) < 12:
             return None
         floor = FLOOR * float(np.partition(used[:, _THICKNESS], len(used) // 2)[len(used) // 2])

@@ -60,7 +60,7 @@ def compile_later_kernels() -> None:
         (shifts._cast, double, single, whole[None], single),
         (planes._find_axes, single),
         (probes._count_changes, 0, 0, looking, grid, IDENTITY, states, double),
-        (probes._look, looking, grid, IDENTITY, states),
+        (probes._look, 0, 0, looking, grid, IDENTITY, states),
         (planes._find_planes, single, 1.0, double),
         (refinement._descend, double, 1.0, IDENTITY, single, double),
         (refinement._pair_patches, 0, 0, grid, grid, IDENTITY, double, double),

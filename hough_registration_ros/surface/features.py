@@ -81,7 +81,7 @@ def describe_surface(surface: Surface, share: float, workers: Workers) -> Featur
     rows = np.flatnonzero(chosen)
     descriptors = np.empty((len(rows), SIZE), np.float32)
     workers.split(_blend, len(rows), rows, histograms, close, descriptors, grain=4000)
-    return Features(frames[rows], descriptors)
+    return Features(frames.take(rows, axis=0), descriptors)
 
 
 @helper

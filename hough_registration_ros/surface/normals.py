@@ -55,10 +55,10 @@ def build_surface(fine: Points, voxel: float, workers: Workers) -> Surface:
     points, thickness = np.zeros((len(means), 6), np.float32), np.zeros(len(means), np.float32)
     bridged = np.zeros(len(means), np.bool_)
     workers.split(
-        _fit_normals, len(grid.starts) - 1, grid, scatters, voxel, points, thickness, bridged, grain=1000
+        _fit_normals, len(grid.starts) - 1, grid, scatters, voxel, points, thickness, bridged, grain=150
     )
     found = ~np.isnan(points[:, NORMAL])
-    return Surface(points[found], new_table(0), voxel, thickness[found], bridged[found])
+    return Surface(points.compress(found, axis=0), new_table(0), voxel, thickness[found], bridged[found])
 
 
 def searchable(surface: Surface) -> Surface:

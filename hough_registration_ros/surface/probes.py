@@ -59,10 +59,10 @@ def build_probes(points: Points, surface: Surface, planes: Array, most: int) -> 
     return probes
 
 
-def look(probes: Probes, grid: Grid, pose: Pose) -> Indices:
+def look(probes: Probes, grid: Grid, pose: Pose, workers: Workers) -> Indices:
     """FITS, NEAR or APART for each probe."""
     states = np.empty(len(probes.flat), np.int8)
-    _look(probes, grid, pose, states)
+    workers.split(_look, len(states), probes, grid, pose, states, grain=700)
     return states
 
 
@@ -98,9 +98,9 @@ def _state(grid: Grid, point: Parts, normal: Parts, flat: bool, blocks: Indices)
 
 
 @kernel
-def _look(probes: Probes, grid: Grid, pose: Pose, states: Indices) -> None:
+def _look(first: int, last: int, probes: Probes, grid: Grid, pose: Pose, states: Indices) -> None:
     blocks = np.empty((BALL_BLOCKS, 2), np.int32)
-    for index in range(len(states)):
+    for index in range(first, last):
         point, normal = move(pose, row(probes.positions, index, 0)), row(probes.normals, index, 0)
         states[index] = _state(grid, point, rotate(pose.rotation, normal), probes.flat[index], blocks)
 
@@ -128,15 +128,16 @@ def _surveyed(surface: Surface, point: Parts) -> bool:
 
 
 def least_loss(
-    probes: Probes, grid: Grid, pose: Pose, states: Indices, pushed: list[Pose], workers: Workers
+    probes: Probes, grid: Grid, pose: Pose, states: Indices, pushed: Array, workers: Workers
 ) -> float:
     """The net loss of fitting probes at the push that loses least, in standard deviations of a fair coin.
 
-    `states` are those at the pose. Probes on a plane that slides along itself are left out: only the pattern
-    of its samples could change.
+    `states` are those at the pose, and a row of `pushed` is a quaternion and a translation. Probes on a plane
+    that slides along itself are left out: only the pattern of its samples could change.
     """
-    rows = np.array([each.rotation + each.translation for each in pushed])
-    counts, *others = workers.split(_count_changes, len(states), probes, grid, pose, states, rows, grain=500)
+    counts, *others = workers.split(
+        _count_changes, len(states), probes, grid, pose, states, pushed, grain=500
+    )
     return min(
         (lost - gained) / math.sqrt(lost + gained + 1.0) for lost, gained in sum(others, counts).tolist()
     )

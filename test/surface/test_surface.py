@@ -134,8 +134,9 @@ def test_the_planes_and_axes_of_a_box_are_found_in_any_pose(seed):
 @settings(max_examples=15)
 def test_probes_find_what_a_tree_finds(seed):
     random, turn = np.random.default_rng(seed), Rotation.random(None, seed)
-    points, asked = random.uniform(-3, 3, (2, 600, 3)).astype(np.float32)
-    states = look(bare_probes(asked), build_grid(points, 1.0), Pose(tuple(turn.as_quat()), (0.5, 0.0, -0.2)))
+    points, asked = random.uniform(-3, 3, (2, 1500, 3)).astype(np.float32)
+    pose = Pose(tuple(turn.as_quat()), (0.5, 0.0, -0.2))
+    states = look(bare_probes(asked), build_grid(points, 1.0), pose, Workers(2))
     distances = cKDTree(points).query(turn.apply(asked) + np.array([0.5, 0.0, -0.2]))[0]
     clear = np.abs(distances[:, None] - [0.23, 0.5]).min(axis=1) > 1e-4
     np.testing.assert_array_equal(states[clear], np.digitize(distances, [0.23, 0.5])[clear])
