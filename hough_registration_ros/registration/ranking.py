@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 from ..voting.peaks import distinct, peaks_from_poses
 from .inspection import Inspector
 from .lookalikes import Comparison
-from .scoring import HOPELESS, LEAST_LEAD, SHARPEST, merit
+from .scoring import CONVINCING, HOPELESS, LEAST_LEAD, SHARPEST, merit
 from .search import Hypothesis, best_score
 
 # Confidence is the winner's merit less this share of its best rival's, which shows what chance can do here.
@@ -24,6 +25,9 @@ DECISIVE_LEAD, _DECISIVE_MERIT = 3.0, 2.0
 _OUTSIDE_LEAD = 2.0
 # Poses are rivals if they differ by more than this angle, or by so many voxels of the first search.
 RIVAL_ANGLE, RIVAL_VOXELS = math.radians(10.0), 1.0
+# A pose that only a prior makes plausible has many shallow minima beside it, which its score cannot order.
+# Those that differ by this share of a rival's distance are inspected too, and the sharpest stands for all.
+_VARIANT = 0.2
 # Hypotheses that one ranking inspects.
 _MOST_INSPECTED = 8
 # A place that scores this much less than the best, and less than nothing, is no lookalike.
@@ -73,8 +77,9 @@ def rank(hypotheses: list[Hypothesis], inspector: Inspector) -> Ranking | None:
         return None
     search, reach = hypotheses[-1].search, RIVAL_VOXELS * inspector.voxel
     floor = _HIDDEN_RIVAL if search.domain.restricted else NO_RIVAL
-    contenders = _apart(inside, search.scale.voxel)
-    _inspect_leaders(contenders, inspector, floor)
+    _inspect_leaders(contenders := _apart(inside, search.scale.voxel), inspector, floor)
+    if search.domain.guess and inside[0].score < CONVINCING:  # Second, so that they crowd out no rival.
+        _inspect_leaders(contenders := _apart(inside, search.scale.voxel, _VARIANT), inspector, floor)
     contenders.sort(key=lambda each: (each.sharpness is None and each.score < HOPELESS, -each.merit))
     winner, *rivals = contenders = _apart(contenders, reach)
     inspector.inspect(winner, winner.merit)
@@ -101,10 +106,10 @@ def inspect_leader(hypotheses: list[Hypothesis], inspector: Inspector) -> None:
         inspector.inspect(max(inside, key=lambda each: each.score), _DECISIVE_MERIT)
 
 
-def _apart(hypotheses: list[Hypothesis], reach: float) -> list[Hypothesis]:
-    """Without those that repeat an earlier one."""
+def _apart(hypotheses: list[Hypothesis], reach: float, share: float = 1.0) -> list[Hypothesis]:
+    """Without those that repeat an earlier one, within a share of the reach and of the rivals' angle."""
     peaks = peaks_from_poses([each.pose for each in hypotheses], hypotheses[0].search.correspondences.pivot)
-    return [each for each, kept in zip(hypotheses, distinct(peaks, RIVAL_ANGLE, reach), strict=True) if kept]
+    return list(compress(hypotheses, distinct(peaks, share * RIVAL_ANGLE, share * reach)))
 
 
 def _inspect_leaders(contenders: list[Hypothesis], inspector: Inspector, floor: float) -> None:

@@ -1,5 +1,6 @@
 """A wrong pose is never accepted, and a right one is not refused for being small."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,8 +10,14 @@ from helpers.traps import placed
 
 from hough_registration_ros import Prior, Registrar, Settings, Status, register
 from hough_registration_ros import simulation as sim
+from hough_registration_ros.registration.cloud_pair import CloudPair
 from hough_registration_ros.registration.diagnosis import name_distortion
+from hough_registration_ros.registration.pipeline import hough_transform
+from hough_registration_ros.registration.ranking import rank
+from hough_registration_ros.registration.registrar import prepare_source, prepare_target
+from hough_registration_ros.registration.scoring import PLAUSIBLE
 from hough_registration_ros.rotations import angle_between, invert, transform_points
+from hough_registration_ros.rotations.poses import move, nudged
 
 pytestmark = pytest.mark.slow
 
@@ -164,6 +171,18 @@ def test_a_narrow_view_is_kept_with_a_good_prior_and_not_with_a_bad_one(yaw):
     if yaw == 0.0:
         refused = street_map().register(scan, hint(placed(7, 0, 0) @ pose))
         assert not refused.accepted and "2D" not in refused.reason
+
+
+def test_of_near_poses_that_only_a_prior_makes_plausible_the_sharpest_wins():
+    source, target, truth = room(0)
+    settings = Settings()
+    pair = CloudPair(prepare_source(source, settings), prepare_target(target, settings))
+    found = hough_transform(pair, hint(truth), settings)[1]
+    right = replace(found.winner, score=PLAUSIBLE, sharpness=0.0)  # So it is not refined again.
+    centre = move(right.pose, right.search.correspondences.pivot)
+    turned = replace(right, pose=nudged(right.pose, (0.0, 0.0, 0.0), (0.0, 0.0, np.radians(6)), centre))
+    ranking = rank([turned, right], found.inspector)
+    assert ranking.winner is right and not ranking.ties
 
 
 @pytest.mark.parametrize("x", [-20.0, 0.0, 30.0])
