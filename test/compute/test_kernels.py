@@ -52,11 +52,16 @@ means, _ = voxels.voxel_means(np.array([[0.2, 0, 0], [1.2, 0, 0]], np.float32), 
 print(len(means), len(voxels._average.stats.cache_hits))
 """
 SECOND_COMPILER = """
-import os, pathlib, subprocess, time
+import os, pathlib, subprocess, sys, time
 from hough_registration_ros.registration.second_compiler import second_compiler
 
 started, start = [], subprocess.Popen
-subprocess.Popen = lambda *words, **options: started.append(start(*words, **options)) or started[-1]
+def spy(words, **options):
+    process = start(words, **options)
+    if words[0] == sys.executable:  # NumPy 1.26 runs lscpu.
+        started.append(process)
+    return process
+subprocess.Popen = spy
 stored = lambda: any(pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob("contact.*.nbc"))
 with second_compiler(threads=2):
     while started and started[0].poll() is None and not stored():
