@@ -15,6 +15,7 @@ from .freedom import name_motions
 from .ranking import Ranking
 from .refinement import BALL, Fit, refine
 from .result import UNKNOWN_VARIANCE, Result, Status
+from .scoring import USUAL_SHARPNESS
 from .uncertainty import cell_covariance, fit_covariance, free_covariance, moved_pivot
 from .verdict import Verdict, judge
 
@@ -47,7 +48,9 @@ def conclude(ranking: Ranking) -> Result:
     covariance = at_origin(covariance, np.array(pivot))
     free_directions: tuple[str, ...] = ()
     freedom = ranking.inspector.freedom(winner)
-    if len(freedom.motions) and not (winner.sharp and ranking.inspector.holds(winner, freedom)):
+    # The best of many poses in a bare corridor is a little sharp by chance, but then its rivals tie with it.
+    sharp = (winner.sharpness or 0.0) > USUAL_SHARPNESS if ranking.ties else winner.sharp
+    if len(freedom.motions) and not (sharp and ranking.inspector.holds(winner, freedom)):
         free_directions = name_motions(freedom.motions @ axes.T)
         covariance += at_origin(free_covariance(freedom.motions, pair.large.cloud.radius), freedom.pivot)
     verdict = judge(ranking, free_directions)

@@ -79,11 +79,11 @@ class Inspector(Magnifier):
         return hypothesis.trespass < _UNLIKE_VIEWS or not self._compact
 
     def freedom(self, hypothesis: Hypothesis) -> Freedom:
-        """Fine voxels find no normals between rings, so the first search may strike some free motions off."""
+        """Fine voxels find no normals between rings, so the first search knows free motions better."""
         freedom = self._freedom(hypothesis, hypothesis.search)
-        if len(freedom.motions) > 1 and hypothesis.search.scale.voxel < self.voxel:
+        if len(freedom.motions) and hypothesis.search.scale.voxel < self.voxel:
             coarse = self._freedom(hypothesis, self.first)
-            if 0 < len(coarse.motions) < len(freedom.motions):
+            if 0 < len(coarse.motions) <= len(freedom.motions):
                 return coarse
         return freedom
 

@@ -12,7 +12,7 @@ from ..surface.view import View
 from ..voting.charts import Cells
 from ..voting.correspondences import Correspondences, count_support
 from ..voting.parameterizations import PARAMETERIZATIONS, chart_bits
-from ..voting.peaks import PEAK, Peaks, poses_from_peaks
+from ..voting.peaks import PEAK, Peaks, peaks_from_poses, poses_from_peaks
 from ..voting.sharpening import LEVEL, sharpen
 from .domain import Domain
 from .refinement import Fit
@@ -130,6 +130,13 @@ def verify(search: Search, levels: Peaks) -> list[Hypothesis]:
     columns = scores, support, overlaps, trespass(evidence).sum(axis=1), table, inside
     rows = zip(poses_from_peaks(peaks, pivot), *(column.tolist() for column in columns), levels, strict=True)
     return [Hypothesis(*row, search) for row in rows]  # type: ignore[call-arg]
+
+
+def overlap_at(search: Search, pose: Pose) -> float:
+    """The overlap of any pose, at this search's voxels."""
+    pivot, evidence = search.correspondences.pivot, np.empty(1, EVIDENCE)
+    weigh(search.source, search.target, search.views, pivot, peaks_from_poses([pose], pivot), evidence)
+    return float(evidence["on"][0] / len(search.source.points))
 
 
 def verify_unvoted(search: Search, peaks: Peaks) -> list[Hypothesis]:

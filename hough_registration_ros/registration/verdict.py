@@ -10,7 +10,7 @@ from .freedom import find_freedom
 from .ranking import ACCEPTING, Ranking
 from .result import Status
 from .scoring import PLAUSIBLE
-from .search import Hypothesis
+from .search import Hypothesis, overlap_at
 
 # Below this, the overlap is the likely reason why a plausible pose is in doubt.
 _SMALL_OVERLAP = 0.25
@@ -33,8 +33,10 @@ def judge(ranking: Ranking, free_directions: Sequence[str]) -> Verdict:
         reason = "the clouds fit much better at a pose that the prior or up direction excludes"
         return Verdict(Status.NO_CONSENSUS, reason)
     # Unrelated clouds also meet in a bare plane or corner, but not with most of their surface,
-    # unless one is nothing else.
-    if free_directions and (confident or winner.overlap > 0.5 or _is_featureless(winner)):
+    # unless one is nothing else. Fine voxels would understate that share: they fall between the rings.
+    if free_directions and (
+        confident or overlap_at(ranking.inspector.first, winner.pose) > 0.5 or _is_featureless(winner)
+    ):
         reason = f"the common surface leaves the pose free in {' and '.join(free_directions)}"
         return Verdict(Status.DEGENERATE, reason)
     if (

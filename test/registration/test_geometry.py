@@ -78,6 +78,19 @@ def test_degenerate_scenes_name_their_free_directions(place, free, columns):
         assert np.delete(variances, columns).max() < 0.01 * variances[columns].min()
 
 
+@pytest.mark.parametrize("seed", range(10, 26, 3))
+@pytest.mark.slow
+def test_a_corridor_is_degenerate_whichever_search_has_the_luckiest_pose(seed):
+    scene = sim.corridor()
+    first, second = scene.sensor_pose(0), scene.sensor_pose(1, matrix_from_rotvec([0, 0, 0.7 * (seed - 6)]))
+    source = sim.SPINNING_32_WIDE.scan(scene, second, 2 * seed - 13)
+    result = register(
+        Rotation.random(None, seed).apply(source), sim.SPINNING_32.scan(scene, first, 2 * seed - 12)
+    )
+    assert result.status is Status.DEGENERATE, result.reason
+    assert "translation along x" in result.free_directions
+
+
 @pytest.mark.parametrize("yaw", [0.0, 0.7, 1.4, 2.8])
 @pytest.mark.parametrize("target", [sim.SPINNING_32, sim.SPINNING_64], ids=["32", "64"])
 @pytest.mark.slow
