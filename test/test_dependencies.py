@@ -11,6 +11,8 @@ from helpers import ROOT
 
 from hough_registration_ros.dependencies import ENVIRONMENT, advice
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = "hough_registration_ros"
 EXECUTABLE = "import sys\n{before}\nfrom hough_registration_ros.{layer}.main import main\nsys.exit(main())\n"
 ABSENT = """

@@ -19,6 +19,8 @@ from hough_registration_ros.simulation import SPINNING_32_WIDE, furnished_room
 from hough_registration_ros.simulation.drives import START_NS, TOPIC, Drive, weaving
 from hough_registration_ros.streams.poses import separation
 
+pytestmark = pytest.mark.slow
+
 ROOM = furnished_room(0)
 LIDAR = replace(SPINNING_32_WIDE, columns=360, range_noise=0.01)
 START, PERIOD = 1_700_000_000 * 10**9, 10**8

@@ -102,6 +102,7 @@ def test_a_rejected_pose_is_never_offered_for_use(run, tmp_path):
     assert answer["pose"] is None and answer["best_guess"]["static_transform_publisher"] is None
 
 
+@pytest.mark.slow
 def test_settings_and_the_prior_reach_the_search(run, room, tmp_path):
     (tmp_path / "node.yaml").write_text("/**:\n  ros__parameters:\n    source_max_range: 0.01\n")
     status, out, _ = run("pair", *room[0], "--config", tmp_path / "node.yaml", "--json")
@@ -155,6 +156,7 @@ def test_a_matrix_is_written_and_serves_as_a_prior(run, room, tmp_path):
     assert run("pair", *room[0], "--prior", matrix)[0] == 1
 
 
+@pytest.mark.slow
 def test_chosen_columns_are_registered_and_the_rest_is_kept(run, room, tmp_path):
     source, table, aligned = np.load(room[0][0])[:-2], tmp_path / "survey.txt", tmp_path / "aligned.csv"
     table.write_text(lines([1000 + row, y, x, z, "kerb"] for row, (x, y, z) in enumerate(source.tolist())))
@@ -211,6 +213,7 @@ def test_ctrl_c_leaves_no_traceback(run, monkeypatch):
     assert run("info", "a.ply") == (130, "", "hough-register: interrupted\n")
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_quiet(room):
     reader, writer = os.pipe()
     os.close(reader)

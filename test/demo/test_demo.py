@@ -15,6 +15,8 @@ from hough_registration_ros.demo.picture import save_picture
 from hough_registration_ros.demo.recording import Recording, simulated_rig
 from hough_registration_ros.streams.poses import separation
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def rig():
@@ -45,7 +47,6 @@ def assert_shows(text, truth):
 
 
 @pytest.mark.ros
-@pytest.mark.slow
 def test_the_real_node_finds_the_pitched_lidar(tmp_path, rig):
     demo = run("--output", tmp_path)
     assert demo.returncode == 0, demo.stderr
@@ -58,7 +59,6 @@ def test_the_real_node_finds_the_pitched_lidar(tmp_path, rig):
 
 
 @pytest.mark.ros
-@pytest.mark.slow
 def test_the_real_node_localizes_a_drive(tmp_path):
     demo = run("localize", "--output", tmp_path / "a: b")
     assert demo.returncode == 0, demo.stderr
@@ -67,7 +67,6 @@ def test_the_real_node_localizes_a_drive(tmp_path):
     assert imread(tmp_path / "a: b" / "1" / "demo.png").std() > 0.05
 
 
-@pytest.mark.slow
 def test_files_are_registered_without_ros(files, rig, capsys):
     assert main([*files, "--no-ros"]) == 0
     output = capsys.readouterr().out
@@ -82,7 +81,6 @@ def test_a_pose_far_from_the_reference_fails(files, capsys):
 
 
 @pytest.mark.parametrize("options", [["--no-ros"], pytest.param([], marks=pytest.mark.ros)])
-@pytest.mark.slow
 def test_a_rejected_pair_gives_no_transform_and_spares_earlier_runs(files, tmp_path, options):
     np.save("few.npy", np.eye(3))
     earlier = tmp_path / "1" / "demo.png"
@@ -126,7 +124,6 @@ def test_the_error_is_an_angle_and_a_distance():
     assert separation(pose, np.eye(4)) == pytest.approx((90.0, 5.0))
 
 
-@pytest.mark.slow
 def test_the_picture_follows_the_pose_and_keeps_names_as_text(tmp_path, rig):
     recording = Recording(r"$\broken{$.npy", "\udcff\n.npy", rig.frames, None)
     pictures = []

@@ -18,6 +18,7 @@ records = st.tuples(st.sampled_from(["/a", "/b"]), st.integers(0, 2**31 * 10**9 
 
 
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@pytest.mark.slow
 @given(st.lists(records, min_size=1, max_size=4))
 def test_messages_come_back_exactly_and_in_order(tmp_path_factory, messages):
     bag = tmp_path_factory.mktemp("bags") / "bag"

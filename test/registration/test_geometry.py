@@ -51,6 +51,7 @@ def lumpy_object(count, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_unrelated_rooms_are_rejected(seed):
     result = register(scans("furnished_room", seed)[0], scans("furnished_room", (seed + 1) % 4)[1])
     assert not result.accepted
@@ -172,6 +173,7 @@ def test_points_with_no_return_never_pull_towards_the_identity():
     assert_registered(register(*holed), truth)
 
 
+@pytest.mark.slow
 def test_a_sparse_scan_and_a_dense_map_in_either_role():
     scene = sim.street(3)
     truth, dense = scene.sensor_pose(2, matrix_from_rotvec([0, 0, 2.0])), scene.sample(0.25, 0)

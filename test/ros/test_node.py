@@ -29,7 +29,7 @@ from hough_registration_ros.ros.replay import replay
 from hough_registration_ros.rotations import angle_between, invert, rigid, transform_points
 from hough_registration_ros.uses.settings import SETTINGS_GROUPS
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
 OK, WARN, ERROR = 0, 1, 2
 SCENE = boxes(seed=0)
@@ -63,7 +63,6 @@ def assert_near(edge, expected, degrees=0.5, metres=0.05):
 
 
 @pytest.mark.parametrize("source", ["kitti00_loop/kitti_00_004534.npy", "argoverse2_up_down/down_a.npy"])
-@pytest.mark.slow
 def test_a_replayed_bag_of_real_scans_gives_the_reference_on_tf(test_data, node, tmp_path, source):
     scans = test_data / "scans"
     pair = next(pair for pair in json.loads((scans / "pairs.json").read_text()) if pair["source"] == source)
@@ -118,7 +117,6 @@ def test_a_rejected_pair_is_explained_and_stays_off_tf(node):
     assert stamp not in [edge.header.stamp.sec for edge in node.edges]
 
 
-@pytest.mark.slow
 def test_bad_messages_are_named_and_the_node_lives_on(node):
     faults = {
         "shorter than the header says": serialized(cloud(SCENE, width=10**6)),
@@ -183,7 +181,6 @@ def test_the_manual_lists_every_diagnostics_key(node):
     assert keys <= set(re.findall(r"`(\w+)`", (ROOT / "docs" / "diagnostics.md").read_text("utf-8")))
 
 
-@pytest.mark.slow
 def test_parameters_remapping_best_effort_and_a_stopped_clock(ros_context):
     parameters = ["use_sim_time:=true", "gimbal_lock_warning_deg:=40", "voxel_size:=0.25", "levels:=3"]
     arguments = [word for parameter in parameters for word in ("-p", parameter)]
@@ -207,7 +204,6 @@ def test_parameters_remapping_best_effort_and_a_stopped_clock(ros_context):
         assert node.stop(signal.SIGTERM) == 0
 
 
-@pytest.mark.slow
 def test_diagnostics_flow_and_ctrl_c_works_while_kernels_compile(ros_context, tmp_path):
     with RunningNode(ros_context, environment={"NUMBA_CACHE_DIR": str(tmp_path)}) as node:
         node.wait(lambda: len(node.diagnostics) >= 2)
@@ -224,7 +220,6 @@ def test_diagnostics_flow_and_ctrl_c_works_while_kernels_compile(ros_context, tm
         ("map_file:=absent.pcd", "map_file: cannot read absent.pcd: No such file"),
     ],
 )
-@pytest.mark.slow
 def test_a_bad_parameter_stops_the_start_with_its_cause(parameter, cause):
     command = [executable(), "--ros-args", "-p", "mode:=localize", "-p", parameter]
     run = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
@@ -232,7 +227,6 @@ def test_a_bad_parameter_stops_the_start_with_its_cause(parameter, cause):
     assert cause in run.stderr and "Traceback" not in run.stderr
 
 
-@pytest.mark.slow
 def test_a_misspelt_parameter_is_named_with_the_nearest_and_the_node_runs(ros_context, tmp_path):
     shared = tmp_path / "shared.yaml"
     lines = ["source_min_rang: 1.0", "wheel_radius: 0.1", "levels: 3", "use_sim_time: false"]
@@ -258,7 +252,6 @@ sys.exit(main())
 """
 
 
-@pytest.mark.slow
 def test_ctrl_c_answers_a_pending_call_and_stops(ros_context):
     command = [sys.executable, "-c", WAITS_AS_HUMBLE_DOES, "--ros-args", "-p", "tf_discovery_time:=1e6", "-r"]
     with RunningNode(ros_context, command=lambda namespace: [*command, f"__ns:={namespace}"]) as node:

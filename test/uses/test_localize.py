@@ -23,6 +23,8 @@ from hough_registration_ros.streams.health import Severity
 from hough_registration_ros.streams.jobs import attempt
 from hough_registration_ros.streams.poses import separation
 
+pytestmark = pytest.mark.slow
+
 LIDAR = replace(sim.SPINNING_32_WIDE, columns=160)
 ROOM, BARE = sim.furnished_room(0), sim.empty_room()
 ROOM_MAP, BARE_MAP = ROOM.sample(0.08), BARE.sample(0.08)
@@ -95,7 +97,6 @@ def test_a_twist_is_recovered_from_where_it_leads(twist, seconds):
         ("", False, "no: the cloud is deskewed already"),
     ],
 )
-@pytest.mark.slow
 def test_a_sweep_is_deskewed_if_it_needs_it_and_followed_without_a_vote(odom_frame, skewed, case):
     robot = Robot(SWERVING, ROOM_MAP, odom_frame=odom_frame)
     assert all(is_exact(robot.scan(skewed=skewed)) for _ in range(6))
@@ -177,7 +178,6 @@ def test_odometry_gives_the_direction_that_a_corridor_leaves_free_until_a_scan_f
     assert error[1] < 0.04 and robot.pose.covariance[0, 0] < 1e-3  # Such odometry also stretches a sweep.
 
 
-@pytest.mark.slow
 def test_without_odometry_a_free_direction_is_refused():
     drive, map_points = corridor_between_rooms()
     robot = Robot(drive, map_points, odom_frame="")
@@ -240,7 +240,6 @@ def test_a_lasting_change_in_the_scene_is_accepted_once_no_other_place_fits_bett
 
 
 @pytest.mark.parametrize("truth_is_named", [True, False])
-@pytest.mark.slow
 def test_scans_vote_among_like_places_and_a_lookalike_alone_does_not_win(monkeypatch, truth_is_named):
     """Every search is made to answer as for a tie, with places whole bays apart."""
     drive = Drive(racks(day=1, bays=13), weaving(-1.0, 0.0, 2.5), replace(LIDAR, max_range=7.0))
@@ -258,7 +257,6 @@ def test_scans_vote_among_like_places_and_a_lookalike_alone_does_not_win(monkeyp
     assert (errors[-1] is not None) == truth_is_named
 
 
-@pytest.mark.slow
 def test_places_that_are_just_alike_give_no_pose_however_far_the_robot_drives():
     robot = Robot(replace(IN_BARE_ROOM, route=weaving(-1.0, 0.5, 2.5)), BARE_MAP)
     assert [robot.scan() for _ in range(9)] == [None] * 9

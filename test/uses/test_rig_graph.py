@@ -66,6 +66,7 @@ def test_the_result_is_the_same_from_any_reference_and_a_doubtful_edge_counts_li
 
 
 @settings(max_examples=25)
+@pytest.mark.slow
 @given(seeds, st.sets(st.integers(0, 14), max_size=2))
 def test_exactly_the_edges_that_the_loops_contradict_are_dropped(seed, wrong):
     rng = np.random.default_rng(seed)

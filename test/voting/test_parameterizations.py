@@ -82,6 +82,7 @@ def test_the_constant_rotation_takes_over_at_the_lock_of_zyz(pitched):
     assert np.degrees(result.levels[-1].margin) == pytest.approx(45, abs=1)
 
 
+@pytest.mark.slow
 def test_charts_describe_target_from_source_when_the_source_is_the_map():
     scene, turn = sim.street(3), matrix_from_euler([0.3, np.pi / 2, 1.4], "xyz")
     scan = sim.SPINNING_32.scan(scene, scene.sensor_pose(2), 0) @ (turn @ scene.sensor_pose(2)[:3, :3]).T
