@@ -16,17 +16,19 @@ from hough_registration_ros.rotations import (
     transform_points,
 )
 
-TURN = Rotation.random(None, 7).as_matrix()
+SEED = 7
+TURN = Rotation.random(None, SEED).as_matrix()
 UTM = np.array([388096.0, 3948996.0, 40.0])
 
 
 @cache
-def scans(place, *arguments, source=sim.SPINNING_32_WIDE, target=sim.SPINNING_32, yaw=0.7):
+def scans(place, *arguments, source=sim.SPINNING_32_WIDE, target=sim.SPINNING_32, yaw=0.7, seed=SEED):
     """Two scans from different spots, the source's axes turned, and target_from_source."""
     scene = getattr(sim, place)(*arguments)
     first, second = scene.sensor_pose(0), scene.sensor_pose(1, matrix_from_rotvec([0, 0, yaw]))
-    turned = transform_points(rigid(TURN), source.scan(scene, second, 1))
-    return turned, target.scan(scene, first, 2), invert(first) @ second @ rigid(TURN.T)
+    turn, noise = Rotation.random(None, seed).as_matrix(), 1 + 2 * (seed - SEED)
+    turned = transform_points(rigid(turn), source.scan(scene, second, noise))
+    return turned, target.scan(scene, first, noise + 1), invert(first) @ second @ rigid(turn.T)
 
 
 def errors(transform, truth, point=(0, 0, 0)):
@@ -82,12 +84,7 @@ def test_degenerate_scenes_name_their_free_directions(place, free, columns):
 @pytest.mark.parametrize("seed", range(10, 26, 3))
 @pytest.mark.slow
 def test_a_corridor_is_degenerate_whichever_search_has_the_luckiest_pose(seed):
-    scene = sim.corridor()
-    first, second = scene.sensor_pose(0), scene.sensor_pose(1, matrix_from_rotvec([0, 0, 0.7 * (seed - 6)]))
-    source = sim.SPINNING_32_WIDE.scan(scene, second, 2 * seed - 13)
-    result = register(
-        Rotation.random(None, seed).apply(source), sim.SPINNING_32.scan(scene, first, 2 * seed - 12)
-    )
+    result = register(*scans("corridor", yaw=0.7 * (seed - 6), seed=seed)[:2])
     assert result.status is Status.DEGENERATE, result.reason
     assert "translation along x" in result.free_directions
 
