@@ -82,11 +82,13 @@ names:
   hough_registration_ros.formats.cloud_files:
     CLOUD_SUFFIXES: null
     WRITABLE_SUFFIXES: null
-    CloudFile: format fields points
+    CloudFile: format fields points attributes= surface=
     CloudFileError: null
     read_cloud: path
-    read_cloud_file: path
-    write_cloud: path points overwrite=
+    read_cloud_file: path * columns= attributes= surface=
+    read_surface: path columns=
+    write_cloud: path points overwrite= * attributes=
+node_classes: [ros.node:HoughRegistrationNode, ros.rig:HoughRigNode]
 statuses: [accepted, too_few_points, no_consensus, low_overlap, ambiguous, degenerate]
 fields:
   Result: [status, reason, transform, covariance, overlap, levels, voxel_size, confidence,
@@ -96,9 +98,12 @@ fields:
     source_min_range, source_max_range, target_min_range, target_max_range, source_up, target_up,
     up_tolerance_deg]
 executables: [hough_registration_node, hough_rig_node, hough-register]
-files: [config/calibrate.yaml, config/fastdds_large_messages.xml, config/follow.yaml, config/hough_registration.rviz,
+files: [config/calibrate.yaml, config/fastdds_large_messages.xml, config/fastdds_large_messages_local.xml,
+  config/follow.yaml, config/hough_registration.rviz,
   config/hough_registration.yaml, config/localize.yaml, launch/calibrate.launch.py, launch/follow.launch.py,
   launch/hough_registration.launch.py, launch/localize.launch.py, config/rig.yaml, launch/rig.launch.py]
+launch_arguments: [source_topic, target_topic, topics, reference_frame, name, namespace, params_file,
+  use_sim_time, bag, calibration_file, map_file, map_frame]
 parameters:
   voxel_size: 0.0
   levels: 4
@@ -129,7 +134,13 @@ parameters:
   odom_frame: odom
   base_frame: base_link
   odometry_timeout: 0.5
+  transform_tolerance: 0.0
+  max_transform_age: 10.0
   mode: pairs
+  map_file: ''
+  map_frame: map
+  deskew: auto
+  last_pose_file: ''
   prior_rotation_deg: 30.0
   prior_translation: 2.0
   calibration_file: ''
@@ -152,6 +163,7 @@ choices:
   matching: [descriptors, exhaustive]
   pair_by: [stamp, arrival]
   mode: [pairs, calibrate, localize, follow]
+  deskew: [auto, never]
   when_converged: [latch, watch, refine]
   source_reliability: [auto, reliable, best_effort]
   source_durability: [auto, volatile, transient_local]
@@ -162,7 +174,7 @@ flags:
     --refine, --no-refine, --parameterization, --matching, --threads, --min-overlap, --source-min-range,
     --source-max-range, --target-min-range, --target-max-range, --source-up, --target-up,
     --up-tolerance-deg, --source-frame, --target-frame, --gimbal-lock-warning-deg, --prior-rotation-deg,
-    --prior-translation]
+    --prior-translation, --matrix, --prior-file, --columns, --source-columns, --target-columns]
   bag: [--mode, --source-topic, --target-topic, --map, --calibration, --trajectory, --output-bag,
     --quiet, --json, --report, --force, --config, --voxel-size, --levels, --refine, --no-refine,
     --parameterization, --matching, --threads, --min-overlap, --source-min-range, --source-max-range,
@@ -172,9 +184,11 @@ flags:
     --attach-at-root, --no-attach-at-root, --spare-child-frame, --odom-frame, --base-frame,
     --odometry-timeout, --prior-rotation-deg, --prior-translation, --accumulate-frames, --min-samples,
     --converged-rotation-deg, --converged-translation, --when-converged, --knock-rotation-deg,
-    --knock-translation]
+    --knock-translation, --transform-tolerance, --max-transform-age, --map-file, --map-frame, --deskew]
   replay: [--rate, --loop, --topics, --clock, --no-clock, --wait, --json]
-  info: [--json]
+  info: [--json, --columns]
+  prepare: [--columns, --force]
+  warm-up: []
   rig: [--reference, --topics, --start, --urdf, --urdf-out, --output, --quiet, --json, --report, --force,
     --config, --voxel-size, --threads, --min-overlap, --odom-frame, --deskew, --prior-rotation-deg,
     --prior-translation, --standing-frames, --min-range]
@@ -195,7 +209,7 @@ publications: {/tf: tf2_msgs/msg/TFMessage, /tf_static: tf2_msgs/msg/TFMessage, 
 services: {~/reset: std_srvs/srv/Trigger, ~/register_now: std_srvs/srv/Trigger, ~/save: std_srvs/srv/Trigger}
 node_diagnostics: [lifecycle, mode]
 diagnostics:
-  source: [topic, publishers, qos, received, rate_hz, age_s, missing_share, frame, points,
+  source: [topic, publishers, qos, middleware, received, rate_hz, age_s, missing_share, frame, points,
     valid_points, refused, last_refusal]
   target: [topic, received, rate_hz, age_s, missing_share, frame, points, valid_points, refused]
   pairing: [pairs, skipped_pairs, stamp_offset_s]
@@ -208,12 +222,21 @@ diagnostics:
   initial pose: []
   calibration: [state, converged, restored, samples, outliers, accumulated_frames, translation,
     quaternion, spread_deg, spread, standard_error_deg, standard_error, deviation_deg, deviation]
-  localization: [state, prior, correction_deg, correction, relocalizations, hints]
+  localization: [state, prior, correction_deg, correction, relocalizations, hints, deskew, candidates]
   following: [state, prior, correction_deg, correction, relocalizations, hints]
+# Those of a localized drive, with transform_tolerance and last_pose_file.
+drive_diagnostics:
+  frames: [age_s]
+  localization: [fit, free_directions, free_deviation]
+  last pose: []
 # Of `hough-register rig` and hough_rig_node. Their own tests check these, and `front` stands for any frame.
 rig:
   json: [accepted, reference, moving, sensors, edges, joints, warnings, written]
   sensor: [accepted, reason, input, pose, time_offset]
+  edge: [source, target, kind, samples, residual_deg, residual, dropped]
+  joint: [frame, joint, parent, child, origin, moved_deg, moved]
+  defaults: {reference_frame: '', standing_frames: 30, min_range: 0.0, calibration_file: '', sensor_timeout: 10.0,
+    tf_discovery_time: 2.0}
   parameters: [topics, reference_frame, standing_frames, min_range, calibration_file, sensor_timeout,
     tf_discovery_time, voxel_size, threads, min_overlap]
   services: [~/save, ~/reset]

@@ -11,14 +11,20 @@ import numpy as np
 import pytest
 from helpers import RELEASED, ROOT
 from helpers.cloud_messages import boxes, cloud
-from helpers.tracking import finish, link, pair_at, result_at, tracking
+from helpers.tracking import entry, finish, link, pair_at, result_at, tracking
 
 from hough_registration_ros import Status
 from hough_registration_ros.cli.main import main
+from hough_registration_ros.formats.bag_messages import deserialize
 from hough_registration_ros.formats.bag_writer import write_clouds
 from hough_registration_ros.registration.settings import describe
+from hough_registration_ros.ros.launch_arguments import DESCRIPTIONS
+from hough_registration_ros.simulation import furnished_room
+from hough_registration_ros.simulation.drives import Drive, weaving
 from hough_registration_ros.streams.clouds import Role
 from hough_registration_ros.streams.input_monitor import Delivery
+from hough_registration_ros.streams.jobs import attempt
+from hough_registration_ros.uses.rig.settings import LiveRigSettings, RigSettings
 from hough_registration_ros.uses.settings import SETTINGS_GROUPS
 
 
@@ -60,13 +66,26 @@ def test_parameters_keep_their_kinds_defaults_and_choices():
         assert (specs[name].kind, specs[name].default) == (type(default), default), name
     for name, choices in RELEASED["choices"].items():
         assert set(choices) <= set(specs[name].choices), name
+    assert RELEASED["rig"]["defaults"].items() <= (vars(RigSettings()) | vars(LiveRigSettings())).items()
+
+
+def test_launch_arguments():
+    assert set(RELEASED["launch_arguments"]) <= set(DESCRIPTIONS)
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize("name", RELEASED["node_classes"])
+def test_node_classes(name):
+    from rclpy.node import Node
+
+    assert issubclass(resolve_name(f"hough_registration_ros.{name}"), Node)
 
 
 @pytest.mark.parametrize("command", RELEASED["flags"])
 def test_flags(command, capsys):
     assert main([command, "--help"]) == 0
-    usage = capsys.readouterr().out.partition("\n\n")[0]
-    assert set(RELEASED["flags"][command]) <= set(re.findall(r"--[\w-]+", usage))
+    headings = "\n".join(re.findall(r"^  -.*?(?=  |$)", capsys.readouterr().out, re.MULTILINE))
+    assert set(RELEASED["flags"][command]) <= set(re.findall(r"--[\w-]+", headings))
 
 
 def test_json_keys(tmp_path, monkeypatch, capsys):
@@ -84,7 +103,7 @@ def test_diagnostic_keys():
     found, watch = {}, {"min_samples": 3, "converged_rotation_deg": 1.0, "when_converged": "watch"}
     for mode in ("calibrate", "follow", "localize"):
         tracker = tracking(mode, odom_frame="", base_frame="", **watch)
-        tracker.note_delivery(Role.SOURCE, Delivery(1, "reliable", "volatile"))
+        tracker.note_delivery(Role.SOURCE, Delivery(1, "reliable", "volatile", middleware="rmw"))
         tracker.receive_cloud(Role.SOURCE, cloud(np.empty((0, 3))), 0.0)
         tracker.refuse_hint("it is malformed")
         link(tracker, "target", "source")
@@ -94,3 +113,18 @@ def test_diagnostic_keys():
         found |= {report.name: set(report.values) for report in tracker.reports(1.0)}
     for name, keys in RELEASED["diagnostics"].items():
         assert set(keys) <= found[name], name
+
+
+@pytest.mark.slow
+def test_diagnostic_keys_of_a_drive(tmp_path):
+    room = furnished_room(0)
+    drive, file = Drive(room, weaving(-2.0, 0.0, 2.0)), str(tmp_path / "pose.json")
+    tracker = tracking("localize", transform_tolerance=0.1, last_pose_file=file)
+    tracker.receive_cloud(Role.TARGET, cloud(room.sample(0.08), "map"), 0.0)
+    for message in (drive.mount(), *drive.odometry(3)):
+        tracker.receive_tf(deserialize(message), static=message.topic == "/tf_static")
+    tracker.receive_cloud(Role.SOURCE, deserialize(drive.scan(0)), 0.0)
+    tracker.conclude(attempt(tracker.take_job(0.0)))
+    tracker.take_output()
+    for name, keys in RELEASED["drive_diagnostics"].items():
+        assert set(keys) <= set(entry(tracker, name).values), name

@@ -58,14 +58,6 @@ def test_a_coarse_mesh_and_a_table_with_chosen_columns_are_maps(tmp_path):
     np.testing.assert_array_equal(read_map(stored).points, STREET)
 
 
-def test_version_1_opens(tmp_path):
-    header = json.dumps({"version": 1, "source": "gone.pcd", "stamp": [1, 2], "sha256": ""})
-    members = {"points": np.eye(3), "axes": np.eye(3), "origin": np.ones(3), "rows": np.ones((2, 3))}
-    np.savez(tmp_path / "old.npz", hough_registration_map=header, **members, voxel=0.5)
-    points, walls = read_map(str(tmp_path / "old.npz"))
-    assert (points.shape, walls.rows.shape, walls.voxel) == ((3, 3), (2, 3), 0.5)
-
-
 def test_it_is_stale_once_its_source_has_other_content(folder):
     assert read_map(str(folder / "site.map")).walls
     np.save(folder / "site.npy", STREET + 1.0)

@@ -75,6 +75,8 @@ def test_a_ring_is_placed_by_its_neighbours_and_saved(ring):
         assert sensor["accepted"] and sensor["time_offset"] is None
         assert_near(sensor["pose"]["matrix"], VEHICLE.truth("front", frame))
         np.testing.assert_allclose(saved[frame], sensor["pose"]["matrix"], atol=1e-9)
+    assert all(set(RELEASED["rig"]["edge"]) <= set(edge) for edge in summary["edges"])
+    assert all(set(RELEASED["rig"]["joint"]) <= set(joint) for joint in summary["joints"])
     linked = {frozenset((edge["source"], edge["target"])) for edge in summary["edges"]}
     assert linked == {frozenset((a, b)) for a in ("front", "rear") for b in ("left", "right")}
 

@@ -4,12 +4,12 @@ import os
 import shlex
 import subprocess
 from dataclasses import replace
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import yaml
+from helpers import STORED
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -24,7 +24,7 @@ from hough_registration_ros.formats.calibration_file import (
 from hough_registration_ros.rotations import rigid
 
 # Frozen: every release must read this file. A new version of the format gets a sample of its own.
-VERSION_1 = Path(__file__).with_name("calibration_version_1.yaml")
+VERSION_1 = STORED / "calibration_version_1.yaml"
 TEXT = VERSION_1.read_text("utf-8")
 
 angles = st.floats(-180.0, 180.0) | st.sampled_from([0.0, 90.0, -90.0, 180.0, 90.0 - 1e-7])

@@ -1,10 +1,10 @@
 """The rig's calibration file."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import STORED
 from helpers.poses import pose
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -18,8 +18,7 @@ from hough_registration_ros.formats.calibration_file import (
 from hough_registration_ros.formats.output import OutputError
 from hough_registration_ros.formats.rig_file import RigFile, load_rig, save_rig
 
-HERE = Path(__file__).parent
-VERSION_1 = HERE / "rig_version_1.yaml"
+VERSION_1 = STORED / "rig_version_1.yaml"
 names = st.text(min_size=1).filter(lambda name: name.isprintable() and not name.startswith("/"))
 
 
@@ -55,7 +54,7 @@ def test_version_1_opens_and_is_not_overwritten_unasked(tmp_path):
 
 
 def test_the_file_of_two_sensors_opens_as_a_rig_if_it_converged(tmp_path):
-    pair, rig = (load(HERE / "calibration_version_1.yaml") for load in (load_calibration, load_rig))
+    pair, rig = (load(STORED / "calibration_version_1.yaml") for load in (load_calibration, load_rig))
     assert (rig.reference_frame, rig.mounts[0].child_frame) == (pair.parent_frame, pair.child_frame)
     assert (rig.mounts[0].transform == pair.transform).all()
     save_calibration(file := tmp_path / "early.yaml", replace(pair, converged=False))

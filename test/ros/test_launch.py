@@ -125,7 +125,7 @@ def test_the_users_file_beats_the_preset_and_only_given_arguments_beat_the_file(
 
 
 def test_the_rigs_launch_file_passes_on_its_topics_and_publishes_a_saved_rig(ros_context):
-    saved = ROOT / "test" / "formats" / "rig_version_1.yaml"
+    saved = ROOT / "test" / "stored" / "rig_version_1.yaml"
     with launched(
         ros_context, "rig", topics="a,/b/points", reference_frame="1", calibration_file=saved
     ) as node:
