@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from hough_registration_ros import simulation as sim
-from hough_registration_ros.formats.bag_writer import write_bag
-from hough_registration_ros.formats.bags import Bag
+from hough_registration_ros.formats.bags.reader import Bag
+from hough_registration_ros.formats.bags.writer import write_bag
+from hough_registration_ros.modes.bag_run import BagRun
+from hough_registration_ros.rotations.se3 import separation
 from hough_registration_ros.simulation.drives import TOPIC, Drive, racks, weaving
-from hough_registration_ros.streams.clouds import Role
-from hough_registration_ros.streams.poses import separation
-from hough_registration_ros.streams.settings import FrameSettings
-from hough_registration_ros.uses.bag_run import BagRun
-from hough_registration_ros.uses.settings import ModeSettings, Parameters
+from hough_registration_ros.streams.inputs.clouds import Role
+from hough_registration_ros.streams.settings import FrameSettings, ModeSettings, Parameters
 
 SCANS = 50
 # Degrees and metres beyond which a pose is wrong.

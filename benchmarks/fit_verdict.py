@@ -14,10 +14,10 @@ from scipy.special import expit
 from tqdm import tqdm
 
 from hough_registration_ros import Settings, warm_up
-from hough_registration_ros.registration import scoring
-from hough_registration_ros.registration.first_level import first_level, vote
-from hough_registration_ros.registration.ranking import RIVAL_ANGLE
-from hough_registration_ros.registration.search import later_levels, verify
+from hough_registration_ros.search import score as scoring
+from hough_registration_ros.search.first_level import first_level, vote
+from hough_registration_ros.search.hypotheses import later_levels, verify
+from hough_registration_ros.verification.ranking import RIVAL_ANGLE
 from hough_registration_ros.voting.peaks import distinct, peaks_from_poses
 
 from .pairs import Pair, add_manifest_options, is_found, is_grossly_wrong, load, manifest_pairs, place_of

@@ -13,12 +13,12 @@ from scipy.spatial import cKDTree
 from hough_registration_ros import register
 from hough_registration_ros import simulation as sim
 from hough_registration_ros.compute.jit import kernel
-from hough_registration_ros.compute.lanes import WIDTH, fill, total
+from hough_registration_ros.compute.simd import WIDTH, fill, total
 from hough_registration_ros.compute.workers import Workers
 from hough_registration_ros.surface import features
 from hough_registration_ros.surface.normals import build_surface
 from hough_registration_ros.surface.voxels import voxel_means
-from hough_registration_ros.voting import codebook
+from hough_registration_ros.voting import pca_index as codebook
 from hough_registration_ros.voting.matching import match
 
 from .pairs import load, read_manifest

@@ -11,9 +11,9 @@ import numpy as np
 
 from hough_registration_ros import Registrar, warm_up
 from hough_registration_ros import simulation as sim
-from hough_registration_ros.formats.prepared_map import read_map, save_map
+from hough_registration_ros.formats.stored.prepared_map import read_map, save_map
 from hough_registration_ros.rotations import matrix_from_rotvec
-from hough_registration_ros.streams.poses import separation
+from hough_registration_ros.rotations.se3 import separation
 
 from .drives import WRONG
 from .processes import megabytes

@@ -21,12 +21,12 @@ from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from hough_registration_ros.compute.arrays import Array
-from hough_registration_ros.ros.ecosystem import cloud_message
-from hough_registration_ros.ros.messages import header_message
+from hough_registration_ros.ros.interface.ecosystem import cloud_message
+from hough_registration_ros.ros.interface.messages import header_message
 from hough_registration_ros.rotations import matrix_from_euler, rigid
 from hough_registration_ros.simulation import SPINNING_64, furnished_room
-from hough_registration_ros.streams.clouds import NANOSECONDS, stamp_ns_of
-from hough_registration_ros.streams.input_monitor import PROFILE
+from hough_registration_ros.streams.inputs.clouds import NANOSECONDS, stamp_ns_of
+from hough_registration_ros.streams.inputs.monitor import PROFILE
 
 ROLES = ("source", "target")
 TARGET_FROM_SOURCE = rigid(matrix_from_euler(np.radians([2.0, -5.0, 70.0])), (0.4, -0.3, 0.1))

@@ -11,10 +11,10 @@ from tqdm import tqdm
 
 from hough_registration_ros import Settings, register
 from hough_registration_ros.compute.hashing import new_table
-from hough_registration_ros.compute.lanes import WIDTH
-from hough_registration_ros.registration.first_level import peaks_of, vote
+from hough_registration_ros.compute.simd import WIDTH
 from hough_registration_ros.rotations import matrix_from_euler, matrix_from_rotvec
 from hough_registration_ros.rotations.poses import move
+from hough_registration_ros.search.first_level import peaks_of, vote
 from hough_registration_ros.voting.charts import safe_chart
 from hough_registration_ros.voting.parameterizations import PARAMETERIZATIONS, chart_bits
 from hough_registration_ros.voting.table import ROWS, VOTES, tabulate

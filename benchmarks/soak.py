@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hough_registration_ros.streams.clouds import NANOSECONDS
+from hough_registration_ros.streams.inputs.clouds import NANOSECONDS
 
 from .live import ROLES, TwoStreams, live_node, serialized
 

@@ -12,11 +12,12 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from hough_registration_ros.ros.outputs import latching
+from hough_registration_ros.ros.interface.outputs import latching
+from hough_registration_ros.rotations.se3 import separation
 from hough_registration_ros.simulation import hall
 from hough_registration_ros.simulation.drives import PERIOD, START_NS, TOPIC, Drive, weaving
-from hough_registration_ros.streams.clouds import NANOSECONDS
-from hough_registration_ros.streams.poses import StampedPose, separation
+from hough_registration_ros.streams.inputs.clouds import NANOSECONDS
+from hough_registration_ros.streams.tf.poses import StampedPose
 
 from .live import TwoStreams, node_process, serialized
 from .soak import conclude, health

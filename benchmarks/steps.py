@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from hough_registration_ros import Settings
 from hough_registration_ros.compute.workers import Workers
-from hough_registration_ros.registration.cloud_pair import CloudPair
-from hough_registration_ros.registration.domain import ANYWHERE
-from hough_registration_ros.registration.first_level import correspond
-from hough_registration_ros.registration.ladder import plan_scales
 from hough_registration_ros.registration.registrar import prepare_source, prepare_target
-from hough_registration_ros.registration.search import Search
+from hough_registration_ros.search.cloud_pair import CloudPair
+from hough_registration_ros.search.domain import ANYWHERE
+from hough_registration_ros.search.first_level import correspond
+from hough_registration_ros.search.hypotheses import Search
+from hough_registration_ros.search.schedule import plan_scales
 
 from .pairs import Case
 

@@ -13,8 +13,8 @@ import yaml
 from helpers import ROOT
 
 from hough_registration_ros.cli.main import main
-from hough_registration_ros.registration.settings import describe
-from hough_registration_ros.uses.settings import MODES, SETTINGS_GROUPS
+from hough_registration_ros.search.settings import describe
+from hough_registration_ros.streams.settings import MODES, SETTINGS_GROUPS
 
 PACKAGE = "hough_registration_ros"
 # A layer may import those before it.
@@ -22,11 +22,16 @@ LAYERS = [
     "compute",
     "rotations",
     "surface",
+    "icp",
     "voting",
+    "search",
+    "verification",
     "registration",
     "formats",
     "streams",
-    "uses",
+    "localization",
+    "rig",
+    "modes",
     "simulation",
     "ros",
     "demo",
@@ -73,13 +78,13 @@ def test_imports_form_no_circle_even_inside_functions_or_for_typing():
         return next((name[:end] for end in range(len(name), 0, -1) if name[:end] in modules), None)
 
     graph = {name: {home_of(tuple(each)) for each in imports_of(path)} for name, path in modules.items()}
-    assert (PACKAGE, "uses", "base") in graph[PACKAGE, "uses", "tracker"]
+    assert (PACKAGE, "modes", "base") in graph[PACKAGE, "modes", "tracker"]
     TopologicalSorter(graph).prepare()  # Its CycleError lists the circle.
 
 
-def test_no_use_knows_of_another_and_the_shared_parts_know_of_none():
-    for path in (ROOT / PACKAGE / "uses").rglob("*.py"):
-        imported = {name[2] for name in imports_of(path) if name[:2] == [PACKAGE, "uses"]}
+def test_no_mode_knows_of_another_and_the_shared_parts_know_of_none():
+    for path in (ROOT / PACKAGE / "modes").rglob("*.py"):
+        imported = {name[2] for name in imports_of(path) if name[:2] == [PACKAGE, "modes"]}
         assert imported & set(MODES) <= set(name_of(path)[2:3]), path
 
 
@@ -97,7 +102,7 @@ def test_the_command_gives_the_version_of_the_manifest(capsys):
 
 
 def test_settings_are_readable_without_numba():
-    code = f"import sys, {PACKAGE}.uses.settings; sys.exit('numba' in sys.modules)"
+    code = f"import sys, {PACKAGE}.streams.settings; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

@@ -15,17 +15,17 @@ from helpers.tracking import entry, finish, link, pair_at, result_at, tracking
 
 from hough_registration_ros import Status
 from hough_registration_ros.cli.main import main
-from hough_registration_ros.formats.bag_messages import deserialize
-from hough_registration_ros.formats.bag_writer import write_clouds
-from hough_registration_ros.registration.settings import describe
+from hough_registration_ros.formats.bags.messages import deserialize
+from hough_registration_ros.formats.bags.writer import write_clouds
+from hough_registration_ros.rig.settings import LiveRigSettings, RigSettings
 from hough_registration_ros.ros.launch_arguments import DESCRIPTIONS
+from hough_registration_ros.search.settings import describe
 from hough_registration_ros.simulation import furnished_room
 from hough_registration_ros.simulation.drives import Drive, weaving
-from hough_registration_ros.streams.clouds import Role
-from hough_registration_ros.streams.input_monitor import Delivery
+from hough_registration_ros.streams.inputs.clouds import Role
+from hough_registration_ros.streams.inputs.monitor import Delivery
 from hough_registration_ros.streams.jobs import attempt
-from hough_registration_ros.uses.rig.settings import LiveRigSettings, RigSettings
-from hough_registration_ros.uses.settings import SETTINGS_GROUPS
+from hough_registration_ros.streams.settings import SETTINGS_GROUPS
 
 
 @pytest.mark.parametrize("module", RELEASED["names"])

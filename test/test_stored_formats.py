@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from helpers import STORED
 
-from hough_registration_ros.formats.calibration_file import load_calibration
-from hough_registration_ros.formats.pose_file import load_pose
-from hough_registration_ros.formats.prepared_map import read_map
-from hough_registration_ros.formats.rig_file import load_rig
+from hough_registration_ros.formats.stored.calibration_file import load_calibration
+from hough_registration_ros.formats.stored.pose_file import load_pose
+from hough_registration_ros.formats.stored.prepared_map import read_map
+from hough_registration_ros.formats.stored.rig_file import load_rig
 from hough_registration_ros.rotations import euler_from_matrix
 
 

@@ -10,18 +10,19 @@ import numpy as np
 from tqdm import tqdm
 
 from ..compute.arrays import Points
-from ..formats.bag_messages import RawMessage, diagnostics_message, transform_message
-from ..formats.bag_writer import recording
-from ..formats.calibration_file import Calibration, save_calibration
+from ..formats.bags.messages import RawMessage, diagnostics_message, transform_message
+from ..formats.bags.writer import recording
 from ..formats.output import atomic_output
-from ..registration.result import Result, Status
+from ..formats.stored.calibration_file import Calibration, save_calibration
+from ..localization.jobs import Located, ScanJob
+from ..modes.bag_run import BagRun, Step
+from ..registration.result import Result
 from ..rotations import quaternion_from_matrix
-from ..streams.clouds import stamp_text
-from ..streams.health import numbers
+from ..streams.diagnostics.health import numbers
+from ..streams.inputs.clouds import stamp_text
 from ..streams.jobs import Attempt
-from ..streams.poses import StampedPose
-from ..uses.bag_run import BagRun, Step
-from ..uses.localize.jobs import Located, ScanJob
+from ..streams.tf.poses import StampedPose
+from ..verification.status import Status
 from .bag_summary import Tally
 from .report import write_report
 

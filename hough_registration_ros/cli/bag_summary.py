@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from ..formats.calibration_file import Calibration
+from ..formats.stored.calibration_file import Calibration
+from ..modes.bag_run import BagRun, Step
+from ..modes.calibrate import Calibrate
 from ..registration.result import Result
-from ..streams.clouds import NANOSECONDS, Role, stamp_text
-from ..streams.edges import check_frames
-from ..streams.health import Report, Severity
+from ..streams.diagnostics.health import Report, Severity
+from ..streams.inputs.clouds import NANOSECONDS, Role, stamp_text
 from ..streams.jobs import Attempt, Job
-from ..streams.poses import StampedPose
-from ..uses.bag_run import BagRun, Step
-from ..uses.calibrate import Calibrate
+from ..streams.tf.edges import check_frames
+from ..streams.tf.poses import StampedPose
 from .printing import describe_pose, format_pose, printable
 from .report import Moment
 

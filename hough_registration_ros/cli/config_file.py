@@ -10,8 +10,8 @@ import yaml
 
 from ..formats.text import read_text
 from ..formats.yaml_files import compose_yaml
-from ..registration.settings import Spec, describe
-from ..uses.settings import SETTINGS_GROUPS
+from ..search.settings import Spec, describe
+from ..streams.settings import SETTINGS_GROUPS
 
 NODE_NAME = "hough_registration"
 _SECTION = "ros__parameters"

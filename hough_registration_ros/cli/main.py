@@ -16,7 +16,7 @@ BAD_INPUT = 2
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
 INTERRUPTED, PIPE_CLOSED = 130, 141
 
-# Each is a module of this package with add_arguments(parser) and run(arguments) -> exit status.
+# Each is a module in commands/.
 COMMANDS = {
     "pair": "Find the transform between two cloud files.",
     "bag": "Calibrate or follow two sensors over a recording.",
@@ -69,7 +69,7 @@ def _run(words: list[str]) -> int:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[:1] == [name]:
-            module = import_module(f".{name.replace('-', '_')}", __package__)
+            module = import_module(f".commands.{name.replace('-', '_')}", __package__)
             module.add_arguments(command)
             command.set_defaults(run_command=module.run)
     try:

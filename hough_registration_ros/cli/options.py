@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..registration.settings import Spec, describe
+from ..search.settings import Spec, describe
 
 _METAVARS = {int: "N", float: "NUMBER", str: "TEXT"}
 _NEGATIVE_NUMBER = re.compile(r"-(\.?[0-9]|inf$|nan$)", re.IGNORECASE)

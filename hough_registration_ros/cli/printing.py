@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Covariance, Transform
-from ..streams.health import numbers
+from ..streams.diagnostics.health import numbers
 
 PUBLISHER = "ros2 run tf2_ros static_transform_publisher"
 RPY_WARNING_DEG = 10.0
@@ -18,8 +18,8 @@ def describe_pose(
     transform: Transform, covariance: Covariance, parent: str, child: str, *, accepted: bool = True
 ) -> dict[str, Any]:
     """Every form of parent_from_child. One that is not `accepted` gets no command line to publish it."""
-    from ..formats.calibration_file import Calibration, static_transform_arguments
-    from ..registration.result import UNKNOWN_VARIANCE
+    from ..compute.arrays import UNKNOWN_VARIANCE
+    from ..formats.stored.calibration_file import Calibration, static_transform_arguments
     from ..rotations import euler_from_matrix, gimbal_lock_margin, quaternion_from_matrix
 
     rotation, variances = transform[:3, :3], np.diagonal(covariance)

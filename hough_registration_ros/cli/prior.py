@@ -5,10 +5,10 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..uses.settings import ModeSettings
+from ..streams.settings import ModeSettings
 
 if TYPE_CHECKING:
-    from ..registration.prior import Prior
+    from ..search.prior import Prior
 
 _NUMBERS, _FILE = "--prior", "--prior-file"
 
@@ -36,9 +36,9 @@ def add_prior(parser: argparse.ArgumentParser) -> None:
 def prior_from(arguments: argparse.Namespace, mode: ModeSettings) -> "Prior | None":
     if arguments.prior is None and arguments.prior_file is None:
         return None
-    from ..formats.matrix_file import read_matrix
-    from ..registration.prior import Prior
+    from ..formats.stored.matrix_file import read_matrix
     from ..rotations import matrix_from_euler, rigid
+    from ..search.prior import Prior
 
     if (numbers := arguments.prior) is None:
         guess = read_matrix(arguments.prior_file)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..formats.urdf import origin_tag
-from ..streams.health import numbers
-from ..uses.fusion import standard_errors
-from ..uses.rig.description import Remounting
-from ..uses.rig.result import Placement, Rig
+from ..formats.robot.urdf import origin_tag
+from ..rig.description import Remounting
+from ..rig.result import Placement, Rig
+from ..rotations.se3 import standard_errors
+from ..streams.diagnostics.health import numbers
 from .printing import RPY_WARNING_DEG, describe_pose, printable
 
 

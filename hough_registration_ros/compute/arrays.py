@@ -16,6 +16,8 @@ Transform = NDArray[Any]
 """(4, 4) float64 and rigid. Its name gives its direction: p_target = target_from_source @ p_source."""
 Covariance = NDArray[Any]
 """(6, 6) float64 over x, y, z and the rotation about the fixed x, y and z axes, as in ROS."""
+UNKNOWN_VARIANCE = 1e6
+"""Of a direction about which nothing is known, in squared units or radians."""
 Scalars = NDArray[Any]
 """(N,) numbers, one for each point, pose or message."""
 Indices = NDArray[Any]

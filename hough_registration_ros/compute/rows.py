@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Array
 from .jit import helper
-from .lanes import WIDTH, Lanes, fill, load, total
+from .simd import WIDTH, Lanes, fill, load, total
 
 FAR = 1e15
 """The coordinate of padding: too far to be anything's neighbour, yet its square fits a float32."""

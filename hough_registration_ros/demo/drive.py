@@ -7,15 +7,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..compute.arrays import Array, Points, Transform
-from ..formats.bag_writer import write_bag
-from ..formats.bags import Bag
+from ..formats.bags.reader import Bag
+from ..formats.bags.writer import write_bag
 from ..formats.cloud_files import write_cloud
+from ..modes.bag_run import BagRun
+from ..rotations.se3 import separation
 from ..simulation import hall
 from ..simulation.drives import PERIOD, START_NS, TOPIC, Drive, weaving
-from ..streams.clouds import NANOSECONDS, Role
-from ..streams.poses import separation
-from ..uses.bag_run import BagRun
-from ..uses.settings import ModeSettings, Parameters
+from ..streams.inputs.clouds import NANOSECONDS, Role
+from ..streams.settings import ModeSettings, Parameters
 
 SCANS = 50
 _SPEED, _SWAY, _MAP_SPACING = 2.0, 0.5, 0.1

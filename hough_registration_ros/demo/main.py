@@ -11,10 +11,10 @@ from itertools import count
 from pathlib import Path
 
 from ..compute.arrays import Transform
-from ..formats.bags import Bag
-from ..streams.poses import separation
-from ..uses.bag_run import BagRun
-from ..uses.settings import Parameters
+from ..formats.bags.reader import Bag
+from ..modes.bag_run import BagRun
+from ..rotations.se3 import separation
+from ..streams.settings import Parameters
 from .drive import SCANS, RecordedDrive
 from .picture import save_picture
 from .recording import SOURCE_FRAME, TARGET_FRAME, TOPICS, Recording, from_files, simulated_rig

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from ..compute.arrays import Points, Transform
-from ..formats.bag_writer import write_clouds
+from ..formats.bags.writer import write_clouds
 from ..formats.cloud_files import read_surface
-from ..formats.matrix_file import read_matrix
+from ..formats.stored.matrix_file import read_matrix
 from ..rotations import matrix_from_euler, rigid
 from ..simulation import SPINNING_32_WIDE, SPINNING_64, furnished_room
-from ..streams.clouds import Role
+from ..streams.inputs.clouds import Role
 
 TOPICS = {role: f"{role.value}/points" for role in Role}
 SOURCE_FRAME, TARGET_FRAME = "demo_source", "demo_target"

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..compute.arrays import Array, Transform
 from ..rotations import CONVENTIONS, quaternion_from_matrix
-from ..streams.health import numbers
-from ..streams.poses import separation
+from ..rotations.se3 import separation
+from ..streams.diagnostics.health import numbers
 
 # A pose farther than either from the reference is wrong.
 TOLERANCE_DEG = 1.0

@@ -1,1 +1,1 @@
-"""Point clouds as bytes: PointCloud2 messages and bags. Needs no ROS."""
+"""Files and messages: clouds, bags, robot descriptions, and what this package stores. Needs no ROS."""

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ..compute.arrays import Points, Transform
-from .attributes import turned
+from .bags.pointcloud2 import is_measured
 from .cloud_files import CloudFile, write_cloud
-from .pointcloud2 import is_measured
+from .clouds.attributes import turned
 
 # What float32 may move a point by: 0.1 mm if the unit is the metre, which holds up to 2 km from the origin.
 _HARMLESS = 1e-4

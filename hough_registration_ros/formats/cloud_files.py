@@ -9,21 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compute.arrays import Points
-from .attributes import as_attributes
-from .cdr import read_cdr
-from .columns import Attributes, CloudFile, Wanted, stack_points
-from .degrees import CERTAIN, refuse_if_degrees
-from .e57 import read_e57
-from .kitti import read_kitti
-from .las import read_las
-from .las_writer import missing_library, write_las
-from .mesh_files import read_obj, read_off, read_stl
-from .npy import read_npy, write_npy
+from .bags.cdr import read_cdr
+from .clouds.attributes import as_attributes
+from .clouds.columns import Attributes, CloudFile, Wanted, stack_points
+from .clouds.e57 import read_e57
+from .clouds.kitti import read_kitti
+from .clouds.las import read_las
+from .clouds.las_writer import missing_library, write_las
+from .clouds.mesh_files import read_obj, read_off, read_stl
+from .clouds.npy import read_npy, write_npy
+from .clouds.pcd import read_pcd, write_pcd
+from .clouds.ply import read_ply, write_ply
+from .clouds.ptx import read_ptx
 from .output import OutputError, atomic_output
-from .pcd import read_pcd, write_pcd
-from .ply import read_ply, write_ply
-from .ptx import read_ptx
-from .text_table import read_table, write_csv, write_xyz
+from .tables.degrees import CERTAIN, refuse_if_degrees
+from .tables.table import read_table, write_csv, write_xyz
 
 __all__ = [
     "CLOUD_SUFFIXES",

@@ -1,1 +1,1 @@
-"""The pipeline: scale, verification, refinement, verdict, settings and result."""
+"""From two clouds to a pose and a verdict. `pipeline.py` shows the method."""

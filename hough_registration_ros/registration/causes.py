@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..search.cloud_pair import CloudPair
+from ..search.first_level import FEWEST_KEYPOINTS
+from ..search.settings import Settings
 from ..surface.cloud import Cloud
 from ..surface.normals import build_surface
-from .cloud_pair import CloudPair
-from .first_level import FEWEST_KEYPOINTS
-from .result import Result, Status
-from .settings import Settings
-from .verdict import Verdict
+from ..verification.status import Status, Verdict
+from .result import Result
 
 # Fewer points than this make too few voxels with normals.
 FEWEST_POINTS = 100

@@ -5,19 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..compute.arrays import Covariance, Vector
+from ..compute.arrays import UNKNOWN_VARIANCE, Covariance, Vector
+from ..icp.covariance import cell_covariance, fit_covariance, free_covariance
+from ..icp.degeneracy import name_motions
+from ..icp.plane_to_plane import BALL, Fit, refine
 from ..rotations.formulas import angle_of, conjugate, product
 from ..rotations.poses import move
+from ..rotations.se3 import moved_pivot
+from ..search.score import USUAL_SHARPNESS
+from ..verification.ranking import Ranking
+from ..verification.status import Status, Verdict
+from ..verification.verdict import judge
 from ..voting.level import Level
 from ..voting.parameterizations import CHARTS
 from ..voting.peaks import peaks_from_poses, poses_from_peaks
-from .freedom import name_motions
-from .ranking import Ranking
-from .refinement import BALL, Fit, refine
-from .result import UNKNOWN_VARIANCE, Result, Status
-from .scoring import USUAL_SHARPNESS
-from .uncertainty import cell_covariance, fit_covariance, free_covariance, moved_pivot
-from .verdict import Verdict, judge
+from .result import Result
 
 # Rivals that a result lists, and other peaks that a level does.
 _MOST_RIVALS, _MOST_PEAKS = 8, 40

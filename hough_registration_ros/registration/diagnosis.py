@@ -6,11 +6,12 @@ This takes up to nine registrations, so `register` leaves it to callers who can 
 import numpy as np
 
 from ..compute.arrays import Points, Vector
-from .cloud_pair import CloudPair
+from ..search.cloud_pair import CloudPair
+from ..search.settings import Settings
+from ..verification.status import Status
 from .pipeline import with_source_scaled
 from .registrar import prepare_source, prepare_target
-from .result import Result, Status
-from .settings import Settings
+from .result import Result
 
 # Sizes of the source over those of the target. A size between two of them still registers at the nearer.
 _SIZES = (0.8, 0.85, 0.9, 0.95, 1.05, 1.1, 1.17, 1.25)

@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..compute.arrays import Array, Points, Scalars
+from ..search.cloud_pair import CloudPair
+from ..search.domain import domain_of
+from ..search.prepared import Prepared
+from ..search.prior import Prior
+from ..search.settings import Settings
 from ..surface.cloud import clean
 from ..surface.normals import build_surface
+from ..verification.ranking import DECISIVE
+from ..verification.status import Status, Verdict
 from ..voting.floor_plan import REACH, draw_plan, vote_for_places
-from .cloud_pair import CloudPair
 from .conclusion import overruled
-from .domain import domain_of
 from .pipeline import find_pose, unsolved, with_cause
-from .prepared import Prepared
-from .prior import Prior
-from .ranking import DECISIVE
-from .result import Result, Status
-from .settings import Settings
-from .verdict import Verdict
+from .result import Result
 
 # A map is large from this many points on, if its radius is also so many times the scan's reach.
 _FEWEST_POINTS, _WIDER = 1_000_000, 1.5

@@ -1,5 +1,7 @@
 """The method, in the paper's order."""
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -8,24 +10,24 @@ import numpy as np
 
 from ..compute.arrays import Vector
 from ..compute.workers import Workers
+from ..search.cloud_pair import CloudPair
+from ..search.domain import domain_of
+from ..search.first_level import correspond, first_level, vote
+from ..search.hypotheses import Hypothesis, Search, best_score, later_levels, verify
+from ..search.prepared import Prepared
+from ..search.prior import Prior
+from ..search.rivals import find_rivals
+from ..search.schedule import plan_scales
+from ..search.score import HOPELESS
+from ..search.settings import Settings
 from ..surface.cloud import clean
+from ..verification.ego_points import Standstill, find_standstill, which_is_the_world, without
+from ..verification.perturbation import Inspector
+from ..verification.ranking import Ranking, inspect_leader, rank
+from ..verification.status import Status, Verdict
 from .causes import explained, too_few_points
-from .cloud_pair import CloudPair
-from .company import Standstill, find_standstill, which_is_the_world, without
 from .conclusion import conclude, overruled
-from .domain import domain_of
-from .first_level import correspond, first_level, vote
-from .inspection import Inspector
-from .ladder import plan_scales
-from .prepared import Prepared
-from .prior import Prior
-from .ranking import Ranking, rank
-from .result import Result, Status
-from .rivals import find_rivals
-from .scoring import HOPELESS
-from .search import Hypothesis, best_score, later_levels, verify
-from .settings import Settings
-from .verdict import Verdict
+from .result import Result
 
 # Scales that a side question gets.
 _GLANCE = 2
@@ -50,7 +52,7 @@ def hough_transform(
         levels = later_levels(search, peaks)  # In Euler angles that are far from gimbal lock at each peak.
         verified = verify(search, levels)
         inspector = inspector or Inspector(pair, search)
-        hypotheses += verified + find_rivals(search, verified, inspector)
+        hypotheses += verified + _rivals_while_inspecting(search, verified, inspector)
         if best_score(hypotheses) < HOPELESS:
             continue
         ranking = rank(hypotheses, inspector)  # Refines the leading poses, and tests how sharp they are.
@@ -65,6 +67,20 @@ def hough_transform(
         size = f"{settings.voxel_size:g}" if settings.voxel_size else "any size that suits both clouds"
         verdict = Verdict(Status.TOO_FEW_POINTS, f"too few points form a surface with voxels of {size}")
     return unsolved(verdict, prior, settings), None
+
+
+def _rivals_while_inspecting(
+    search: Search, found: list[Hypothesis], inspector: Inspector
+) -> list[Hypothesis]:
+    """The best hypothesis nearly always stays so, and another thread refines it meanwhile."""
+    in_map, rivals = inspector.pair.has_map, []
+    unrefined = [copy(each) for each in found]
+    tasks: list[Callable[[], None]] = [
+        lambda: rivals.extend(find_rivals(search, unrefined, in_map)),
+        partial(inspect_leader, found, inspector),
+    ]
+    search.workers.run(tasks[:: 1 if in_map else -1])  # The longer stays on this thread, which can share it.
+    return rivals
 
 
 def find_pose(

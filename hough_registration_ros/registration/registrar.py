@@ -6,13 +6,13 @@ from numpy.typing import ArrayLike
 
 from ..compute.arrays import Points
 from ..compute.workers import Workers
+from ..search.cloud_pair import CloudPair
+from ..search.prepared import Prepared
+from ..search.prior import Prior
+from ..search.settings import Settings
 from ..surface.cloud import as_points, clean
-from .cloud_pair import CloudPair
 from .large_map import find_in_any_map
-from .prepared import Prepared
-from .prior import Prior
 from .result import Result
-from .settings import Settings
 
 
 def register(

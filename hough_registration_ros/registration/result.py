@@ -1,31 +1,12 @@
 """What a registration returns."""
 
 from dataclasses import dataclass, field
-from enum import Enum
 
 import numpy as np
 
-from ..compute.arrays import Covariance, Transform
+from ..compute.arrays import UNKNOWN_VARIANCE, Covariance, Transform
+from ..verification.status import Status
 from ..voting.level import Level
-
-__all__ = ["Level", "Result", "Status"]
-
-# Variance of a direction about which nothing is known, in squared units or radians.
-UNKNOWN_VARIANCE = 1e6
-
-
-class Status(str, Enum):
-    """The verdict on a pose. Every status but ACCEPTED is a rejection."""
-
-    ACCEPTED = "accepted"
-    TOO_FEW_POINTS = "too_few_points"
-    NO_CONSENSUS = "no_consensus"
-    LOW_OVERLAP = "low_overlap"
-    AMBIGUOUS = "ambiguous"
-    DEGENERATE = "degenerate"
-
-    def __str__(self) -> str:
-        return self.value
 
 
 @dataclass(frozen=True, eq=False)

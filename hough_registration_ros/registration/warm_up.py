@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..compute.workers import Workers
+from ..icp.map_planes import prepare_map
+from ..icp.scan_to_map import fit_to_map
 from ..surface.cloud import clean
+from ..surface.sweep import Sweep
 from ..voting.floor_plan import Walls, draw_plan, vote_for_places
-from .map_fit import fit_to_map
-from .map_surface import prepare_map
+from .parallel_warm_up import second_compiler
 from .registrar import register
-from .second_compiler import second_compiler
-from .sweeps import Sweep
 
 
 @second_compiler()

@@ -19,9 +19,9 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from ..compute.arrays import Transform
-from ..streams.clouds import stamp_ns_of, stamp_text
-from ..streams.frame_tree import row_of, transform_of
-from ..streams.poses import StampedPose
+from ..streams.inputs.clouds import stamp_ns_of, stamp_text
+from ..streams.tf.frame_tree import row_of, transform_of
+from ..streams.tf.poses import StampedPose
 from .replay import replay
 
 # Seconds. The first start compiles every kernel, which is slow on a small or busy machine.

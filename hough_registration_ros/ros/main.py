@@ -51,7 +51,7 @@ def _run(
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
-    from .parameters import ParameterError
+    from .interface.parameters import ParameterError
 
     make_node = getattr(import_module(f".{module}", __package__), node_class)
     try:

@@ -12,18 +12,17 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
-from ..streams import registration_monitor
-from ..streams.clouds import Role
-from ..streams.health import Report, Severity
+from ..modes.tracker import Tracker
+from ..streams.diagnostics import registration_monitor
+from ..streams.diagnostics.health import Report, Severity
+from ..streams.inputs.clouds import Role
 from ..streams.jobs import Attempt, attempt, compile_kernels
-from ..uses.base import RefusalError
-from ..uses.settings import SETTINGS_GROUPS, Parameters
-from ..uses.tracker import Tracker
-from .outputs import TF_DEPTH, Outputs, latching
-from .parameters import ParameterError, changed, declare, warn_of_unknown
-from .services import DeferredTrigger, offer
-from .subscriptions import CloudSubscription, reader
-from .worker import Worker
+from ..streams.settings import SETTINGS_GROUPS, Parameters, RefusalError
+from .interface.outputs import TF_DEPTH, Outputs, latching
+from .interface.parameters import ParameterError, changed, declare, warn_of_unknown
+from .interface.services import DeferredTrigger, offer
+from .interface.subscriptions import CloudSubscription, reader
+from .interface.worker import Worker
 
 # Seconds. Half the promised second, so that a late tick still keeps the promise.
 _TICK_PERIOD = 0.5

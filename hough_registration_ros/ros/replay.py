@@ -16,9 +16,9 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
-from ..formats.bag_messages import CLOCK, POINT_CLOUD, BagError, RawMessage, as_point_cloud, clock_message
-from ..formats.bags import Bag
-from ..formats.livox import is_livox
+from ..formats.bags.livox import is_livox
+from ..formats.bags.messages import CLOCK, POINT_CLOUD, BagError, RawMessage, as_point_cloud, clock_message
+from ..formats.bags.reader import Bag
 
 # Reliable suits every subscriber, and large clouds rarely arrive whole without it.
 _QOS = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)

@@ -14,21 +14,20 @@ from rclpy.validate_topic_name import validate_topic_name
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
-from ..registration.settings import Settings
-from ..streams.frame_tree import FrameTree
-from ..streams.health import Report, Severity
+from ..rig.live import LiveRig
+from ..rig.settings import SHARED, LiveRigSettings, RigSettings
+from ..search.settings import Settings
+from ..streams.diagnostics.health import Report, Severity
 from ..streams.jobs import compile_kernels
-from ..uses.base import RefusalError
-from ..uses.rig.live import LiveRig
-from ..uses.rig.settings import SHARED, LiveRigSettings, RigSettings
-from ..uses.settings import NodeSettings
-from .log import ConsoleLog
-from .messages import diagnostics_message, tf_message
-from .outputs import TF_DEPTH, latching
-from .parameters import ParameterError, changed, declare, warn_of_unknown
-from .services import offer
-from .subscriptions import CloudSubscription, reader
-from .worker import Worker
+from ..streams.settings import NodeSettings, RefusalError
+from ..streams.tf.frame_tree import FrameTree
+from .interface.log import ConsoleLog
+from .interface.messages import diagnostics_message, tf_message
+from .interface.outputs import TF_DEPTH, latching
+from .interface.parameters import ParameterError, changed, declare, warn_of_unknown
+from .interface.services import offer
+from .interface.subscriptions import CloudSubscription, reader
+from .interface.worker import Worker
 
 _TICK_PERIOD = 0.5  # Seconds.
 # Clouds that may wait on each topic. A standing rig loses nothing by a dropped one.

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..compute.arrays import Transform
-from ..formats.bag_messages import RawMessage, cloud_message, transform_message
+from ..formats.bags.messages import RawMessage, cloud_message, transform_message
 from ..rotations import invert, matrix_from_rotvec, quaternion_from_matrix, rigid
-from ..streams.clouds import NANOSECONDS
+from ..streams.inputs.clouds import NANOSECONDS
 from .builder import Builder
 from .lidars import SPINNING_32_WIDE, Lidar
 from .scene import Scene

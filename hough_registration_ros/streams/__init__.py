@@ -1,1 +1,1 @@
-"""What every use shares, from messages to pairs and from poses to TF. No ROS: time comes in as data."""
+"""What every mode shares, from messages to pairs and from poses to TF. No ROS: time comes in as data."""

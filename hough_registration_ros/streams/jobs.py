@@ -8,12 +8,12 @@ from threading import Lock
 import hough_registration_ros as core
 
 from ..compute.arrays import Points
-from ..registration.map_surface import Planes, planes_of
-from ..registration.prior import Prior
+from ..icp.map_planes import Planes, planes_of
 from ..registration.result import Result
-from ..registration.settings import Settings
+from ..search.prior import Prior
+from ..search.settings import Settings
 from ..voting.floor_plan import Walls
-from .clouds import Pair
+from .inputs.clouds import Pair
 
 
 class Map:
@@ -39,7 +39,11 @@ class Map:
         """For following."""
         ranges, known = (settings.target_min_range, settings.target_max_range), self._surface
         if known is None or known[0] != ranges:
-            known = self._surface = ranges, planes_of(self.registrar(settings).prepared)
+            prepared = self.registrar(settings).prepared
+            known = self._surface = (
+                ranges,
+                planes_of(prepared.cloud, lambda: prepared.tiles, prepared.workers),
+            )
         return known[1]
 
 

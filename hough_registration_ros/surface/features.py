@@ -8,8 +8,8 @@ import numpy as np
 from ..compute.arrays import Array, Indices, Points, Scalars
 from ..compute.hashing import scramble
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, Lanes, bits, count_bits, fill, load, lowest_bit, root, store, total, where
 from ..compute.rows import Parts, column, column_lanes, in_lanes, set_row
+from ..compute.simd import WIDTH, Lanes, bits, count_bits, fill, load, lowest_bit, root, store, total, where
 from ..compute.workers import Workers
 from ..rotations.formulas import add, cross, dot, perpendicular, scaled, subtract, unit
 from .grid import Grid, build_grid, gather

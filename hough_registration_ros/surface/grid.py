@@ -7,8 +7,8 @@ import numpy as np
 from ..compute.arrays import Array, Indices, Points
 from ..compute.hashing import EMPTY, cell_key, key_step, look_up, new_table, number_of
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, bits, fill, load, lowest_bit, store
 from ..compute.rows import FAR, Parts, column, column_lanes, in_lanes, row
+from ..compute.simd import WIDTH, bits, fill, load, lowest_bit, store
 from ..rotations.formulas import dot, subtract
 
 BALL_BLOCKS = 128

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..compute.arrays import Array, Mask, Rotation
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, bits, count_bits
 from ..compute.rows import Parts, column, column_lanes, columns, first_lanes, in_lanes, set_row
+from ..compute.simd import WIDTH, bits, count_bits
 from ..rotations.formulas import add, cross, dot, perpendicular, scaled, subtract, unit
 from .normals import NORMAL, NORMAL_RADIUS, Surface
 from .scatter import about_mean, eigenvalues, eigenvector, outer, plus

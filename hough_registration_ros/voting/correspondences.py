@@ -6,8 +6,8 @@ import numpy as np
 
 from ..compute.arrays import Array, Indices
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, bits, lowest_bit
 from ..compute.rows import Parts, column_lanes, columns, first_lanes, in_lanes
+from ..compute.simd import WIDTH, bits, lowest_bit
 from ..rotations.formulas import add, apply, dot, matrix_from_quaternion, subtract
 from ..rotations.poses import Pose
 from ..surface.features import Features

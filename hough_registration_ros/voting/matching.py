@@ -4,10 +4,10 @@ import numpy as np
 
 from ..compute.arrays import Array, Indices, Scalars
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, Lanes, fill, larger, load, store, where
+from ..compute.simd import WIDTH, Lanes, fill, larger, load, store, where
 from ..compute.workers import Workers
 from ..surface.features import Features
-from .codebook import SIZE, Codebook, encode
+from .pca_index import SIZE, Codebook, encode
 
 # Blocks of target descriptors that stay in the processor's cache while every source row passes by.
 _TILE = 64

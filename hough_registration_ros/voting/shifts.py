@@ -11,8 +11,8 @@ import numpy as np
 
 from ..compute.arrays import Array, Indices, Points, Rotation, Scalars, Vector
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, bits, lowest_bit, store
 from ..compute.rows import Parts, column_lanes, columns, in_lanes, row
+from ..compute.simd import WIDTH, bits, lowest_bit, store
 from ..rotations.formulas import dot, matrix_from_quaternion, subtract
 from ..surface.normals import NORMAL, Surface
 from .peaks import PEAK, Peaks

@@ -10,8 +10,8 @@ import numpy as np
 from ..compute.arrays import Array, Indices
 from ..compute.hashing import new_table, number_of
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, bits, load, lowest_bit
 from ..compute.rows import Parts, column, column_lanes, first_lanes, in_lanes
+from ..compute.simd import WIDTH, bits, load, lowest_bit
 from ..rotations.formulas import add, canonical, dot, quaternion_dot, quaternion_scaled, scaled, subtract
 from .charts import Cells, rotation_cell
 from .peaks import PEAK, Peaks, distinct, peak_at, set_peak

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..compute.arrays import Array, Indices
 from ..compute.jit import helper, kernel
-from ..compute.lanes import WIDTH, Lanes, bits, fill, lowest_bit, root, store, where
 from ..compute.rows import Parts, column, column_lanes, first_lanes, in_lanes
+from ..compute.simd import WIDTH, Lanes, bits, fill, lowest_bit, root, store, where
 from ..compute.workers import Workers
 from ..rotations.formulas import (
     add,

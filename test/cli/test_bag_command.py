@@ -11,13 +11,13 @@ from helpers.poses import matrix_of, pose
 from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.cli.main import main
-from hough_registration_ros.formats.bag_messages import cloud_message, deserialize, transform_message
-from hough_registration_ros.formats.bag_writer import write_bag
-from hough_registration_ros.formats.calibration_file import load_calibration
+from hough_registration_ros.formats.bags.messages import cloud_message, deserialize, transform_message
+from hough_registration_ros.formats.bags.writer import write_bag
+from hough_registration_ros.formats.stored.calibration_file import load_calibration
 from hough_registration_ros.rotations import invert, rigid
+from hough_registration_ros.rotations.se3 import separation
 from hough_registration_ros.simulation import SPINNING_32_WIDE, furnished_room
 from hough_registration_ros.simulation.drives import START_NS, TOPIC, Drive, weaving
-from hough_registration_ros.streams.poses import separation
 
 pytestmark = pytest.mark.slow
 

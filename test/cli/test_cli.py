@@ -209,7 +209,7 @@ def test_ctrl_c_leaves_no_traceback(run, monkeypatch):
     def interrupt(path):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("hough_registration_ros.formats.bags.is_bag", interrupt)
+    monkeypatch.setattr("hough_registration_ros.formats.bags.reader.is_bag", interrupt)
     assert run("info", "a.ply") == (130, "", "hough-register: interrupted\n")
 
 

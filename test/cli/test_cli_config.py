@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hough_registration_ros.cli.config_file import read_config
 from hough_registration_ros.cli.options import add_settings, settings_from
-from hough_registration_ros.uses.settings import SETTINGS_GROUPS
+from hough_registration_ros.streams.settings import SETTINGS_GROUPS
 
 CONFIG = ROOT / "config"
 

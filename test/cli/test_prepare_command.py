@@ -15,12 +15,13 @@ from hypothesis import strategies as st
 from hough_registration_ros import Registrar
 from hough_registration_ros import simulation as sim
 from hough_registration_ros.cli.main import main
-from hough_registration_ros.formats.bag_writer import write_bag
+from hough_registration_ros.formats.bags.writer import write_bag
 from hough_registration_ros.formats.cloud_files import CloudFileError
-from hough_registration_ros.formats.prepared_map import read_map
-from hough_registration_ros.registration import large_map, prepared
+from hough_registration_ros.formats.stored.prepared_map import read_map
+from hough_registration_ros.registration import large_map
+from hough_registration_ros.search import prepared
 from hough_registration_ros.simulation.drives import Drive, weaving
-from hough_registration_ros.uses.base import RefusalError
+from hough_registration_ros.streams.settings import RefusalError
 
 STREET = sim.street(1, 60.0).sample(1.0)
 

@@ -11,9 +11,9 @@ import pytest
 from helpers.bag_samples import write_livox, write_ros1
 
 from hough_registration_ros.cli.main import main
-from hough_registration_ros.formats.bag_messages import clock_message, cloud_message, transform_message
-from hough_registration_ros.formats.bag_writer import write_bag
-from hough_registration_ros.formats.pointcloud2 import decode_xyz
+from hough_registration_ros.formats.bags.messages import clock_message, cloud_message, transform_message
+from hough_registration_ros.formats.bags.pointcloud2 import decode_xyz
+from hough_registration_ros.formats.bags.writer import write_bag
 
 pytestmark = pytest.mark.ros
 

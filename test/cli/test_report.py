@@ -16,8 +16,10 @@ from hypothesis import strategies as st
 
 from hough_registration_ros.cli.report import Moment, write_report
 from hough_registration_ros.cli.report.samples import nearest_distances
-from hough_registration_ros.registration.result import Level, Result, Status
+from hough_registration_ros.registration.result import Result
 from hough_registration_ros.rotations import invert, matrix_from_euler, rigid, transform_points
+from hough_registration_ros.verification.status import Status
+from hough_registration_ros.voting.level import Level
 
 REQUIRED = os.environ.get("HOUGH_REQUIRE_BROWSER") == "1"
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)

@@ -10,17 +10,17 @@ from helpers import RELEASED
 from helpers.bag_samples import write_livox
 from helpers.poses import pose
 from helpers.rig_samples import MIDDLE, ROOM, assert_near, rig, standing
+from helpers.rigs import RING
 
 from benchmarks.pairs import read_manifest
 from hough_registration_ros.cli.main import main
-from hough_registration_ros.formats.bag_messages import cloud_message
-from hough_registration_ros.formats.bag_writer import write_bag
-from hough_registration_ros.formats.rig_file import load_rig
-from hough_registration_ros.formats.urdf import Urdf, origin_tag
+from hough_registration_ros.formats.bags.messages import cloud_message
+from hough_registration_ros.formats.bags.writer import write_bag
+from hough_registration_ros.formats.robot.urdf import Urdf, origin_tag
+from hough_registration_ros.formats.stored.rig_file import load_rig
 from hough_registration_ros.rotations import invert
 from hough_registration_ros.simulation import street
 from hough_registration_ros.simulation.drives import START_NS
-from hough_registration_ros.simulation.rigs import RING
 
 VEHICLE = standing(*RING)
 OTHERS = ("left", "rear", "right")

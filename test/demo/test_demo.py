@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from hough_registration_ros.demo.main import main
 from hough_registration_ros.demo.picture import save_picture
 from hough_registration_ros.demo.recording import Recording, simulated_rig
-from hough_registration_ros.streams.poses import separation
+from hough_registration_ros.rotations.se3 import separation
 
 pytestmark = pytest.mark.slow
 

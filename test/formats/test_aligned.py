@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hough_registration_ros.formats.aligned import write_aligned
-from hough_registration_ros.formats.bag_messages import cloud_message
+from hough_registration_ros.formats.bags.messages import cloud_message
 from hough_registration_ros.formats.cloud_files import (
     CloudFileError,
     read_cloud,

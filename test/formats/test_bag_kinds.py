@@ -13,7 +13,7 @@ from helpers.bag_samples import read_raw, write_plain_mcap, write_ros1, write_ro
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hough_registration_ros.formats.bag_messages import (
+from hough_registration_ros.formats.bags.messages import (
     POINT_CLOUD,
     TRANSFORMS,
     BagError,
@@ -21,7 +21,7 @@ from hough_registration_ros.formats.bag_messages import (
     deserialize,
     transform_message,
 )
-from hough_registration_ros.formats.bags import Bag, is_bag, summarize
+from hough_registration_ros.formats.bags.reader import Bag, is_bag, summarize
 
 POINTS = np.array([[1.5, 2.0, 3.0], [0.0, 0.0, 0.0], [np.nan, 1.0, 1.0], [500_000.001, 4e6, 7.0]])
 MESSAGES = [

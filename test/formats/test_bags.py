@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from hough_registration_ros.formats.bag_messages import POINT_CLOUD, BagError, deserialize
-from hough_registration_ros.formats.bag_writer import write_clouds
+from hough_registration_ros.formats.bags.messages import POINT_CLOUD, BagError, deserialize
+from hough_registration_ros.formats.bags.writer import write_clouds
 
 POINTS = np.arange(12.0).reshape(4, 3)
 

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from hough_registration_ros.formats.calibration_file import (
+from hough_registration_ros.formats.stored.calibration_file import (
     Calibration,
     CalibrationError,
     load_calibration,

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from hough_registration_ros.formats.bags import is_bag, summarize
+from hough_registration_ros.formats.bags.reader import is_bag, summarize
 from hough_registration_ros.formats.cloud_files import CloudFileError, read_surface
 
 

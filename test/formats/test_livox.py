@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hough_registration_ros.formats.bag_messages import POINT_CLOUD, BagError, deserialize
-from hough_registration_ros.formats.bags import Bag, summarize
-from hough_registration_ros.formats.point_times import point_times
-from hough_registration_ros.formats.pointcloud2 import coordinate_columns
+from hough_registration_ros.formats.bags.messages import POINT_CLOUD, BagError, deserialize
+from hough_registration_ros.formats.bags.point_times import point_times
+from hough_registration_ros.formats.bags.pointcloud2 import coordinate_columns
+from hough_registration_ros.formats.bags.reader import Bag, summarize
 
 STAMP = 1_700_000_000_123_456_789
 OFFSETS = 12_000_000 * np.arange(len(POINTS))

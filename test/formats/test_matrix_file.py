@@ -8,7 +8,7 @@ from helpers.cloud_samples import lines
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hough_registration_ros.formats.matrix_file import read_matrix, write_matrix
+from hough_registration_ros.formats.stored.matrix_file import read_matrix, write_matrix
 from hough_registration_ros.rotations import matrix_from_euler, rigid
 
 POSE = rigid(matrix_from_euler([0.3, -0.2, 2.0]), [4.0, -2.0, 0.5]).round(6)

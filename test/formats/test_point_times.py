@@ -6,8 +6,8 @@ from helpers.cloud_messages import DATATYPES, cloud, field
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hough_registration_ros.formats.point_times import point_times
-from hough_registration_ros.formats.pointcloud2 import CloudError
+from hough_registration_ros.formats.bags.point_times import point_times
+from hough_registration_ros.formats.bags.pointcloud2 import CloudError
 
 STAMP_NS = 1_700_000_000_123_456_789
 SWEEP = np.linspace(0.0, 0.1, 8)

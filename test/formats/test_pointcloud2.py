@@ -8,7 +8,7 @@ from helpers.cloud_messages import DATATYPES, POINT_CLOUD, STORE, cloud, field, 
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hough_registration_ros.formats.pointcloud2 import CloudError, decode_xyz
+from hough_registration_ros.formats.bags.pointcloud2 import CloudError, decode_xyz
 
 POINTS = np.random.default_rng(1).normal(size=(24, 3)).astype(np.float32)
 

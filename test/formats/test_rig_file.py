@@ -9,14 +9,14 @@ from helpers.poses import pose
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from hough_registration_ros.formats.calibration_file import (
+from hough_registration_ros.formats.output import OutputError
+from hough_registration_ros.formats.stored.calibration_file import (
     Calibration,
     CalibrationError,
     load_calibration,
     save_calibration,
 )
-from hough_registration_ros.formats.output import OutputError
-from hough_registration_ros.formats.rig_file import RigFile, load_rig, save_rig
+from hough_registration_ros.formats.stored.rig_file import RigFile, load_rig, save_rig
 
 VERSION_1 = STORED / "rig_version_1.yaml"
 names = st.text(min_size=1).filter(lambda name: name.isprintable() and not name.startswith("/"))

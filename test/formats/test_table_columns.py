@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from hough_registration_ros.formats import text_rows
 from hough_registration_ros.formats.cloud_files import (
     CloudFileError,
     read_cloud,
     read_cloud_file,
     write_cloud,
 )
+from hough_registration_ros.formats.tables import rows as text_rows
 
 POINTS = np.random.default_rng(0).uniform(-9.0, 9.0, (12, 3)).round(3)
 OUSTER = "# frame num: 0\n# TIMESTAMP (ns), ROW, MEASUREMENT_ID, REFLECTIVITY (%), X1 (m), Y1 (m), Z1 (m)"

@@ -11,12 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from hough_registration_ros.formats.urdf import Urdf, UrdfError
-from hough_registration_ros.formats.xacro import expand
+from hough_registration_ros.formats.robot.urdf import Urdf, UrdfError
+from hough_registration_ros.formats.robot.xacro import expand
+from hough_registration_ros.rig.description import remount
+from hough_registration_ros.rig.result import Placement, Rig
 from hough_registration_ros.rotations import invert, rigid
-from hough_registration_ros.streams.poses import StampedPose
-from hough_registration_ros.uses.rig.description import remount
-from hough_registration_ros.uses.rig.result import Placement, Rig
+from hough_registration_ros.streams.tf.poses import StampedPose
 
 ROBOT = """<?xml version="1.0"?>
 <robot name="café">

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hough_registration_ros.cli.config_file import read_config
-from hough_registration_ros.formats.bags import summarize
-from hough_registration_ros.formats.calibration_file import load_calibration
-from hough_registration_ros.formats.rig_file import load_rig
+from hough_registration_ros.formats.bags.reader import summarize
+from hough_registration_ros.formats.stored.calibration_file import load_calibration
+from hough_registration_ros.formats.stored.rig_file import load_rig
 from hough_registration_ros.formats.yaml_files import YamlError, load_yaml
 
 

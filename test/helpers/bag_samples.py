@@ -10,9 +10,9 @@ import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from hough_registration_ros.formats.bag_messages import TRANSFORMS, standard_types
-from hough_registration_ros.formats.bags import Bag
-from hough_registration_ros.formats.mcap import MAGIC
+from hough_registration_ros.formats.bags.mcap import MAGIC
+from hough_registration_ros.formats.bags.messages import TRANSFORMS, standard_types
+from hough_registration_ros.formats.bags.reader import Bag
 
 
 def write_rosbag2(folder, messages, storage="SQLITE3", compression="NONE"):

@@ -6,7 +6,7 @@ import struct
 import numpy as np
 import pytest
 
-from hough_registration_ros.formats.bag_messages import cloud_message
+from hough_registration_ros.formats.bags.messages import cloud_message
 
 POINTS = np.array([[1.5, -2.25, 3.0], [0.0, 0.0, 0.0], [-40.125, 5.5, 0.75], [7.0, 8.5, -9.25]] * 2)
 

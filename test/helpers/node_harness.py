@@ -20,9 +20,9 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from helpers.cloud_messages import cloud, serialized
-from hough_registration_ros.ros.messages import tf_message
-from hough_registration_ros.ros.outputs import latching
-from hough_registration_ros.streams.edges import Edge
+from hough_registration_ros.ros.interface.messages import tf_message
+from hough_registration_ros.ros.interface.outputs import latching
+from hough_registration_ros.streams.tf.edges import Edge
 
 # Seconds after which a wait counts as a hang. Compiling on a busy machine has to fit.
 PATIENCE = 60.0

@@ -6,11 +6,11 @@ from io import StringIO
 
 import numpy as np
 
+from helpers.rigs import RING, Vehicle
 from hough_registration_ros.cli.main import main
+from hough_registration_ros.rotations.se3 import separation
 from hough_registration_ros.simulation import furnished_room
 from hough_registration_ros.simulation.drives import level_pose
-from hough_registration_ros.simulation.rigs import RING, Vehicle
-from hough_registration_ros.streams.poses import separation
 
 ROOM = furnished_room(0)
 MIDDLE = level_pose(*ROOM.sensor_pose(2)[:2, 3])

@@ -5,13 +5,13 @@ import numpy as np
 from helpers.cloud_messages import cloud
 from helpers.poses import pose, row_of
 from hough_registration_ros import Level, Result, Status
-from hough_registration_ros.formats.bag_messages import deserialize, transform_message
-from hough_registration_ros.streams.clouds import Role
+from hough_registration_ros.formats.bags.messages import deserialize, transform_message
+from hough_registration_ros.localization.jobs import Located, ScanJob
+from hough_registration_ros.localization.tracks import Track
+from hough_registration_ros.modes.tracker import Tracker
+from hough_registration_ros.streams.inputs.clouds import Role
 from hough_registration_ros.streams.jobs import Attempt
-from hough_registration_ros.uses.localize.jobs import Located, ScanJob
-from hough_registration_ros.uses.localize.tracks import Track
-from hough_registration_ros.uses.settings import SETTINGS_GROUPS, Parameters
-from hough_registration_ros.uses.tracker import Tracker
+from hough_registration_ros.streams.settings import SETTINGS_GROUPS, Parameters
 
 POINTS = np.eye(3)
 ACCEPTED = Result(Status.ACCEPTED, "it fits", covariance=1e-6 * np.eye(6))

@@ -9,13 +9,14 @@ from hypothesis import strategies as st
 
 from hough_registration_ros import Prior, Registrar, Status, register
 from hough_registration_ros import simulation as sim
-from hough_registration_ros.compute.kept import Kept
-from hough_registration_ros.registration import large_map, map_surface
-from hough_registration_ros.registration.map_fit import fit_to_map
-from hough_registration_ros.registration.sweeps import Sweep
+from hough_registration_ros.compute.lru import Kept
+from hough_registration_ros.icp import map_planes as map_surface
+from hough_registration_ros.icp.scan_to_map import fit_to_map
+from hough_registration_ros.registration import large_map
 from hough_registration_ros.rotations import invert, matrix_from_rotvec, rigid, transform_points
-from hough_registration_ros.streams.poses import separation
+from hough_registration_ros.rotations.se3 import separation
 from hough_registration_ros.surface.cloud import clean
+from hough_registration_ros.surface.sweep import Sweep
 from hough_registration_ros.surface.tiles import Tiles
 
 LIDAR = replace(sim.SPINNING_32, columns=500, max_range=45.0)
@@ -105,11 +106,18 @@ def test_tiles_give_the_fit_of_the_whole_map_and_are_forgotten(town_map, monkeyp
     monkeypatch.setattr(map_surface, "_MOST_VOXELS", 1)
     prepared, (scan, truth) = Registrar(town_map).prepared, scan_at(50)
     sweep, start = Sweep(scan).thinned(1.0, 2000), truth @ rigid(np.eye(3), [0.6, -0.4, 0.1])
-    whole = fit_to_map(map_surface.planes_of(prepared), sweep, start, far=True)
-    tiled = map_surface.TiledSurface(prepared)
+    whole = fit_to_map(
+        map_surface.planes_of(prepared.cloud, lambda: prepared.tiles, prepared.workers),
+        sweep,
+        start,
+        far=True,
+    )
+    tiled = map_surface.TiledSurface(prepared.cloud, prepared.tiles, prepared.workers)
     assert len(list(tiled.parts(transform_points(truth, sweep.points) - tiled.centre))) > 1
     monkeypatch.undo()
-    fit = fit_to_map(map_surface.TiledSurface(prepared), sweep, start, far=True)
+    fit = fit_to_map(
+        map_surface.TiledSurface(prepared.cloud, prepared.tiles, prepared.workers), sweep, start, far=True
+    )
     assert len(tiled._kept._things) == 1
     assert separation(fit.transform, whole.transform)[1] < 0.002 > abs(fit.share - whole.share)
     assert separation(fit.transform, truth)[1] < 0.05

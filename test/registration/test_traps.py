@@ -10,14 +10,14 @@ from helpers.traps import placed
 
 from hough_registration_ros import Prior, Registrar, Settings, Status, register
 from hough_registration_ros import simulation as sim
-from hough_registration_ros.registration.cloud_pair import CloudPair
 from hough_registration_ros.registration.diagnosis import name_distortion
 from hough_registration_ros.registration.pipeline import hough_transform
-from hough_registration_ros.registration.ranking import rank
 from hough_registration_ros.registration.registrar import prepare_source, prepare_target
-from hough_registration_ros.registration.scoring import PLAUSIBLE
 from hough_registration_ros.rotations import angle_between, invert, transform_points
 from hough_registration_ros.rotations.poses import move, nudged
+from hough_registration_ros.search.cloud_pair import CloudPair
+from hough_registration_ros.search.score import PLAUSIBLE
+from hough_registration_ros.verification.ranking import rank
 
 pytestmark = pytest.mark.slow
 

@@ -17,8 +17,8 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
 
-from hough_registration_ros.formats.calibration_file import Calibration, save_calibration
-from hough_registration_ros.formats.rig_file import load_rig
+from hough_registration_ros.formats.stored.calibration_file import Calibration, save_calibration
+from hough_registration_ros.formats.stored.rig_file import load_rig
 from hough_registration_ros.rotations import matrix_from_euler, rigid, transform_points
 
 pytestmark = [pytest.mark.ros, pytest.mark.ecosystem, pytest.mark.slow]

@@ -10,12 +10,12 @@ from helpers import ROOT
 from helpers.poses import matrix_of, pose
 from scipy.spatial.transform import Rotation
 
-from hough_registration_ros.formats.bag_messages import cloud_message, deserialize, transform_message
-from hough_registration_ros.formats.bag_writer import write_bag
-from hough_registration_ros.formats.calibration_file import load_calibration
+from hough_registration_ros.formats.bags.messages import cloud_message, deserialize, transform_message
+from hough_registration_ros.formats.bags.writer import write_bag
+from hough_registration_ros.formats.stored.calibration_file import load_calibration
 from hough_registration_ros.rotations import invert
+from hough_registration_ros.rotations.se3 import separation
 from hough_registration_ros.simulation import SPINNING_32_WIDE, empty_room, furnished_room
-from hough_registration_ros.streams.poses import separation
 
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
 pytest.importorskip("rclpy")

@@ -22,12 +22,12 @@ from rclpy.expand_topic_name import expand_topic_name
 from rclpy.lifecycle import LifecycleNode
 from rclpy.qos import qos_profile_sensor_data
 
-from hough_registration_ros.formats.bag_writer import write_clouds
-from hough_registration_ros.registration.settings import describe
+from hough_registration_ros.formats.bags.writer import write_clouds
 from hough_registration_ros.ros.node import HoughRegistrationNode
 from hough_registration_ros.ros.replay import replay
 from hough_registration_ros.rotations import angle_between, invert, rigid, transform_points
-from hough_registration_ros.uses.settings import SETTINGS_GROUPS
+from hough_registration_ros.search.settings import describe
+from hough_registration_ros.streams.settings import SETTINGS_GROUPS
 
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
 

@@ -20,13 +20,13 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import PointCloud2
 
-from hough_registration_ros.formats.pointcloud2 import decode_xyz
-from hough_registration_ros.ros.messages import pose_message
-from hough_registration_ros.ros.outputs import latching
+from hough_registration_ros.formats.bags.pointcloud2 import decode_xyz
+from hough_registration_ros.ros.interface.messages import pose_message
+from hough_registration_ros.ros.interface.outputs import latching
 from hough_registration_ros.rotations import invert, rigid, transform_points
-from hough_registration_ros.streams.input_monitor import PROFILE
-from hough_registration_ros.streams.poses import StampedPose
-from hough_registration_ros.uses.settings import SETTINGS_GROUPS
+from hough_registration_ros.streams.inputs.monitor import PROFILE
+from hough_registration_ros.streams.settings import SETTINGS_GROUPS
+from hough_registration_ros.streams.tf.poses import StampedPose
 
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
 

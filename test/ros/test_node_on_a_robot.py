@@ -15,11 +15,11 @@ from helpers.node_harness import RunningNode
 from rclpy.time import Time
 from sensor_msgs.msg import PointCloud2
 
+from hough_registration_ros.formats.bags.pointcloud2 import decode_xyz
 from hough_registration_ros.formats.cloud_files import write_cloud
-from hough_registration_ros.formats.pointcloud2 import decode_xyz
-from hough_registration_ros.ros.outputs import MOST_MAP_POINTS, latching
+from hough_registration_ros.ros.interface.outputs import MOST_MAP_POINTS, latching
 from hough_registration_ros.rotations import invert, transform_points
-from hough_registration_ros.streams.clouds import stamp_ns_of
+from hough_registration_ros.streams.inputs.clouds import stamp_ns_of
 
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
 

@@ -5,8 +5,8 @@ import time
 import numpy as np
 import pytest
 
-from hough_registration_ros.formats.bag_messages import BagError, transform_message
-from hough_registration_ros.formats.bag_writer import write_bag, write_clouds
+from hough_registration_ros.formats.bags.messages import BagError, transform_message
+from hough_registration_ros.formats.bags.writer import write_bag, write_clouds
 
 pytestmark = pytest.mark.ros
 

@@ -15,8 +15,8 @@ from helpers.poses import matrix_of, pose
 from helpers.rig_samples import MIDDLE, ROOM, assert_near, standing
 from rcl_interfaces.srv import ListParameters
 
-from hough_registration_ros.formats.calibration_file import Calibration, save_calibration
-from hough_registration_ros.formats.rig_file import load_rig
+from hough_registration_ros.formats.stored.calibration_file import Calibration, save_calibration
+from hough_registration_ros.formats.stored.rig_file import load_rig
 from hough_registration_ros.rotations import invert
 
 pytestmark = [pytest.mark.ros, pytest.mark.slow]

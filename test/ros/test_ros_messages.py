@@ -17,13 +17,13 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
-from hough_registration_ros.formats.pointcloud2 import decode_xyz
-from hough_registration_ros.registration.settings import check, setting
-from hough_registration_ros.ros import ecosystem
-from hough_registration_ros.ros.messages import header_message, tf_message
-from hough_registration_ros.ros.parameters import ParameterError, declare
+from hough_registration_ros.formats.bags.pointcloud2 import decode_xyz
+from hough_registration_ros.ros.interface import ecosystem
+from hough_registration_ros.ros.interface.messages import header_message, tf_message
+from hough_registration_ros.ros.interface.parameters import ParameterError, declare
 from hough_registration_ros.rotations import euler_from_matrix, quaternion_from_matrix, rigid
-from hough_registration_ros.streams.edges import Edge
+from hough_registration_ros.search.settings import check, setting
+from hough_registration_ros.streams.tf.edges import Edge
 
 pytestmark = pytest.mark.ros
 

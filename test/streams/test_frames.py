@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation, Slerp
 
 from hough_registration_ros.rotations import invert, rigid
-from hough_registration_ros.streams.broadcaster import Broadcaster
-from hough_registration_ros.streams.edges import FrameError, place
-from hough_registration_ros.streams.frame_tree import FrameTree, MissingLinkError
-from hough_registration_ros.streams.health import Severity
-from hough_registration_ros.streams.poses import StampedPose
+from hough_registration_ros.streams.diagnostics.health import Severity
 from hough_registration_ros.streams.settings import FrameSettings, Wiring
+from hough_registration_ros.streams.tf.broadcaster import Broadcaster
+from hough_registration_ros.streams.tf.edges import FrameError, place
+from hough_registration_ros.streams.tf.frame_tree import FrameTree, MissingLinkError
+from hough_registration_ros.streams.tf.poses import StampedPose
 
 SECOND = 10**9
 NAMES = "abcdef"

@@ -11,10 +11,10 @@ from scipy.spatial.transform import Rotation
 
 from hough_registration_ros import Result, Status
 from hough_registration_ros.rotations import convention_margins, rigid
-from hough_registration_ros.streams.clouds import Cloud, Role
-from hough_registration_ros.streams.gimbal_lock import gimbal_lock_report, steady_convention
-from hough_registration_ros.streams.health import Severity
-from hough_registration_ros.streams.pairing import Pairer
+from hough_registration_ros.streams.diagnostics.gimbal_lock import gimbal_lock_report, steady_convention
+from hough_registration_ros.streams.diagnostics.health import Severity
+from hough_registration_ros.streams.inputs.clouds import Cloud, Role
+from hough_registration_ros.streams.inputs.pairing import Pairer
 from hough_registration_ros.streams.settings import StreamSettings
 
 MILLISECOND = 10**6

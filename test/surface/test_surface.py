@@ -14,9 +14,9 @@ from hough_registration_ros.surface.features import describe_surface
 from hough_registration_ros.surface.grid import build_grid
 from hough_registration_ros.surface.normals import build_surface
 from hough_registration_ros.surface.planes import large_planes, wall_axes
-from hough_registration_ros.surface.probes import bare_probes, look
-from hough_registration_ros.surface.view import build_view
+from hough_registration_ros.surface.range_image import build_view
 from hough_registration_ros.surface.voxels import voxel_means
+from hough_registration_ros.verification.query_points import bare_probes, look
 
 seeds = st.integers(0, 2**32 - 1)
 

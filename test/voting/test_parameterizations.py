@@ -11,8 +11,8 @@ from benchmarks.parameterizations import PATHS, easy_pairs, measure
 from hough_registration_ros import register
 from hough_registration_ros import simulation as sim
 from hough_registration_ros.rotations import angle_between, matrix_from_euler, rigid
-from hough_registration_ros.streams.gimbal_lock import gimbal_lock_report
-from hough_registration_ros.streams.health import Severity
+from hough_registration_ros.streams.diagnostics.gimbal_lock import gimbal_lock_report
+from hough_registration_ros.streams.diagnostics.health import Severity
 from hough_registration_ros.voting.charts import margin, safe_chart
 from hough_registration_ros.voting.parameterizations import PARAMETERIZATIONS, chart_bits
 

@@ -10,10 +10,10 @@ from hough_registration_ros.compute.workers import Workers
 from hough_registration_ros.surface.features import SIZE, Features
 from hough_registration_ros.surface.normals import Surface
 from hough_registration_ros.voting.charts import CONSTANT_ROTATION, Cells
-from hough_registration_ros.voting.codebook import build_codebook, encode
 from hough_registration_ros.voting.correspondences import pair_frames
 from hough_registration_ros.voting.matching import match
 from hough_registration_ros.voting.parameterizations import CHARTS
+from hough_registration_ros.voting.pca_index import build_codebook, encode
 from hough_registration_ros.voting.peaks import PEAK
 from hough_registration_ros.voting.shifts import choose_voters, shift_table, vote_for_shifts
 from hough_registration_ros.voting.table import find_peaks

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...compute.arrays import Points, Transform, Vector
-from ...registration.result import Result, Status
+from ...registration.result import Result
 from ...rotations import SAFE_MARGIN, angle_between, euler_from_matrix, invert, transform_points
-from ...streams.health import numbers
+from ...streams.diagnostics.health import numbers
+from ...verification.status import Status
 from ..printing import describe_pose, pose_lines
 from . import figures
 from .samples import Moment, nearest_distances, outline, spread, thinned

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Points
+from ...rig.result import Rig
 from ...rotations import transform_points
-from ...uses.rig.result import Rig
 from ..rig_summary import edge_line, joint_line, sensor_lines
 from . import figures
 from .samples import spread, thinned

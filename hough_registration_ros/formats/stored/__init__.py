@@ -1,0 +1,1 @@
+"""The files that this package stores for its users. Every released version of each keeps opening."""

@@ -1,0 +1,108 @@
+"""Drive the tracker from a bag, as the node does from topics. Time waits, so no pair is skipped."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from ..formats.bags.messages import TRANSFORMS, RawMessage, deserialize
+from ..formats.bags.reader import Bag
+from ..streams.diagnostics.health import Report
+from ..streams.inputs.clouds import NANOSECONDS, Role, stamp_ns_of
+from ..streams.inputs.monitor import Delivery
+from ..streams.jobs import Attempt, attempt
+from ..streams.settings import Parameters
+from ..streams.tf.broadcaster import Output
+from .tracker import Tracker
+
+# Seconds that TF is read ahead of the clouds, at least. It stands in for the node's waiting for TF.
+_LEAST_LEAD = 1.0
+# Bytes of clouds that may wait for TF, which bounds memory if a bag's times stand still.
+_MOST_HELD = 256 << 20
+# Seconds of recording between two diagnostics while there is no verdict, as in the node.
+_REPORT_PERIOD = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """What the node would have published after one cloud."""
+
+    time_ns: int
+    """When the cloud was recorded."""
+    attempt: Attempt | None
+    output: Output
+    reports: list[Report]
+    """Empty if no diagnostics are due."""
+
+
+class BagRun:
+    """One pass over a bag. If the parameters name a map file, the target's topic is not read."""
+
+    def __init__(self, bag: Bag, topics: Mapping[Role, str], parameters: Parameters) -> None:
+        self._bag, self.topics, frames = bag, topics, parameters.frames
+        self._tf = [topic for topic in bag.topics_of(TRANSFORMS) if topic.lstrip("/") in ("tf", "tf_static")]
+        self._lead_ns = max(_LEAST_LEAD, frames.odometry_timeout) * NANOSECONDS if self._tf else 0
+        if not self._tf:  # Nothing could link the sensor to a robot.
+            frames = replace(frames, odom_frame="", base_frame="")
+        self._tracker = Tracker(parameters._replace(frames=replace(frames, odometry_timeout=0.0)), topics)
+        self._tracker.note_compiled()
+        self.use = self._tracker.use
+        self._roles = {topics[role]: role for role in ([Role.SOURCE] if self._tracker.own_target else Role)}
+        for topic, role in self._roles.items():
+            durability = "transient_local" if bag.topics[topic].latched else "volatile"
+            self._tracker.note_delivery(role, Delivery(1, "reliable", durability))
+        self.clouds = bag.count(self._roles)
+        """How many there are to read."""
+        self._first_ns: int | None = None
+        self._scan_ns = 0
+        self._now, self._reported = 0.0, -_REPORT_PERIOD
+
+    def steps(self) -> Iterator[Step]:
+        """Yield a step for each cloud, until the bag ends or the tracker rests."""
+        self._hear_latched()
+        for message in self._clouds_behind_tf():
+            yield self._step(message)
+            if self._tracker.resting:
+                return
+
+    def reports(self) -> list[Report]:
+        return self._tracker.reports(self._now)
+
+    def _hear_latched(self) -> None:
+        """Static links and a map hold from the start, however late the recorder heard of them."""
+        for message in self._bag.messages([topic for topic in self._tf if topic.endswith("static")]):
+            self._tracker.receive_tf(deserialize(message), static=True)
+        maps = [topic for topic, role in self._roles.items() if role is Role.TARGET]
+        if self.use.wiring.target_is_map and (target := self._bag.first(maps)):
+            self._tracker.receive_cloud(Role.TARGET, deserialize(target), 0.0)
+
+    def _clouds_behind_tf(self) -> Iterator[RawMessage]:
+        held: deque[RawMessage] = deque()
+        size = 0
+        for message in self._bag.messages([*self._roles, *self._tf]):
+            if message.topic in self._roles:
+                held.append(message)
+                size += len(message.data)
+            while held and (message.time_ns - held[0].time_ns > self._lead_ns or size > _MOST_HELD):
+                size -= len(held[0].data)
+                yield held.popleft()
+            if message.topic in self._tf:
+                self._tracker.receive_tf(deserialize(message), message.topic.endswith("static"))
+        yield from held
+
+    def _step(self, message: RawMessage) -> Step:
+        tracker = self._tracker
+        self._first_ns = message.time_ns if self._first_ns is None else self._first_ns
+        self._now = max(self._now, (message.time_ns - self._first_ns) / NANOSECONDS)
+        role, cloud = self._roles[message.topic], deserialize(message)
+        tracker.receive_cloud(role, cloud, self._now)
+        if role is Role.SOURCE:
+            self._scan_ns = stamp_ns_of(cloud.header)
+        outcome = None
+        if job := tracker.take_job(self._now):
+            tracker.conclude(outcome := attempt(job))
+        if (search := tracker.take_search()) and tracker.conclude_search(searched := attempt(search)):
+            outcome = searched
+        output, reports = tracker.take_output(self._scan_ns), []
+        if outcome or self._now - self._reported >= _REPORT_PERIOD:
+            reports, self._reported = self.reports(), self._now
+        return Step(message.time_ns, outcome, output, reports)

@@ -1,0 +1,183 @@
+"""Calibrate two fixed sensors: fuse results until they converge, then rest or keep watch."""
+
+import os
+from collections import deque
+from dataclasses import replace
+
+from ..formats.stored.calibration_file import (
+    Calibration,
+    CalibrationError,
+    load_calibration,
+    save_calibration,
+)
+from ..registration.result import Result
+from ..rotations import quaternion_from_matrix
+from ..rotations.se3 import separation, standard_errors
+from ..search.prior import Prior
+from ..streams.diagnostics.health import Report, Severity, flag, numbers
+from ..streams.fusion import Fused, fuse
+from ..streams.inputs.clouds import Pair
+from ..streams.jobs import Job
+from ..streams.priors import prior_around
+from ..streams.settings import MOST_SAMPLES, ModeSettings, Parameters, RefusalError
+from ..streams.tf.poses import StampedPose
+from .accumulation import Accumulator, MergedJob, merged
+from .base import Use
+
+# Fewer results than this have no majority: they serve neither as a prior nor as proof of a knock.
+_QUORUM = 3
+# A knock is judged by the majority of this many results, so that two bad ones raise no alarm.
+_WATCHED = 5
+# This many outliers in a row are no accident: the sensor has moved, and the results before them are void.
+_FRESH_START = 10
+# With a smaller share of inliers the results tell two stories, and have not converged.
+_LEAST_AGREEMENT = 0.75
+
+
+class Calibrate(Use):
+    """Poses go to /tf until they converge. The one that converges is static, unless told to refine."""
+
+    def forget_results(self) -> None:
+        self._accumulator = Accumulator()
+        self._samples: deque[StampedPose] = deque(maxlen=MOST_SAMPLES)
+        self._fused: Fused | None = None
+        self._restored: Calibration | None = None
+        self._saved_prior: Prior | None = None
+        self._release()
+
+    def _release(self) -> None:
+        self._latched: StampedPose | None = None
+        self._watched: deque[StampedPose] = deque(maxlen=_WATCHED)
+        self._deviation: tuple[float, float] | None = None
+
+    @property
+    def settings(self) -> ModeSettings:
+        return self.parameters.mode
+
+    @property
+    def resting(self) -> bool:
+        return self._latched is not None and self.settings.when_converged != "watch"
+
+    def plan(self, pair: Pair) -> Job | None:
+        if self.resting or not (frames := self._accumulator.add(pair, self.settings.accumulate_frames)):
+            return None
+        settled = self._latched or (self._fused if len(self._samples) >= _QUORUM else None)
+        prior = prior_around(settled.transform, self.settings) if settled else self._saved_prior
+        priors = (prior, None) if prior else (None,)
+        return MergedJob(merged(frames), self.parameters.registration, priors, frames=tuple(frames))
+
+    def conclude(self, job: Job, result: Result) -> StampedPose | None:
+        if self.resting or not result.accepted:
+            return None
+        sample = StampedPose.of_source(job.pair, result.transform, result.covariance)
+        if self._latched:
+            self._watched.append(sample)
+            if len(self._watched) >= _QUORUM:
+                self._deviation = separation(self._latched.transform, fuse(self._watched).transform)
+            return None
+        self._samples.append(sample)
+        fused = fuse(self._samples)
+        if not fused.inliers[-_FRESH_START:].any():
+            self._samples = deque(list(self._samples)[-_FRESH_START:], MOST_SAMPLES)
+            fused = fuse(self._samples)
+        self._fused, self._restored = fused, None
+        return self._latch_if_converged(StampedPose.of_source(job.pair, fused.transform, fused.covariance))
+
+    def reconfigure(self, parameters: Parameters) -> None:
+        super().reconfigure(parameters)
+        if self.settings.when_converged == "refine":
+            self._release()
+
+    def calibration(self) -> Calibration | None:
+        """What there is to save, if anything. Raises CalibrationError if its frames cannot be saved."""
+        if not (fused := self._fused):
+            return self._restored
+        frames, samples = (self._samples[-1].frame, self._samples[-1].body), int(fused.inliers.sum())
+        return Calibration(*frames, fused.transform, fused.covariance, samples, self._converged)
+
+    def save(self) -> str:
+        if not (path := os.path.expanduser(self.settings.calibration_file)):
+            raise RefusalError("set the parameter calibration_file first")
+        try:
+            if not (calibration := self.calibration()):
+                raise RefusalError("there is nothing to save: it takes an accepted result")
+            save_calibration(path, calibration)
+        except CalibrationError as error:
+            raise RefusalError(str(error)) from error
+        return os.path.abspath(path)
+
+    def load(self, stamp_ns: int) -> StampedPose | None:
+        """Latch a converged calibration. Any other is where the search starts."""
+        if not os.path.exists(os.path.expanduser(self.settings.calibration_file)):
+            return None
+        try:
+            saved = load_calibration(self.settings.calibration_file)
+        except CalibrationError as error:
+            raise RefusalError(f"calibration_file: {error}") from error
+        self.reset()
+        self._restored = saved
+        self._saved_prior = prior_around(saved.transform, self.settings, saved.covariance)
+        pose = StampedPose(saved.parent_frame, stamp_ns, saved.transform, saved.covariance, saved.child_frame)
+        return self._latch_if_converged(pose)
+
+    def reports(self) -> list[Report]:
+        state, severity, message = self._state()
+        values = {
+            "state": state,
+            "converged": flag(self._converged),
+            "restored": flag(self._restored is not None),
+            "samples": str(self._restored.samples if self._restored else 0),
+            "accumulated_frames": str(len(self._accumulator)),
+        }
+        if pose := self._restored or self._fused:
+            values["translation"] = numbers(pose.transform[:3, 3], 6)
+            values["quaternion"] = numbers(quaternion_from_matrix(pose.transform[:3, :3]), 9)
+            values |= _angle_and_distance("standard_error", *standard_errors(pose.covariance))
+        if fused := self._fused:
+            values |= {"samples": str(fused.inliers.sum()), "outliers": str((~fused.inliers).sum())}
+            values |= _angle_and_distance("spread", fused.spread_deg, fused.spread)
+        if self._deviation:
+            values |= _angle_and_distance("deviation", *self._deviation)
+        return [Report("calibration", severity, message, values)]
+
+    def _latch_if_converged(self, pose: StampedPose) -> StampedPose:
+        if self._converged and self.settings.when_converged != "refine":
+            self._latched = replace(pose, static=True)
+        return self._latched or pose
+
+    @property
+    def _converged(self) -> bool:
+        if self._restored:
+            return self._restored.converged
+        return self._latched is not None or not self._shortfall()
+
+    def _shortfall(self) -> str:
+        """What keeps the results from counting as converged, if anything."""
+        settings, count = self.settings, len(self._samples)
+        if self._fused is None or count < settings.min_samples:
+            return f"{count} of {settings.min_samples} results"
+        if self._fused.inliers.mean() < _LEAST_AGREEMENT:
+            return f"only {self._fused.inliers.sum()} of {count} results agree"
+        angle, distance = standard_errors(self._fused.covariance)
+        if angle > settings.converged_rotation_deg:
+            return f"the standard error, {angle:.3g} degrees, exceeds converged_rotation_deg"
+        if distance > settings.converged_translation:
+            return f"the standard error, {distance:.3g}, exceeds converged_translation"
+        return ""
+
+    def _state(self) -> tuple[str, Severity, str]:
+        if self._latched is None:
+            if shortfall := self._shortfall():
+                return "collecting", Severity.WARN, f"not converged: {shortfall}"
+            return "converged", Severity.OK, "converged, and still refining"
+        if self.resting:
+            return "latched", Severity.OK, "latched; clouds are ignored until a reset"
+        angle, distance = self._deviation or (0.0, 0.0)
+        if angle > self.settings.knock_rotation_deg or distance > self.settings.knock_translation:
+            moved = f"a sensor has turned by {angle:.2f} degrees and moved by {distance:.3f}"
+            return "knocked", Severity.WARN, f"knocked: {moved}; reset to calibrate again"
+        return "watching", Severity.OK, "latched, and watching for a knock"
+
+
+def _angle_and_distance(key: str, angle_deg: float, distance: float) -> dict[str, str]:
+    return {f"{key}_deg": f"{angle_deg:.5f}", key: f"{distance:.6f}"}

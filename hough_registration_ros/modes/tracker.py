@@ -1,0 +1,215 @@
+"""The one object that the node and the `bag` command drive."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from ..streams.diagnostics.health import Report, Severity
+from ..streams.diagnostics.registration_monitor import RegistrationMonitor
+from ..streams.inputs.clouds import Cloud, Role
+from ..streams.inputs.monitor import Delivery
+from ..streams.inputs.topics import Inputs
+from ..streams.jobs import Attempt, Job, named
+from ..streams.settings import Parameters, RefusalError
+from ..streams.tf.broadcaster import Broadcaster, Output
+from ..streams.tf.frame_tree import FrameTree
+from .base import Saves, TakesHints, Use
+
+
+def make_use(parameters: Parameters, tree: FrameTree) -> Use:
+    """A fresh use of the kind that `mode` names."""
+    name = parameters.mode.mode
+    use: Use = getattr(import_module(f".{name}", __package__), name.capitalize())(parameters, tree)
+    return use
+
+
+class Tracker:
+    """Passes messages through the inputs to a use, and its poses through the broadcaster.
+
+    Hand in every message. Whenever there is time, `take_job`, run it with `jobs.attempt` on any thread, and
+    `conclude`. Beside that, do the same with `take_search` and `conclude_search`. After either, and after
+    more TF, publish what `take_output` gives. Call the methods from one thread. `now` is in seconds, on any
+    clock that never runs backwards.
+    """
+
+    def __init__(self, parameters: Parameters, topics: Mapping[Role, str], now: float = 0.0) -> None:
+        self._tree = FrameTree()
+        self._inputs = Inputs(topics)
+        self._registrations = RegistrationMonitor()
+        self._broadcaster = Broadcaster(self._tree)
+        self.use = make_use(parameters, self._tree)
+        self._awaited: set[Job] = set()
+        self._search: Job | None = None
+        self._frames = ("", "")
+        """The target's and the source's, which the use's results are about."""
+        self.reconfigure(parameters, now)
+
+    def reconfigure(self, parameters: Parameters, now: float) -> None:
+        """Go on with other parameters, or raise RefusalError. Another mode or map file starts afresh."""
+        same_mode = parameters.mode.mode == self.use.parameters.mode.mode
+        use = self.use if same_mode else make_use(parameters, self._tree)
+        target = use.own_target(parameters)
+        self.use = use
+        use.reconfigure(parameters)
+        self._inputs.configure(parameters.streams, parameters.frames, use.wiring)
+        self._broadcaster.configure(parameters.frames, use.wiring)
+        if not same_mode:
+            self._start_over()
+        if target is not self.own_target:
+            self._abandon_jobs()
+            self._forget_results()
+            self._inputs.replace_target(target, now)
+
+    @property
+    def own_target(self) -> Cloud | None:
+        """While there is one, the target topic is not to be handed in."""
+        return self._inputs.own_target
+
+    @property
+    def resting(self) -> bool:
+        """Whether clouds are only counted, and so need not be read."""
+        return self.use.resting
+
+    def note_compiled(self, error: str = "") -> None:
+        self._registrations.compiled(error)
+
+    def note_delivery(self, role: Role, delivery: Delivery) -> None:
+        self._inputs.monitors[role].delivery = delivery
+
+    def receive_cloud(self, role: Role, message: Any, now: float) -> None:
+        """Take an rclpy or rosbags PointCloud2. A bad one is reported, not raised."""
+        if self.resting:
+            self.skip_cloud(role, now)
+        elif self._inputs.receive(role, message, now):
+            self._abandon_jobs()
+            if not self._broadcaster.holds_static:  # That holds for all time, so it survives a step back.
+                self._forget_results()
+
+    def skip_cloud(self, role: Role, now: float, fault: str = "") -> None:
+        """Count a message that was not read, and why if it could not be."""
+        self._inputs.monitors[role].hear(now, fault)
+
+    def receive_tf(self, message: Any, static: bool) -> None:
+        self._tree.receive(message, static)
+
+    def receive_hint(self, message: Any) -> None:
+        if isinstance(self.use, TakesHints) and self.use.receive_hint(message):
+            self._abandon_jobs()  # Their results would overrule the hint.
+
+    def refuse_hint(self, cause: str) -> None:
+        if isinstance(self.use, TakesHints):
+            self.use.refuse_hint(cause)
+
+    def require_pair(self) -> None:
+        """Raise RefusalError unless there is a pair for `take_job` to repeat."""
+        if self.resting:
+            raise RefusalError("the calibration is latched; call ~/reset to start again")
+        if self._inputs.backlog.newest is None:
+            raise RefusalError("there is no pair of clouds yet")
+
+    @property
+    def has_waiting_pair(self) -> bool:
+        return bool(self._inputs.backlog)
+
+    def take_job(self, now: float, repeat: bool = False) -> Job | None:
+        """What to register for the newest pair that is ready. With `repeat`, even if it has had its turn."""
+        if self.resting:
+            self._inputs.backlog.clear()
+        elif repeat:
+            self._inputs.backlog.repeat()
+        if (pair := self._inputs.take(self.use.is_ready, now)) is None:
+            return None
+        frames = pair.target.frame, pair.source.frame
+        if frames != self._frames and any(self._frames):  # Another sensor or map: nothing known applies.
+            self._forget_results()
+        self._frames = frames
+        try:
+            if job := self.use.plan_request(pair) if repeat else self.use.plan(pair):
+                self._awaited.add(job)
+        except Exception as error:
+            job = Job(pair, self.use.parameters.registration)
+            self._registrations.record(Attempt(job, 0.0, error=named(error)))
+            return None
+        return job
+
+    def take_search(self) -> Job | None:
+        """A slow job that those of `take_job` need not wait for. Conclude it before taking another."""
+        self._search = self.use.plan_search()
+        return self._search
+
+    def conclude_search(self, attempt: Attempt) -> Report | None:
+        """Its pair has had a verdict, so there is a new one only for a pose or an error."""
+        return self._settle(attempt, quiet=True) if attempt.job is self._search else None
+
+    def conclude(self, attempt: Attempt) -> Report | None:
+        """Take a job's outcome, and return the verdict, or None if the job was abandoned meanwhile."""
+        if attempt.job not in self._awaited:
+            return None
+        self._awaited.remove(attempt.job)
+        return self._settle(attempt)
+
+    def take_output(self, horizon_ns: int | None = None) -> Output:
+        """A caller that hands in TF ahead of its time gives the present stamp as `horizon_ns`."""
+        output = self._broadcaster.take(horizon_ns)
+        if output.edge:
+            self._registrations.published(output.edge.stamp_ns)
+        return output
+
+    def pause(self) -> None:
+        """Drop the pairs that wait or are being registered."""
+        self._abandon_jobs()
+        self._inputs.backlog.clear()
+
+    def reset(self) -> None:
+        """Forget every result, hint and moving TF link. The map stays."""
+        self.use.reset()
+        self._start_over()
+        self._tree.forget_moving_links()
+
+    def save(self) -> str:
+        """Write the use's file and return its path, or raise RefusalError."""
+        if not isinstance(self.use, Saves):
+            raise RefusalError("there is nothing to save: it takes mode calibrate and a calibration_file")
+        return self.use.save()
+
+    def load(self, stamp_ns: int) -> bool:
+        """Start from the use's file, and return whether there is one. Raises RefusalError."""
+        if not (isinstance(self.use, Saves) and (pose := self.use.load(stamp_ns))):
+            return False
+        self._frames = pose.frame, pose.body
+        self._broadcaster.offer(pose)
+        return True
+
+    def reports(self, now: float) -> list[Report]:
+        inputs = self._inputs.reports(now)
+        if self.resting:  # It misses no cloud.
+            inputs = [Report(each.name, Severity.OK, "resting until ~/reset", each.values) for each in inputs]
+        verdict, gimbal_lock = self._registrations.reports(self.use.parameters.streams)
+        return [*inputs, verdict, self._broadcaster.report(), gimbal_lock, *self.use.reports()]
+
+    def _settle(self, attempt: Attempt, quiet: bool = False) -> Report | None:
+        try:
+            if attempt.result and (pose := self.use.conclude(attempt.job, attempt.result)):
+                self._broadcaster.offer(pose)
+            elif attempt.result and quiet:
+                return None
+        except Exception as error:
+            attempt = replace(attempt, error=named(error))
+        return self._registrations.record(attempt)
+
+    def _abandon_jobs(self) -> None:
+        self._inputs.backlog.skipped += len(self._awaited)
+        self._awaited.clear()
+        self._search = None
+
+    def _forget_results(self) -> None:
+        self._search = None
+        self.use.forget_results()
+        self._broadcaster.clear()
+
+    def _start_over(self) -> None:
+        self._abandon_jobs()
+        self._inputs.start_over()
+        self._broadcaster.clear()
+        self._registrations.forget_result()

@@ -1,0 +1,1 @@
+"""Calibrate sensors that share no view, from a drive. `drive.py` shows the method."""

@@ -1,0 +1,64 @@
+"""Find out whether two sensors share a view, and fuse their registrations over time."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from ..compute.arrays import Points
+from ..registration.registrar import register
+from ..registration.result import Result
+from ..search.prior import Prior
+from ..search.settings import Settings
+from ..streams.fusion import fuse
+from ..streams.tf.poses import StampedPose
+from ..verification.status import Status
+from .pose_graph import Edge
+
+# Stretches that a standing sensor's frames are cut into. Each gives two views.
+_STRETCHES = 4
+# Refusals after which a pair with no success is given up.
+_PATIENCE = 4
+# This share of the views must be accepted, and two if there are two: each is one more chance of a mistake.
+_LEAST_ACCEPTED = 0.25
+# And this share of those must agree.
+_LEAST_AGREEMENT = 0.75
+# Degrees. Results that scatter more have no majority: two that differ are both "near" their mean.
+_WIDEST_SPREAD_DEG = 0.5
+
+
+def standing_views(frames: Sequence[Points]) -> list[Points]:
+    """Merged frames, which a sparse sensor needs, in turn with single ones, whose surfaces are thinner."""
+    views = []
+    for stretch in np.array_split(np.arange(len(frames)), min(_STRETCHES, len(frames))):
+        first, *rest = (frames[index] for index in stretch)
+        views += [np.concatenate(rest), first] if rest else [first]
+    return views
+
+
+def link(
+    names: tuple[str, str],
+    targets: Sequence[Points],
+    sources: Sequence[Points],
+    prior: Prior | None,
+    settings: Settings,
+) -> Edge | Result:
+    """The edge between a target and a source, or else the refusal that says most."""
+    results: list[Result] = []
+    for index in range(max(len(targets), len(sources))):
+        source, target = sources[index % len(sources)], targets[index % len(targets)]
+        result = register(source, target, prior=prior, **asdict(settings))
+        if prior and not result.accepted:  # A URDF may be quite wrong.
+            unaided = register(source, target, **asdict(settings))
+            result = unaided if unaided.accepted else result
+        results.append(result)
+        if len(results) == _PATIENCE and not any(each.accepted for each in results):
+            break
+    accepted = [each for each in results if each.accepted]
+    if len(accepted) < max(_LEAST_ACCEPTED * len(results), min(len(results), 2)):
+        return max((each for each in results if not each.accepted), key=lambda each: each.confidence)
+    fused = fuse([StampedPose(names[0], 0, each.transform, each.covariance) for each in accepted])
+    if fused.inliers.mean() < _LEAST_AGREEMENT or fused.spread_deg > _WIDEST_SPREAD_DEG:
+        return Result(Status.AMBIGUOUS, "the pose differs from frame to frame", confidence=0.0)
+    confidence = float(np.median([each.confidence for each in accepted]))
+    return Edge(*names, fused.transform, fused.covariance, confidence, int(fused.inliers.sum()))

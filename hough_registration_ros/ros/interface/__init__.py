@@ -1,0 +1,1 @@
+"""What the nodes are built from: parameters, subscriptions, services, publishers and workers."""

@@ -1,0 +1,58 @@
+"""Small motions and twists.
+
+A motion is six numbers: a shift, and then a rotation vector. A twist is a constant velocity and then an
+angular velocity, both in the moving body's own frame.
+"""
+
+import math
+
+import numpy as np
+
+from ..compute.arrays import Array, Covariance, Transform, Vector
+from . import formulas
+from .operations import angle_between
+from .poses import Pose, pose_from_transform, transform_from_pose
+
+
+def step_of(transform: Transform) -> Array:
+    """The shift and the rotation vector."""
+    pose = pose_from_transform(transform)
+    return np.array([*pose.translation, *formulas.rotvec_from_quaternion(pose.rotation)])
+
+
+def transform_of(step: Array) -> Transform:
+    return transform_from_pose(Pose(formulas.quaternion_from_rotvec(tuple(step[3:])), tuple(step[:3])))
+
+
+def travel(twist: Array, seconds: float) -> Transform:
+    """before_from_after."""
+    return transform_of(np.array(arc(twist * seconds, 0.5)))
+
+
+def twist_of(before_from_after: Transform, seconds: float) -> Array:
+    return np.array(arc(step_of(before_from_after), -0.5)) / seconds
+
+
+def arc(step: Array, share: float) -> tuple[Array, ...]:
+    """Turn a step's shift by a share of its turn: the chord of an arc points half way round."""
+    turn = formulas.quaternion_from_rotvec(tuple(share * step[3:]))
+    return *formulas.rotate(turn, tuple(step[:3])), *step[3:]
+
+
+def moved_pivot(arm: Vector) -> Array:
+    """The matrix that rewrites a motion about one pivot as one about the point `arm` away from it."""
+    x, y, z = arm
+    change = np.eye(6)
+    change[:3, 3:] = [[0.0, z, -y], [-z, 0.0, x], [y, -x, 0.0]]
+    return change
+
+
+def separation(first: Transform, second: Transform) -> tuple[float, float]:
+    """The angle in degrees, and the distance, between two transforms."""
+    angle = math.degrees(angle_between(first[:3, :3], second[:3, :3]))
+    return angle, math.dist(first[:3, 3], second[:3, 3])
+
+
+def standard_errors(covariance: Covariance) -> tuple[float, float]:
+    """The root mean square angle in degrees, and distance, that a pose's covariance describes."""
+    return math.degrees(math.sqrt(np.trace(covariance[3:, 3:]))), math.sqrt(np.trace(covariance[:3, :3]))

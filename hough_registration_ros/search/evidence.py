@@ -1,0 +1,107 @@
+"""Settle candidate poses on the surfaces, and count the evidence for and against each."""
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..compute.jit import helper, kernel
+from ..compute.rows import Parts, row
+from ..compute.simd import WIDTH
+from ..icp.correspondences import FEWEST_CONTACTS, MOST_CONTACTS, pair_contacts, touch
+from ..icp.solver import solve_step
+from ..rotations.formulas import add, apply, dot, matrix_from_quaternion, subtract
+from ..rotations.poses import Pose, inverse, move, nudged
+from ..surface.normals import NORMAL, Surface
+from ..surface.range_image import View, clearance, cube_face
+from ..voting.peaks import Peaks, peak_pose, set_peak
+
+# All counted in voxels.
+EVIDENCE = np.dtype(
+    [
+        ("near", float),  # source points beside a target surface of about the same direction
+        ("on", float),  # those of them that lie on it
+        ("planes", float),  # the sum over distinct planes of the root of their points that lie on the target
+        ("back_to_back", float),  # points on the target that the two sensors see from opposite sides
+        ("free", float, 2),  # source points in the target's free space, and the other way round
+        ("seen", float, 2),  # all that the other sensor could see
+    ]
+)
+
+# In voxels: the width of the robust kernel at each ICP step.
+_WIDTHS = (0.7, 0.5, 0.35, 0.25)
+# Source points that the evidence is counted on.
+_COUNTED_POINTS = 2500
+# In voxels: a point this far in front of what a sensor saw is in free space; this far behind, hidden.
+_FREE_MARGIN, _HIDDEN_MARGIN = 1.0, 2.0
+# Planes are told apart by 48 directions, and by their offset in slabs three voxels thick.
+_SLABS, _SLAB = 32, 3.0
+
+
+@kernel
+def settle(source: Surface, target: Surface, pivot: Parts, peaks: Peaks) -> None:
+    """Move each peak by a few steps of robust point-to-plane ICP."""
+    equations, system = np.empty((7, MOST_CONTACTS + WIDTH), np.float32), np.empty((6, 7))
+    for peak in range(len(peaks)):
+        pose = peak_pose(peaks, peak, pivot)
+        for width in _WIDTHS:
+            centre = move(pose, pivot)
+            count = pair_contacts(source, target, pose, centre, width, equations)
+            if count >= FEWEST_CONTACTS:
+                shift, turn = solve_step(equations, count, system)
+                pose = nudged(pose, shift, turn, centre)
+        set_peak(peaks, peak, pose.rotation, move(pose, pivot))
+
+
+@helper
+def _plane(surface: Surface, index: int) -> int:
+    normal = row(surface.points, index, NORMAL)
+    axis, depth, first, second = cube_face(normal)
+    direction = 16 * axis + 4 * int(2.0 + 1.999 * first / depth) + int(2.0 + 1.999 * second / depth)
+    offset = np.sign(depth) * dot(row(surface.points, index, 0), normal) / (_SLAB * surface.voxel)
+    return direction * _SLABS + int(np.floor(offset)) % _SLABS
+
+
+@helper
+def _trespass(surface: Surface, pose: Pose, view: View, stride: int) -> tuple[int, int]:
+    """Count the points that a pose puts in a view's free space, and all that it puts in sight."""
+    rotation, free, seen, index = matrix_from_quaternion(pose.rotation), 0, 0, 0
+    while index < len(surface.points):
+        point = add(apply(rotation, row(surface.points, index, 0)), pose.translation)
+        ray = subtract(point, view.sensor)
+        if dot(ray, ray) > view.reach * view.reach:
+            # Rows that follow each other lie together, so hurry through the rest of a map.
+            index += 16 * stride
+            continue
+        gap = clearance(view, point) / surface.voxel
+        free += _FREE_MARGIN < gap < np.inf
+        seen += -_HIDDEN_MARGIN < gap < np.inf
+        index += stride
+    return free * stride, seen * stride
+
+
+@kernel
+def weigh(
+    source: Surface, target: Surface, views: tuple[View, View], pivot: Parts, peaks: Peaks, evidence: Array
+) -> None:
+    """Write a record of EVIDENCE for each peak."""
+    stride, on_plane = 1 + len(source.points) // _COUNTED_POINTS, np.empty(48 * _SLABS, np.float32)
+    for peak in range(len(peaks)):
+        pose = peak_pose(peaks, peak, pivot)
+        rotation, sensor = matrix_from_quaternion(pose.rotation), move(pose, views[0].sensor)
+        near = on = back_to_back = 0
+        on_plane.fill(0.0)
+        for index in range(0, len(source.points), stride):
+            point = add(apply(rotation, row(source.points, index, 0)), pose.translation)
+            contact, normal = touch(target, point, apply(rotation, row(source.points, index, NORMAL)))
+            near += contact > 0
+            if contact == 2:
+                on += 1
+                on_plane[_plane(source, index)] += stride
+                sides = dot(normal, subtract(sensor, point)) * dot(normal, subtract(views[1].sensor, point))
+                back_to_back += sides < 0.0
+        planes, found = np.float32(0.0), evidence[peak]
+        for plane in range(len(on_plane)):
+            planes += np.sqrt(on_plane[plane])
+        found.near, found.on, found.back_to_back = near * stride, on * stride, back_to_back * stride
+        found.planes = planes
+        found.free[0], found.seen[0] = _trespass(source, pose, views[1], stride)
+        found.free[1], found.seen[1] = _trespass(target, inverse(pose), views[0], stride)

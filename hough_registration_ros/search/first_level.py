@@ -1,0 +1,125 @@
+"""The first Hough level: who votes, and which peaks go on."""
+
+import numpy as np
+
+from ..compute.workers import Workers
+from ..surface.features import Features
+from ..surface.scale import Scale
+from ..voting.charts import Cells, safe_chart
+from ..voting.correspondences import count_support, pair_frames
+from ..voting.matching import match, match_all
+from ..voting.parameterizations import CHARTS, PARAMETERIZATIONS, chart_bits
+from ..voting.pca_index import Codebook
+from ..voting.peaks import Peaks, distinct, peaks_from_poses
+from ..voting.table import find_peaks
+from ..voting.votes import cast_votes
+from .cloud_pair import CloudPair
+from .domain import Domain, Guess
+from .hypotheses import Search
+from .prepared import Layer
+from .settings import Settings
+
+# In radians: a cell of the first level, which is 0.1 in each quaternion component.
+ROTATION_CELL = 0.2
+# A translation cell of the first level is the larger of these: in voxels, and in radii of the source.
+_CELL_IN_VOXELS, _CELL_IN_RADII = 3.0, 0.15
+# Peaks that are ranked by their support, for each that is verified.
+_PEAKS_PER_HYPOTHESIS = 5
+# In voxels: how near a peak must bring a correspondence for it to count as support.
+_REACH = 2.5
+# In cells: peaks nearer each other than this would settle on the same pose.
+_SAME_PEAK = 1.5
+# A peak with less than this share of the best one's support is verified only to make up the number.
+_CONTENDING, _FEWEST_HYPOTHESES = 0.2, 4
+# Fewer keypoints than this cannot tell one pose from another.
+FEWEST_KEYPOINTS = 24
+# A further search is made only if it compares fewer pairs of descriptors than this: a few seconds' work.
+_MOST_COMPARISONS = 2e9
+
+
+def correspond(
+    pair: CloudPair,
+    layers: tuple[Layer, Layer],
+    scale: Scale,
+    domain: Domain,
+    settings: Settings,
+    workers: Workers,
+) -> Search | None:
+    """Pair the local frames. Return None if the clouds have too little surface at this scale, or too much."""
+    small, large = layers
+    source, target, codebook = small.features, large.features, large.codebook
+    assert codebook is not None
+    if domain.guess and pair.has_map and scale.first:
+        target, codebook = _near_guess(target, codebook, domain.guess, source)
+    counts = len(source.frames), len(target.frames)
+    if min(counts) < FEWEST_KEYPOINTS or (counts[0] * counts[1] > _MOST_COMPARISONS and not scale.first):
+        return None
+    if settings.matching == "exhaustive":
+        pairs = match_all(source, target)
+    else:
+        pairs = match(source, codebook, scale.choices, scale.correspondences, workers)
+    width = max(_CELL_IN_VOXELS * scale.voxel, _CELL_IN_RADII * source.radius)
+    charts = PARAMETERIZATIONS[settings.parameterization].first
+    tables = tuple(Cells(CHARTS.index(chart), ROTATION_CELL, width, pair.reversed) for chart in charts)
+    views = small.view, large.view._replace(reach=0.0) if pair.has_map else large.view
+    correspondences = pair_frames(source, target, pairs, scale.voxel)
+    return Search(
+        scale, small.surface, large.surface, views, correspondences, tables, domain, settings, workers
+    )
+
+
+def vote(search: Search) -> Peaks:
+    spanning = search.settings.matching != "exhaustive"
+    anchors = search.scale.anchors if spanning else search.correspondences.size
+    return cast_votes(search.correspondences, anchors, search.workers, spanning)
+
+
+def first_level(search: Search, votes: Peaks) -> Peaks:
+    """The best-supported peaks in the domain. After the first search, also those of the whole table.
+
+    They show up a wrong prior, inside which some lookalike would otherwise win unopposed.
+    """
+    domain, scale, cells, pivot = search.domain, search.scale, search.tables[0], search.correspondences.pivot
+    groups, leading = [], []
+    if domain.restricted:
+        groups.append(votes.compress(domain.contains(votes, pivot, cells.rotation, cells.translation)))
+    if not (domain.restricted and scale.first):
+        groups.append(votes)
+    for group in groups:
+        peaks = peaks_of(group, search.tables, _PEAKS_PER_HYPOTHESIS * scale.hypotheses)
+        # Among all pairs of frames, any overlap is support, so there the votes say more.
+        blind = search.settings.matching == "exhaustive"
+        support = peaks["votes"] if blind else count_support(search.correspondences, peaks, _REACH)
+        order = np.argsort(-support, kind="stable")
+        peaks, support = peaks[order], support[order]
+        apart = distinct(peaks, _SAME_PEAK * cells.rotation, _SAME_PEAK * cells.translation)
+        contenders = np.count_nonzero(support[apart] > _CONTENDING * support[:1])
+        leading.append(peaks[apart][: min(max(contenders, _FEWEST_HYPOTHESES), scale.hypotheses)])
+    if domain.guess:
+        leading.append(peaks_from_poses([domain.guess.pose], pivot))
+    return np.concatenate(leading)
+
+
+def peaks_of(votes: Peaks, tables: tuple[Cells, ...], most: int) -> Peaks:
+    """Of several tables, each answers for the rotations at which it is the safe one."""
+    if len(tables) == 1:
+        return find_peaks(votes, tables[0], most)
+    allowed, kept = chart_bits(tuple(CHARTS[cells.chart] for cells in tables)), []
+    for cells in tables:
+        peaks = find_peaks(votes, cells, most)
+        owners = [
+            safe_chart(tuple(turn), allowed, cells.rotation, cells.reversed) for turn in peaks["rotation"]
+        ]
+        kept.append(peaks[np.equal(owners, cells.chart)])
+    return np.concatenate(kept)
+
+
+def _near_guess(
+    map_: Features, codebook: Codebook, guess: Guess, scan: Features
+) -> tuple[Features, Codebook]:
+    """The part of a map that the bulk of the scan can reach from its prior."""
+    offsets = map_.positions - np.array(guess.image, np.float32)
+    arm = np.linalg.norm(np.subtract(scan.centroid, guess.anchor))
+    reach = guess.translation_bound + arm + 2.0 * scan.radius
+    rows = np.flatnonzero(np.einsum("ij,ij->i", offsets, offsets) < reach * reach)
+    return Features(map_.frames[rows], map_.descriptors[:0]), codebook.subset(rows)

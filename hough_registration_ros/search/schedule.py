@@ -1,0 +1,65 @@
+"""The scales to search a pair of clouds at, from the quickest to the most thorough."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ..surface.scale import BASE_VOXELS, Scale, base_voxel
+from .cloud_pair import CloudPair
+
+# Sizes are in base voxels.
+_LADDER = (
+    Scale(voxel=1.41, fine=1 / 3, keypoints=1.0, choices=1, correspondences=1000, anchors=300, hypotheses=8),
+    Scale(voxel=1.0, fine=1 / 3, keypoints=1.0, choices=1, correspondences=1800, anchors=500, hypotheses=12),
+    Scale(
+        voxel=0.63, fine=1 / 6, keypoints=0.8, choices=2, correspondences=4000, anchors=1500, hypotheses=24
+    ),
+    Scale(
+        voxel=0.4,
+        fine=1 / 6,
+        keypoints=0.6,
+        choices=2,
+        correspondences=7000,
+        anchors=2500,
+        hypotheses=32,
+        promise=-4.0,
+    ),
+)
+# A sparse large cloud may raise the base size by this many steps of a root of two.
+_MOST_COARSENINGS = 4
+# Keypoints of the smaller cloud at a voxel size that the caller chose.
+_CHOSEN_KEYPOINTS = 5000
+# A rung this near a chosen size would only repeat its search.
+_SAME_SIZE = 1.1
+
+
+def plan_scales(pair: CloudPair, voxel_size: float) -> Iterator[Scale]:
+    """A voxel size other than 0 is the finest that is tried.
+
+    The sizes that other tools teach are finer than descriptors want, so the coarser rungs still come first.
+    """
+    first = True
+    for scale in _rungs(pair):
+        if scale.voxel < _SAME_SIZE * voxel_size:
+            break
+        yield replace(scale, first=first)
+        first = False
+    if voxel_size:
+        voxels = BASE_VOXELS * (pair.small.natural_voxel / voxel_size) ** 1.7  # Between rings and surfaces.
+        keypoints = 0.5 ** max(round(math.log2(voxels / _CHOSEN_KEYPOINTS)), 0)
+        fine = voxel_size / (4.0 if first else 2.0)
+        last = replace(_LADDER[-1], voxel=voxel_size, fine=fine, keypoints=keypoints)
+        yield replace(last, promise=-math.inf, first=first)
+
+
+def _rungs(pair: CloudPair) -> Iterator[Scale]:
+    clouds, fine = (pair.small, pair.large), _LADDER[0].fine
+    base = base_voxel(pair.small.natural_voxel, pair.large.natural_voxel)
+    for _ in range(_MOST_COARSENINGS):
+        if not pair.has_map or pair.large.resolves(fine * base, base):
+            break
+        base = base_voxel(base * math.sqrt(2.0), base * math.sqrt(2.0))
+    for rung in _LADDER:
+        if rung.voxel < 1.0 and not all(cloud.resolves(fine * base, rung.voxel * base) for cloud in clouds):
+            return
+        yield replace(rung, voxel=rung.voxel * base, fine=rung.fine * base)

@@ -1,0 +1,1 @@
+"""Entries of /diagnostics, as plain data."""

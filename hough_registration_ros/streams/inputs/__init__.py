@@ -1,0 +1,1 @@
+"""From the messages of two topics to pairs of clouds."""

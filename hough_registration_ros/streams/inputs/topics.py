@@ -1,0 +1,99 @@
+"""From the messages of two topics to decoded pairs."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...formats.bags.pointcloud2 import CloudError
+from ..diagnostics.health import Report
+from ..settings import FrameSettings, StreamSettings, Wiring
+from .backlog import Backlog
+from .clouds import Cloud, Pair, Role
+from .monitor import InputMonitor
+from .pairing import Pairer
+
+
+class Inputs:
+    """Checks and pairs every cloud, but decodes only the pairs that get their turn."""
+
+    def __init__(self, topics: Mapping[Role, str]) -> None:
+        self.monitors = {role: InputMonitor(role, topics[role]) for role in Role}
+        self.backlog = Backlog()
+        self.own_target: Cloud | None = None
+        self._target_topic = topics[Role.TARGET]
+        self._pairer = Pairer(StreamSettings())
+        self.configure(StreamSettings(), FrameSettings(), Wiring())
+
+    def configure(self, settings: StreamSettings, frames: FrameSettings, wiring: Wiring) -> None:
+        self._timeout, self._wiring = settings.input_timeout, wiring
+        self._frames = {Role.SOURCE: frames.source_frame, Role.TARGET: frames.target_frame}
+        self._pairer.configure(settings, wiring.target_is_map)
+
+    def replace_target(self, cloud: Cloud | None, now: float) -> None:
+        """Put a cloud from a file in the place of the target topic, or go back to the topic."""
+        self.own_target = cloud
+        monitor = InputMonitor(Role.TARGET, cloud.file if cloud else self._target_topic)
+        self.monitors[Role.TARGET] = monitor
+        self.backlog.clear()
+        self._pairer.forget(Role.TARGET)
+        if cloud:
+            monitor.hear(now)
+            monitor.decoded(cloud)
+            self._add(Role.TARGET, cloud)
+
+    def receive(self, role: Role, message: Any, now: float) -> bool:
+        """Take a PointCloud2. Return whether time went back, as when a bag loops or a driver restarts."""
+        monitor = self.monitors[role]
+        monitor.hear(now)
+        try:
+            cloud = Cloud.from_message(message, now, self._frames[role])
+            if self._is_map(role):
+                monitor.decoded(cloud)  # An unreadable map must not replace a good one.
+        except CloudError as error:
+            monitor.refuse(str(error))
+            return False
+        return self._add(role, cloud)
+
+    def take(self, is_ready: Callable[[Pair], bool], now: float) -> Pair | None:
+        """Decode the newest pair that is ready."""
+        if (pair := self.backlog.take(is_ready, now, self._wiring.patience)) is None:
+            return None
+        sound = True
+        for role, cloud in ((Role.SOURCE, pair.source), (Role.TARGET, pair.target)):
+            try:
+                self.monitors[role].decoded(cloud)
+            except CloudError as error:
+                self.monitors[role].refuse(str(error))
+                sound = False
+        self.backlog.skipped += not sound
+        return pair if sound else None
+
+    def start_over(self) -> None:
+        """Forget every cloud but the newest target, which may be a map that is never sent again."""
+        self.backlog.clear()
+        self._pairer.forget(Role.SOURCE)
+
+    def reports(self, now: float) -> list[Report]:
+        topics = [self.monitors[r].report(now, 0.0 if self._is_map(r) else self._timeout) for r in Role]
+        return [*topics, self._pairer.report(self.backlog.skipped)]
+
+    def _add(self, role: Role, cloud: Cloud) -> bool:
+        if went_back := self.monitors[role].accept(cloud) and role is Role.SOURCE:
+            self.backlog.clear()
+        pair = self._pairer.add(role, cloud, self.monitors[Role.TARGET].latched)
+        if pair and not (self._is_map(role) and self._is_repeat(pair)):
+            self.backlog.add(pair, self._wiring.waiting_pairs)
+        return went_back
+
+    def _is_map(self, role: Role) -> bool:
+        return role is Role.TARGET and self._wiring.target_is_map
+
+    def _is_repeat(self, pair: Pair) -> bool:
+        """Whether the pair is only an old scan with a map that was sent again."""
+        if not (newest := self.backlog.newest) or newest.source is not pair.source:
+            return False
+        try:
+            return np.array_equal(newest.target.points, pair.target.points)
+        except CloudError:
+            return False

@@ -1,1 +1,0 @@
-"""The uses, each named by a value of `mode`, and the tracker that runs one. No ROS, thread or clock."""
