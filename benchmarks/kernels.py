@@ -18,7 +18,7 @@ from hough_registration_ros.compute.workers import Workers
 from hough_registration_ros.surface import features
 from hough_registration_ros.surface.normals import build_surface
 from hough_registration_ros.surface.voxels import voxel_means
-from hough_registration_ros.voting import pca_index as codebook
+from hough_registration_ros.voting import pca_index as pca_index
 from hough_registration_ros.voting.matching import match
 
 from .pairs import load, read_manifest
@@ -74,7 +74,7 @@ def limits(_: argparse.Namespace) -> Iterator[tuple[str, str]]:
     scan = sim.SPINNING_64.scan(street, street.sensor_pose(0), 0)
     surface = build_surface(voxel_means(scan, 0.12)[0], 0.4, one)
     described = features.describe_surface(surface, 1.0, one)
-    book, tree = codebook.build_codebook(described.descriptors, one), cKDTree(surface.points[:, :3])
+    book, tree = pca_index.build_pca_index(described.descriptors, one), cKDTree(surface.points[:, :3])
     large, rounds = np.ones(50_000_000, np.float32), 10_000_000
     peak, reading, comparing, describing, thinning = interleaved(
         partial(_multiply_and_add, rounds),
@@ -87,7 +87,7 @@ def limits(_: argparse.Namespace) -> Iterator[tuple[str, str]]:
     flops, bandwidth = 2 * 8 * WIDTH * rounds / peak, large.nbytes / reading
     yield "This core's limits", f"{flops / 1e9:.0f} GFLOP/s, {bandwidth / 1e9:.1f} GB/s"
     for name, rate in (
-        ("Matching", 2 * codebook.SIZE * book.size**2 / comparing),
+        ("Matching", 2 * pca_index.SIZE * book.size**2 / comparing),
         (
             "Descriptors",
             _FLOPS_PER_NEIGHBOUR * tree.count_neighbors(tree, features.RADIUS * 0.4) / describing,

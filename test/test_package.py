@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from xml.etree import ElementTree
@@ -78,7 +79,7 @@ def test_imports_form_no_circle_even_inside_functions_or_for_typing():
         return next((name[:end] for end in range(len(name), 0, -1) if name[:end] in modules), None)
 
     graph = {name: {home_of(tuple(each)) for each in imports_of(path)} for name, path in modules.items()}
-    assert (PACKAGE, "modes", "base") in graph[PACKAGE, "modes", "tracker"]
+    assert (PACKAGE, "modes", "base") in graph[PACKAGE, "modes", "runner"]
     TopologicalSorter(graph).prepare()  # Its CycleError lists the circle.
 
 
@@ -123,3 +124,11 @@ def test_the_parameter_file_holds_the_defaults(group):
     assert (
         group(**{spec.name: listed[spec.name] for spec in describe(group) if spec.default != ()}) == group()
     )
+
+
+def test_no_two_classes_share_a_name_and_no_folder_is_crowded():
+    trees = [ast.parse(path.read_text("utf-8")) for path in MODULES]
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+    sizes = Counter(path.parent.name for path in MODULES if path.stem != "__init__")
+    assert max(sizes.values()) <= 13, sizes

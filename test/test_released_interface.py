@@ -102,15 +102,15 @@ def test_json_keys(tmp_path, monkeypatch, capsys):
 def test_diagnostic_keys():
     found, watch = {}, {"min_samples": 3, "converged_rotation_deg": 1.0, "when_converged": "watch"}
     for mode in ("calibrate", "follow", "localize"):
-        tracker = tracking(mode, odom_frame="", base_frame="", **watch)
-        tracker.note_delivery(Role.SOURCE, Delivery(1, "reliable", "volatile", middleware="rmw"))
-        tracker.receive_cloud(Role.SOURCE, cloud(np.empty((0, 3))), 0.0)
-        tracker.refuse_hint("it is malformed")
-        link(tracker, "target", "source")
+        runner = tracking(mode, odom_frame="", base_frame="", **watch)
+        runner.note_delivery(Role.SOURCE, Delivery(1, "reliable", "volatile", middleware="rmw"))
+        runner.receive_cloud(Role.SOURCE, cloud(np.empty((0, 3))), 0.0)
+        runner.refuse_hint("it is malformed")
+        link(runner, "target", "source")
         for tenths in range(6):
-            pair_at(tracker, tenths)
-            finish(tracker, tracker.take_job(0.0), result_at(20, "quaternion", "xyz"))
-        found |= {report.name: set(report.values) for report in tracker.reports(1.0)}
+            pair_at(runner, tenths)
+            finish(runner, runner.take_job(0.0), result_at(20, "quaternion", "xyz"))
+        found |= {report.name: set(report.values) for report in runner.reports(1.0)}
     for name, keys in RELEASED["diagnostics"].items():
         assert set(keys) <= found[name], name
 
@@ -119,12 +119,12 @@ def test_diagnostic_keys():
 def test_diagnostic_keys_of_a_drive(tmp_path):
     room = furnished_room(0)
     drive, file = Drive(room, weaving(-2.0, 0.0, 2.0)), str(tmp_path / "pose.json")
-    tracker = tracking("localize", transform_tolerance=0.1, last_pose_file=file)
-    tracker.receive_cloud(Role.TARGET, cloud(room.sample(0.08), "map"), 0.0)
+    runner = tracking("localize", transform_tolerance=0.1, last_pose_file=file)
+    runner.receive_cloud(Role.TARGET, cloud(room.sample(0.08), "map"), 0.0)
     for message in (drive.mount(), *drive.odometry(3)):
-        tracker.receive_tf(deserialize(message), static=message.topic == "/tf_static")
-    tracker.receive_cloud(Role.SOURCE, deserialize(drive.scan(0)), 0.0)
-    tracker.conclude(attempt(tracker.take_job(0.0)))
-    tracker.take_output()
+        runner.receive_tf(deserialize(message), static=message.topic == "/tf_static")
+    runner.receive_cloud(Role.SOURCE, deserialize(drive.scan(0)), 0.0)
+    runner.conclude(attempt(runner.take_job(0.0)))
+    runner.take_output()
     for name, keys in RELEASED["drive_diagnostics"].items():
-        assert set(keys) <= set(entry(tracker, name).values), name
+        assert set(keys) <= set(entry(runner, name).values), name

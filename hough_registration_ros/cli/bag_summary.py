@@ -33,7 +33,7 @@ class Tally:
         self.history: list[Moment] = []
         """Evenly thinned once there are too many."""
         self._run, self._stride = run, 1
-        self._settings = run.use.parameters.mode
+        self._settings = run.mode.parameters.mode
         self._pose: StampedPose | None = None
         self._rejections: Counter[str] = Counter()
 
@@ -63,7 +63,7 @@ class Tally:
             self._require_pose()
 
     def calibration(self) -> Calibration | None:
-        return self._run.use.calibration() if isinstance(self._run.use, Calibrate) else None
+        return self._run.mode.calibration() if isinstance(self._run.mode, Calibrate) else None
 
     def summary(self) -> dict[str, Any]:
         reports = {report.name: report for report in self._run.reports()}
@@ -136,7 +136,7 @@ class Tally:
         if not self.poses:
             cause = next(report.message for report in self._run.reports() if report.name == "frames")
             raise ValueError(
-                f"no pose of {self._run.use.parameters.frames.base_frame}: {cause}; name the robot's frame "
+                f"no pose of {self._run.mode.parameters.frames.base_frame}: {cause}; name the robot's frame "
                 "with --base-frame, or give it '' for the sensor's pose"
             )
 

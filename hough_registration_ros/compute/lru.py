@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
-class Kept:
+class LruCache:
     """Forgets what was asked for longest ago, once all weigh more than `most`. Threads may share it."""
 
     def __init__(self, most: int, weight: Callable[[Any], int] = lambda _: 1) -> None:

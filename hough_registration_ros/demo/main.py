@@ -17,7 +17,7 @@ from ..rotations.se3 import separation
 from ..streams.settings import Parameters
 from .drive import SCANS, RecordedDrive
 from .picture import save_picture
-from .recording import SOURCE_FRAME, TARGET_FRAME, TOPICS, Recording, from_files, simulated_rig
+from .recording import SOURCE_FRAME, TARGET_FRAME, TOPICS, DemoInput, from_files, simulated_rig
 from .summary import TOLERANCE_DEG, TOLERANCE_METRES, describe_diagnostics, describe_drive, describe_transform
 
 _NO_POSE, _BAD_INPUT, _BROKEN, _INTERRUPTED = 1, 2, 3, 130
@@ -76,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(recording: Recording, folder: Path, no_ros: bool) -> int:
+def _run(recording: DemoInput, folder: Path, no_ros: bool) -> int:
     bag, stamp_ns = folder / "bag", time.time_ns()
     recording.write(bag, stamp_ns)
     source, target = recording.frames[-1]
@@ -102,7 +102,7 @@ def _run(recording: Recording, folder: Path, no_ros: bool) -> int:
     return _conclude(recording, transform, folder / "demo.png")
 
 
-def _conclude(recording: Recording, transform: Transform, picture: Path) -> int:
+def _conclude(recording: DemoInput, transform: Transform, picture: Path) -> int:
     caption, right = "aligned with no initial guess", True
     if recording.reference is not None:
         angle, distance = separation(transform, recording.reference)

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from ..compute.arrays import Array, Points, Transform
 from ..rotations import transform_points
-from .recording import Recording, measured
+from .recording import DemoInput, measured
 
 # Blue and orange stay apart for colour-blind readers.
 _SOURCE_COLOUR, _TARGET_COLOUR = "#e8590c", "#1864ab"
@@ -22,7 +22,7 @@ _FRAMED = (0.5, 99.5)
 _CELLS = 220
 
 
-def save_picture(path: Path, recording: Recording, target_from_source: Transform, caption: str) -> None:
+def save_picture(path: Path, recording: DemoInput, target_from_source: Transform, caption: str) -> None:
     """Draw the last pair as recorded and as aligned, from above and from the side, into a PNG file."""
     source, target = (measured(cloud).astype(np.float64) for cloud in recording.frames[-1])
     aligned = transform_points(target_from_source, source)
@@ -74,7 +74,7 @@ def _draw(panels: list[Axes], target: Points, source: Points, bounds: Array) -> 
         panel.set_axis_off()
 
 
-def _add_legend(figure: Figure, recording: Recording) -> None:
+def _add_legend(figure: Figure, recording: DemoInput) -> None:
     dots = [
         Line2D([], [], color=colour, marker="o", linestyle="") for colour in (_SOURCE_COLOUR, _TARGET_COLOUR)
     ]

@@ -24,7 +24,7 @@ _MOUNT_OFFSET = (0.45, -0.25, 0.3)
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class DemoInput:
     """Pairs of (source, target) clouds, each in its own sensor's frame."""
 
     source_name: str
@@ -43,7 +43,7 @@ class Recording:
         write_clouds(bag, messages)
 
 
-def simulated_rig(seed: int = 0) -> Recording:
+def simulated_rig(seed: int = 0) -> DemoInput:
     """Two different LiDARs with 2 cm of range noise in a furnished room, the source pitched by 90 degrees."""
     room = furnished_room(seed)
     target_from_source = rigid(matrix_from_euler(np.radians(_MOUNT_RPY_DEG), "xyz"), _MOUNT_OFFSET)
@@ -55,16 +55,16 @@ def simulated_rig(seed: int = 0) -> Recording:
         )
         for frame in range(_FRAMES)
     ]
-    return Recording("32 beams, pitched by 90°", "64 beams, upright", frames, target_from_source)
+    return DemoInput("32 beams, pitched by 90°", "64 beams, upright", frames, target_from_source)
 
 
-def from_files(source: Path, target: Path, reference: Path | None = None) -> Recording:
+def from_files(source: Path, target: Path, reference: Path | None = None) -> DemoInput:
     """Raises ValueError, naming the file and the cause, for one that cannot be used."""
     frame = read_surface(source), read_surface(target)
     for path, points in zip((source, target), frame, strict=True):
         if len(measured(points)) == 0:
             raise ValueError(f"{path} has no finite point away from the origin")
-    return Recording(source.name, target.name, [frame], read_matrix(reference) if reference else None)
+    return DemoInput(source.name, target.name, [frame], read_matrix(reference) if reference else None)
 
 
 def measured(points: Points) -> Points:

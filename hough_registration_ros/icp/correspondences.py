@@ -11,9 +11,9 @@ from ..rotations.poses import Pose
 from ..surface.normals import NORMAL, Surface
 from .solver import robust_scale, set_equation
 
-MOST_CONTACTS = 400
+MOST_PAIRS = 400
 """Source points that one pairing tries."""
-FEWEST_CONTACTS = 8
+FEWEST_PAIRS = 8
 """Fewer than these cannot fix a pose."""
 # Normals of a pair agree to within 41 degrees.
 _LEAST_COSINE = 0.75
@@ -34,12 +34,12 @@ def common_normal(normal: Parts, other: Parts) -> Parts:
 
 
 @kernel
-def pair_contacts(
+def linearize_pairs(
     source: Surface, target: Surface, pose: Pose, pivot: Parts, width: float, equations: Array
 ) -> int:
     """Write an equation for each pair, with a robust kernel `width` voxels wide; return their number."""
     rotation, count = matrix_from_quaternion(pose.rotation), 0
-    drawn = min(len(source.points), MOST_CONTACTS)
+    drawn = min(len(source.points), MOST_PAIRS)
     stride, phase = len(source.points) / drawn, 7.3 * width % 1.0  # Each width draws other points.
     for draw in range(drawn):
         index = min(int((draw + phase) * stride), len(source.points) - 1)
@@ -58,7 +58,7 @@ def pair_contacts(
 
 
 @helper
-def touch(target: Surface, point: Parts, own: Parts) -> tuple[int, Parts]:
+def match_point(target: Surface, point: Parts, own: Parts) -> tuple[int, Parts]:
     """Whether an oriented point is apart from (0), near (1) or on (2) a surface; and the normal there."""
     other = nearest(target, point)
     if other == EMPTY:

@@ -11,7 +11,7 @@ from ..rotations.formulas import add, cross, dot, rotate, scaled, subtract
 from ..rotations.poses import Pose, move
 from ..surface.normals import NORMAL, Surface
 from ..surface.scatter import about_mean, outer, plus
-from .correspondences import touch
+from .correspondences import match_point
 
 # A motion is free if less than this share of its squared displacement goes along the normals.
 FREE_SHARE = 0.006
@@ -22,7 +22,7 @@ _ALONG_AXIS = 0.985
 
 
 @dataclass(frozen=True, eq=False)
-class Freedom:
+class Degeneracy:
     """Free motions of the source in the target's frame."""
 
     motions: Array
@@ -32,7 +32,9 @@ class Freedom:
     """The same motions, mixed so that each is as free as it can be, and moves the surface by one unit."""
 
 
-def find_freedom(source: Surface, target: Surface, pose: Pose, weights: Scalars | None = None) -> Freedom:
+def find_degeneracy(
+    source: Surface, target: Surface, pose: Pose, weights: Scalars | None = None
+) -> Degeneracy:
     """Compare each motion's displacement along the normals with its whole displacement.
 
     One factor of each product comes from either cloud, so that noise in the normals cancels; squared, it
@@ -42,7 +44,7 @@ def find_freedom(source: Surface, target: Surface, pose: Pose, weights: Scalars 
     slopes, centre = np.empty((12, min(len(source.points), _POINTS))), np.zeros((1, 3))
     count, (xx, yy, zz, xy, xz, yz) = _list_slopes(source, target, pose, weights, slopes, centre)
     if count < 6:
-        return Freedom(np.eye(6), centre[0], np.eye(6))
+        return Degeneracy(np.eye(6), centre[0], np.eye(6))
     spread = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
     inertia = (np.trace(spread) + source.voxel**2) * np.eye(3) - spread
     unit_motions = np.eye(6)
@@ -51,7 +53,7 @@ def find_freedom(source: Surface, target: Surface, pose: Pose, weights: Scalars 
     stiffness = 0.5 * (stiffness + stiffness.T)
     shares, motions = np.linalg.eigh(stiffness)
     free = (unit_motions @ motions[:, shares < FREE_SHARE]).T
-    return Freedom(_plain_basis(free, stiffness[:3, :3]) if len(free) else free, centre[0], free)
+    return Degeneracy(_plain_basis(free, stiffness[:3, :3]) if len(free) else free, centre[0], free)
 
 
 def _plain_basis(free: Array, shift_stiffness: Array) -> Array:
@@ -101,7 +103,7 @@ def _list_slopes(
         index = draw * len(source.points) // drawn
         point = move(pose, row(source.points, index, 0))
         own = rotate(pose.rotation, row(source.points, index, NORMAL))
-        contact, normal = touch(target, point, own)
+        contact, normal = match_point(target, point, own)
         if contact == 2:
             for line, value in enumerate(
                 normal + point + scaled(own, weights[index] * np.sign(dot(own, normal)))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compute.arrays import Indices, Points, Vector
-from ..compute.lru import Kept
+from ..compute.lru import LruCache
 from ..compute.workers import Workers
 from ..surface.cloud import Cloud
 from ..surface.normals import Surface, build_surface, searchable
@@ -44,7 +44,7 @@ class MapSurface(NamedTuple):
 class TiledSurface:
     def __init__(self, cloud: Cloud, tiles: Tiles, workers: Workers) -> None:
         self.voxel, self.centre, self._tiles, self._workers = _voxel(cloud), cloud.centre, tiles, workers
-        self._kept = Kept(_MOST_VOXELS, lambda tile: len(tile.fine.points) + 100)
+        self._kept = LruCache(_MOST_VOXELS, lambda tile: len(tile.fine.points) + 100)
 
     def parts(self, points: Points) -> Iterator[tuple[Indices, MapSurface]]:
         tiles = np.rint(points / (_TILE * self.voxel))

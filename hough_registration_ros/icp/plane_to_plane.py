@@ -15,7 +15,7 @@ from ..compute.rows import Parts, column, column_lanes, in_lanes, row, set_row, 
 from ..compute.simd import WIDTH, fill, lane_numbers, load, total, where
 from ..compute.workers import Workers
 from ..rotations.formulas import add, dot, scaled, subtract
-from ..rotations.poses import Pose, move, nudged
+from ..rotations.poses import Pose, move, perturbed
 from ..surface.grid import BALL_BLOCKS, Grid, ball_blocks
 from ..surface.scatter import about_mean, eigenvalues, eigenvector, outer, plus, rotated, times
 from .solver import robust_scale, set_equation, solve_step
@@ -163,7 +163,7 @@ def _descend(
         typical = clipped / count + 1e-9
         if step >= 0:
             shift, turn = solve_step(equations, count, system)
-            pose = nudged(pose, shift, turn, centre)
+            pose = perturbed(pose, shift, turn, centre)
     travel = 0.0
     for index in range(0, count, 8):
         moved = subtract(move(pose, row(pairs, index, _SOURCE)), move(start, row(pairs, index, _SOURCE)))

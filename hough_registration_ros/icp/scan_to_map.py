@@ -13,7 +13,7 @@ from ..compute.jit import kernel
 from ..compute.rows import row, set_row
 from ..rotations import rigid
 from ..rotations.formulas import add, cross, dot, subtract
-from ..rotations.se3 import step_of, transform_of
+from ..rotations.se3 import motion_from_transform, transform_from_motion
 from ..surface.normals import NORMAL, Surface
 from ..surface.sweep import Sweep
 from .correspondences import nearest
@@ -137,14 +137,14 @@ class _Solver:
 
     def restore(self, free: Array, wanted: Transform) -> None:
         """Go as near a pose as these motions allow."""
-        turn = step_of(rigid(wanted[:3, :3] @ self.transform[:3, :3].T))[3:]
+        turn = motion_from_transform(rigid(wanted[:3, :3] @ self.transform[:3, :3].T))[3:]
         in_units = np.linalg.inv(self.units)
         self.move(
             (np.r_[wanted[:3, 3] - self.transform[:3, 3], turn] @ in_units) @ (free @ in_units).T @ free
         )
 
     def move(self, motion: Array) -> None:
-        self.transform[:3, :3] = transform_of(motion)[:3, :3] @ self.transform[:3, :3]
+        self.transform[:3, :3] = transform_from_motion(motion)[:3, :3] @ self.transform[:3, :3]
         self.transform[:3, 3] += motion[:3]
 
     def touch(self, coarse: bool = False) -> _Contacts:

@@ -6,11 +6,11 @@ from ..compute.arrays import Scalars, Transform
 from ..formats.bags.point_times import point_times
 from ..formats.bags.pointcloud2 import CloudError
 from ..rotations import invert
-from ..rotations.se3 import step_of
-from ..streams.inputs.clouds import NANOSECONDS, Cloud
+from ..rotations.se3 import motion_from_transform
+from ..streams.inputs.clouds import NANOSECONDS, StampedCloud
 from ..streams.settings import Parameters
 from ..streams.tf.frame_tree import FrameTree, MissingLinkError
-from ..surface.sweep import Motion, Sweep
+from ..surface.sweep import Sweep, SweepMotion
 from .tracks import Scan
 
 # Trials by which one answer must lead, and scans between two trials from then on.
@@ -29,7 +29,7 @@ class Deskewing:
         self._evidence = self._since_trial = self._end_ns = 0
         self._stopped_at: list[int | None] = []  # Odometry's newest stamp, if the last scan went without it.
 
-    def is_ready(self, cloud: Cloud, odom_frame: str) -> bool:
+    def is_ready(self, cloud: StampedCloud, odom_frame: str) -> bool:
         """Whether odometry spans a sweep as long as the last, or is still silent after a wait in vain."""
         newest_ns = self._tree.newest_stamp(odom_frame, cloud.frame)
         if newest_ns in self._stopped_at:
@@ -38,7 +38,7 @@ class Deskewing:
             return False
         return self._odom_from(cloud, odom_frame) is not None
 
-    def scan(self, cloud: Cloud, parameters: Parameters) -> Scan:
+    def scan(self, cloud: StampedCloud, parameters: Parameters) -> Scan:
         odom_frame, self._end_ns = parameters.frames.odom_frame, 0
         rigid = Scan(cloud.stamp_ns, Sweep(cloud.points), self._odom_from(cloud, odom_frame))
         newest_ns = self._tree.newest_stamp(odom_frame, cloud.frame)
@@ -70,18 +70,18 @@ class Deskewing:
             self._since_trial = 0
 
     def _motion(
-        self, cloud: Cloud, odom_frame: str, moments: Scalars, at_stamp: Transform | None
-    ) -> Motion | None:
+        self, cloud: StampedCloud, odom_frame: str, moments: Scalars, at_stamp: Transform | None
+    ) -> SweepMotion | None:
         if at_stamp is None:
             return None
         first_ns, last_ns = (cloud.stamp_ns + round(moment * NANOSECONDS) for moment in moments[[0, -1]])
         if self._tree.longest_gap(odom_frame, cloud.frame, first_ns, last_ns) > _LONGEST_GAP_NS:
             return None
         poses, back = [self._odom_from(cloud, odom_frame, moment) for moment in moments], invert(at_stamp)
-        steps = [step_of(back @ pose) for pose in poses if pose is not None]
-        return Motion(moments, np.array(steps)) if len(steps) == len(moments) else None
+        steps = [motion_from_transform(back @ pose) for pose in poses if pose is not None]
+        return SweepMotion(moments, np.array(steps)) if len(steps) == len(moments) else None
 
-    def _odom_from(self, cloud: Cloud, odom_frame: str, after: float = 0.0) -> Transform | None:
+    def _odom_from(self, cloud: StampedCloud, odom_frame: str, after: float = 0.0) -> Transform | None:
         try:
             stamp_ns = cloud.stamp_ns + round(after * NANOSECONDS)
             return self._tree.lookup(odom_frame, cloud.frame, stamp_ns) if odom_frame else None

@@ -86,7 +86,7 @@ class ScanJob(Job):
         )
 
 
-class Following(ScanJob):
+class Tracking(ScanJob):
     """Follows the track. Only if the scan does not fit there do the candidates get a turn."""
 
     def locate(self, surface: Planes, thinned: Scan) -> Located:
@@ -109,7 +109,7 @@ class Following(ScanJob):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Finding(ScanJob):
+class Relocalization(ScanJob):
     """Votes near where the sensor is expected, and then in the whole map."""
 
     hinted: bool = False

@@ -9,9 +9,9 @@ from ..compute.arrays import Array, Covariance, Points, Transform
 from ..icp.map_planes import Planes
 from ..icp.scan_to_map import MapFit, fit_to_map, slide
 from ..rotations import invert
-from ..rotations.se3 import travel, twist_of
+from ..rotations.se3 import integrate_twist, twist_from_transform
 from ..streams.inputs.clouds import NANOSECONDS
-from ..surface.sweep import Motion, Sweep
+from ..surface.sweep import Sweep, SweepMotion
 
 # Standard deviations of the error for each unit travelled: by odometry, and by the last velocity.
 _ODOMETRY_DRIFT, _COASTING_DRIFT = 0.02, 0.5
@@ -41,7 +41,7 @@ class Scan(NamedTuple):
     sweep: Sweep
     """It has times only if it is to be deskewed."""
     odom_from_sensor: Transform | None = None
-    motion: Motion | None = None
+    motion: SweepMotion | None = None
     """During the sweep, by odometry."""
     on_trial: bool = False
     """Whether to find out if it was deskewed already."""
@@ -82,7 +82,9 @@ class Track:
         if self.odom_from_sensor is not None and scan.odom_from_sensor is not None:
             step = invert(self.odom_from_sensor) @ scan.odom_from_sensor
         else:
-            step = travel(self.twist, min((scan.stamp_ns - self.stamp_ns) / NANOSECONDS, _LONGEST_COAST))
+            step = integrate_twist(
+                self.twist, min((scan.stamp_ns - self.stamp_ns) / NANOSECONDS, _LONGEST_COAST)
+            )
         expected: Transform = self.transform @ step
         return expected
 
@@ -164,7 +166,9 @@ def fit_track(
         return track
     seconds = (scan.stamp_ns - before.stamp_ns) / NANOSECONDS
     velocity = (
-        twist_of(invert(before.transform) @ fit.transform, seconds) if seconds > 0.0 else before.velocity
+        twist_from_transform(invert(before.transform) @ fit.transform, seconds)
+        if seconds > 0.0
+        else before.velocity
     )
     # Odometry's errors are systematic, so they add up in full, and each free direction lets in another.
     doubt = before.doubt + len(fit.free) * before.drift(scan) if len(fit.loose) else 0.0

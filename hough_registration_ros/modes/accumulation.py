@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..registration.result import Result
-from ..streams.inputs.clouds import Cloud, Pair
+from ..streams.inputs.clouds import Pair, StampedCloud
 from ..streams.jobs import Job
 from ..streams.standstill import Standpoint
 from ..verification.status import Status
@@ -52,6 +52,6 @@ def merged(pairs: list[Pair]) -> Pair:
     return Pair(_merged([each.source for each in pairs]), _merged([each.target for each in pairs]))
 
 
-def _merged(clouds: list[Cloud]) -> Cloud:
+def _merged(clouds: list[StampedCloud]) -> StampedCloud:
     points = [cloud.points for cloud in clouds]
     return replace(clouds[-1], message=np.concatenate(points) if len(points) > 1 else points[0])

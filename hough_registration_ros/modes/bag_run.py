@@ -12,7 +12,7 @@ from ..streams.inputs.monitor import Delivery
 from ..streams.jobs import Attempt, attempt
 from ..streams.settings import Parameters
 from ..streams.tf.broadcaster import Output
-from .tracker import Tracker
+from .runner import Runner
 
 # Seconds that TF is read ahead of the clouds, at least. It stands in for the node's waiting for TF.
 _LEAST_LEAD = 1.0
@@ -43,13 +43,13 @@ class BagRun:
         self._lead_ns = max(_LEAST_LEAD, frames.odometry_timeout) * NANOSECONDS if self._tf else 0
         if not self._tf:  # Nothing could link the sensor to a robot.
             frames = replace(frames, odom_frame="", base_frame="")
-        self._tracker = Tracker(parameters._replace(frames=replace(frames, odometry_timeout=0.0)), topics)
-        self._tracker.note_compiled()
-        self.use = self._tracker.use
-        self._roles = {topics[role]: role for role in ([Role.SOURCE] if self._tracker.own_target else Role)}
+        self._runner = Runner(parameters._replace(frames=replace(frames, odometry_timeout=0.0)), topics)
+        self._runner.note_compiled()
+        self.mode = self._runner.mode
+        self._roles = {topics[role]: role for role in ([Role.SOURCE] if self._runner.own_target else Role)}
         for topic, role in self._roles.items():
             durability = "transient_local" if bag.topics[topic].latched else "volatile"
-            self._tracker.note_delivery(role, Delivery(1, "reliable", durability))
+            self._runner.note_delivery(role, Delivery(1, "reliable", durability))
         self.clouds = bag.count(self._roles)
         """How many there are to read."""
         self._first_ns: int | None = None
@@ -61,19 +61,19 @@ class BagRun:
         self._hear_latched()
         for message in self._clouds_behind_tf():
             yield self._step(message)
-            if self._tracker.resting:
+            if self._runner.resting:
                 return
 
     def reports(self) -> list[Report]:
-        return self._tracker.reports(self._now)
+        return self._runner.reports(self._now)
 
     def _hear_latched(self) -> None:
         """Static links and a map hold from the start, however late the recorder heard of them."""
         for message in self._bag.messages([topic for topic in self._tf if topic.endswith("static")]):
-            self._tracker.receive_tf(deserialize(message), static=True)
+            self._runner.receive_tf(deserialize(message), static=True)
         maps = [topic for topic, role in self._roles.items() if role is Role.TARGET]
-        if self.use.wiring.target_is_map and (target := self._bag.first(maps)):
-            self._tracker.receive_cloud(Role.TARGET, deserialize(target), 0.0)
+        if self.mode.wiring.target_is_map and (target := self._bag.first(maps)):
+            self._runner.receive_cloud(Role.TARGET, deserialize(target), 0.0)
 
     def _clouds_behind_tf(self) -> Iterator[RawMessage]:
         held: deque[RawMessage] = deque()
@@ -86,23 +86,23 @@ class BagRun:
                 size -= len(held[0].data)
                 yield held.popleft()
             if message.topic in self._tf:
-                self._tracker.receive_tf(deserialize(message), message.topic.endswith("static"))
+                self._runner.receive_tf(deserialize(message), message.topic.endswith("static"))
         yield from held
 
     def _step(self, message: RawMessage) -> Step:
-        tracker = self._tracker
+        runner = self._runner
         self._first_ns = message.time_ns if self._first_ns is None else self._first_ns
         self._now = max(self._now, (message.time_ns - self._first_ns) / NANOSECONDS)
         role, cloud = self._roles[message.topic], deserialize(message)
-        tracker.receive_cloud(role, cloud, self._now)
+        runner.receive_cloud(role, cloud, self._now)
         if role is Role.SOURCE:
             self._scan_ns = stamp_ns_of(cloud.header)
         outcome = None
-        if job := tracker.take_job(self._now):
-            tracker.conclude(outcome := attempt(job))
-        if (search := tracker.take_search()) and tracker.conclude_search(searched := attempt(search)):
+        if job := runner.take_job(self._now):
+            runner.conclude(outcome := attempt(job))
+        if (search := runner.take_search()) and runner.conclude_search(searched := attempt(search)):
             outcome = searched
-        output, reports = tracker.take_output(self._scan_ns), []
+        output, reports = runner.take_output(self._scan_ns), []
         if outcome or self._now - self._reported >= _REPORT_PERIOD:
             reports, self._reported = self.reports(), self._now
         return Step(message.time_ns, outcome, output, reports)

@@ -5,14 +5,14 @@ from typing import Any, Protocol, runtime_checkable
 
 from ..registration.result import Result
 from ..streams.diagnostics.health import Report
-from ..streams.inputs.clouds import Cloud, Pair
+from ..streams.inputs.clouds import Pair, StampedCloud
 from ..streams.jobs import Job
 from ..streams.settings import Parameters, Wiring
 from ..streams.tf.frame_tree import FrameTree
 from ..streams.tf.poses import StampedPose
 
 
-class Use(ABC):
+class Mode(ABC):
     """Decides what to register, and what to make of the result. The tracker calls it from one thread."""
 
     def __init__(self, parameters: Parameters, tree: FrameTree) -> None:
@@ -36,7 +36,7 @@ class Use(ABC):
         """Whether it wants no more clouds."""
         return False
 
-    def own_target(self, parameters: Parameters) -> Cloud | None:
+    def own_target(self, parameters: Parameters) -> StampedCloud | None:
         """What these parameters put in the place of the target topic, if anything. Raises RefusalError."""
         return None
 

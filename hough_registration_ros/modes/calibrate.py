@@ -10,6 +10,7 @@ from ..formats.stored.calibration_file import (
     load_calibration,
     save_calibration,
 )
+from ..registration.registrar import near_then_everywhere
 from ..registration.result import Result
 from ..rotations import quaternion_from_matrix
 from ..rotations.se3 import separation, standard_errors
@@ -22,7 +23,7 @@ from ..streams.priors import prior_around
 from ..streams.settings import MOST_SAMPLES, ModeSettings, Parameters, RefusalError
 from ..streams.tf.poses import StampedPose
 from .accumulation import Accumulator, MergedJob, merged
-from .base import Use
+from .base import Mode
 
 # Fewer results than this have no majority: they serve neither as a prior nor as proof of a knock.
 _QUORUM = 3
@@ -34,7 +35,7 @@ _FRESH_START = 10
 _LEAST_AGREEMENT = 0.75
 
 
-class Calibrate(Use):
+class Calibrate(Mode):
     """Poses go to /tf until they converge. The one that converges is static, unless told to refine."""
 
     def forget_results(self) -> None:
@@ -63,7 +64,7 @@ class Calibrate(Use):
             return None
         settled = self._latched or (self._fused if len(self._samples) >= _QUORUM else None)
         prior = prior_around(settled.transform, self.settings) if settled else self._saved_prior
-        priors = (prior, None) if prior else (None,)
+        priors = near_then_everywhere(prior)
         return MergedJob(merged(frames), self.parameters.registration, priors, frames=tuple(frames))
 
     def conclude(self, job: Job, result: Result) -> StampedPose | None:

@@ -1,16 +1,17 @@
 """Follow two sensors that both may move. The odometry of one says nothing about the pair, and is ignored."""
 
 from ..compute.arrays import Transform
+from ..registration.registrar import near_then_everywhere
 from ..registration.result import Result
 from ..streams.diagnostics.health import Report
 from ..streams.inputs.clouds import Pair
 from ..streams.jobs import Job
 from ..streams.priors import Progress, prior_around
 from ..streams.tf.poses import StampedPose
-from .base import Use
+from .base import Mode
 
 
-class Follow(Use):
+class Follow(Mode):
     def forget_results(self) -> None:
         self._progress = Progress()
         self._target_from_source: Transform | None = None
@@ -21,7 +22,7 @@ class Follow(Use):
             return Job(pair, self.parameters.registration)
         self._progress.origin = "last pose"
         prior = prior_around(self._target_from_source, self.parameters.mode)
-        return Job(pair, self.parameters.registration, (prior, None))
+        return Job(pair, self.parameters.registration, near_then_everywhere(prior))
 
     def conclude(self, job: Job, result: Result) -> StampedPose | None:
         if not result.accepted:

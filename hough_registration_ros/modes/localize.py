@@ -9,27 +9,27 @@ from ..compute.arrays import Points
 from ..localization.candidates import Candidate
 from ..localization.deskewing import Deskewing
 from ..localization.hints import Hint, Hints
-from ..localization.jobs import Finding, Following, Located, ScanJob
+from ..localization.jobs import Located, Relocalization, ScanJob, Tracking
 from ..localization.last_pose import LastPose
 from ..localization.map_file import MapFile
 from ..localization.tracks import Scan, Track
 from ..registration.result import Result
 from ..search.prior import Prior
 from ..streams.diagnostics.health import Report
-from ..streams.inputs.clouds import NANOSECONDS, Cloud, Pair
+from ..streams.inputs.clouds import NANOSECONDS, Pair, StampedCloud
 from ..streams.jobs import Job, Map
 from ..streams.priors import Progress, prior_around
 from ..streams.settings import Parameters, Wiring
 from ..streams.tf.frame_tree import FrameTree
 from ..streams.tf.poses import StampedPose
 from ..verification.status import Status
-from .base import Use
+from .base import Mode
 
 # Between two searches while candidates are voted on: a scan from the same spot would name the same ones.
 _SEARCH_PERIOD_NS = 3 * NANOSECONDS // 10
 
 
-class Localize(Use):
+class Localize(Mode):
     _track: Track | None
     _free: tuple[str, ...]
     _candidates: tuple[Candidate, ...]
@@ -81,7 +81,7 @@ class Localize(Use):
     def refuse_hint(self, cause: str) -> None:
         self._hints.refuse(cause)
 
-    def own_target(self, parameters: Parameters) -> Cloud | None:
+    def own_target(self, parameters: Parameters) -> StampedCloud | None:
         return self._map_file.cloud(parameters)
 
     def is_ready(self, pair: Pair) -> bool:
@@ -97,7 +97,7 @@ class Localize(Use):
         priors = self._expected(scan), None
         candidates, self._nominated = (*self._candidates, *self._nominated), ()
         self._candidates = candidates
-        job = Following(pair, self.parameters.registration, priors, map=map_, scan=scan, track=self._track)
+        job = Tracking(pair, self.parameters.registration, priors, map=map_, scan=scan, track=self._track)
         # With nothing to follow, nothing waits for a search.
         return replace(job, candidates=candidates) if self._track or candidates else self._search(job)
 
@@ -120,7 +120,7 @@ class Localize(Use):
         # Following and a search run side by side. What one has found meanwhile, the other's miss cannot undo,
         # and a search cannot move a track that a later scan has fitted.
         outdated = self._track is not None and self._track is not job.track
-        if outdated and not (result.track and isinstance(job, Following)):
+        if outdated and not (result.track and isinstance(job, Tracking)):
             return None
         if result.track is None:
             self._miss(job, result)
@@ -159,12 +159,12 @@ class Localize(Use):
             return prior_around(self._track.predict(scan), self.parameters.mode)
         return None
 
-    def _search(self, job: ScanJob) -> Finding:
+    def _search(self, job: ScanJob) -> Relocalization:
         self._searched_ns = job.scan.stamp_ns
         # A place that an earlier search accepted is confirmed by a second one, if following could not.
         accepted = [each.track for each in job.candidates if each.accepted]
         again = [prior_around(track.predict(job.scan), self.parameters.mode) for track in accepted]
-        return Finding(
+        return Relocalization(
             job.pair,
             job.settings,
             (job.priors[0], *again),
@@ -177,7 +177,7 @@ class Localize(Use):
         )
 
     def _miss(self, job: ScanJob, result: Located) -> None:
-        if isinstance(job, Finding):
+        if isinstance(job, Relocalization):
             self._nominated += result.candidates
             self._progress.misses = max(self._progress.misses, 1)  # Following may have counted this scan.
             return

@@ -4,10 +4,10 @@ from ..registration.result import Result
 from ..streams.inputs.clouds import Pair
 from ..streams.jobs import Job
 from ..streams.tf.poses import StampedPose
-from .base import Use
+from .base import Mode
 
 
-class Pairs(Use):
+class Pairs(Mode):
     def plan(self, pair: Pair) -> Job:
         return Job(pair, self.parameters.registration)
 

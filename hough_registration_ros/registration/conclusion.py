@@ -28,7 +28,7 @@ _COVERED = 0.45
 
 
 def conclude(ranking: Ranking) -> Result:
-    pair, winner, search = ranking.inspector.pair, ranking.winner, ranking.winner.search
+    pair, winner, search = ranking.verifier.pair, ranking.winner, ranking.winner.search
     settings, levels = search.settings, _levels(ranking)
     fit, covariance = _final_fit(ranking) if settings.refine else (None, np.eye(6))
     if fit:
@@ -49,12 +49,14 @@ def conclude(ranking: Ranking) -> Result:
 
     covariance = at_origin(covariance, np.array(pivot))
     free_directions: tuple[str, ...] = ()
-    freedom = ranking.inspector.freedom(winner)
+    degeneracy = ranking.verifier.degeneracy(winner)
     # The best of many poses in a bare corridor is a little sharp by chance, but then its rivals tie with it.
     sharp = (winner.sharpness or 0.0) > USUAL_SHARPNESS if ranking.ties else winner.sharp
-    if len(freedom.motions) and not (sharp and ranking.inspector.holds(winner, freedom)):
-        free_directions = name_motions(freedom.motions @ axes.T)
-        covariance += at_origin(free_covariance(freedom.motions, pair.large.cloud.radius), freedom.pivot)
+    if len(degeneracy.motions) and not (sharp and ranking.verifier.holds(winner, degeneracy)):
+        free_directions = name_motions(degeneracy.motions @ axes.T)
+        covariance += at_origin(
+            free_covariance(degeneracy.motions, pair.large.cloud.radius), degeneracy.pivot
+        )
     verdict = judge(ranking, free_directions)
     rivals = [ranking.outsider] if ranking.outsider else ranking.ties * (verdict.status is Status.AMBIGUOUS)
     result = Result(
@@ -84,7 +86,7 @@ def _final_fit(ranking: Ranking) -> tuple[Fit | None, Covariance]:
 
     Those are tried at a size that the caller chose, and in a map, which is often denser than a scan needs.
     """
-    winner, pair, fine = ranking.winner, ranking.inspector.pair, ranking.inspector.fine
+    winner, pair, fine = ranking.winner, ranking.verifier.pair, ranking.verifier.fine
     sizes = [fine / 2.0, fine / 4.0] if pair.has_map and winner.sound and winner.overlap > _COVERED else []
     if chosen := winner.search.settings.voxel_size:
         sizes = [chosen / 2.0]
@@ -103,7 +105,7 @@ def _final_fit(ranking: Ranking) -> tuple[Fit | None, Covariance]:
 
 def _levels(ranking: Ranking) -> tuple[Level, ...]:
     """Several peaks may settle on the winner's pose. These are the levels of the best supported."""
-    winner, search, pair = ranking.winner, ranking.winner.search, ranking.inspector.pair
+    winner, search, pair = ranking.winner, ranking.winner.search, ranking.verifier.pair
     siblings = [each for each in ranking.hypotheses if each.search is search]
     pivot = search.correspondences.pivot
     settled, own = peaks_from_poses([each.pose for each in siblings], pivot), siblings.index(winner)

@@ -16,13 +16,13 @@ from numba import typeof
 from ..compute.cores import available_cores
 from ..compute.hashing import new_table
 from ..compute.jit import cache_faults
-from ..icp import degeneracy as freedom
+from ..icp import degeneracy as degeneracy
 from ..icp import plane_to_plane as refinement
 from ..rotations.poses import IDENTITY
 from ..surface import planes
 from ..surface.grid import Grid
 from ..surface.normals import Surface
-from ..surface.range_image import View
+from ..surface.range_image import RangeImage
 from ..verification import query_points as probes
 from ..voting import peaks, shifts
 from ..voting.charts import Cells
@@ -33,7 +33,7 @@ _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import comp
 
 
 @contextmanager
-def second_compiler(threads: int = 0) -> Iterator[None]:
+def parallel_warm_up(threads: int = 0) -> Iterator[None]:
     """It runs only if the cache is cold and a core is spare, and ends with the block."""
     with ExitStack() as stack:
         if (threads or available_cores()) > 1 and _is_cold() and not cache_faults:
@@ -51,12 +51,12 @@ def compile_later_kernels() -> None:
     single, double, whole = (np.empty((0, 0), kind) for kind in (np.float32, np.float64, np.int64))
     point, indices, states = IDENTITY.translation, np.empty(0, np.int32), np.empty(0, np.int8)
     surface = Surface(single, new_table(0), 1.0, single.ravel(), np.empty(0, np.bool_))
-    grid, view = Grid(single, indices, indices, whole, 1.0), View(single[None], point, 1.0)
+    grid, view = Grid(single, indices, indices, whole, 1.0), RangeImage(single[None], point, 1.0)
     looking = probes.bare_probes(single)
     matches, cells = Correspondences(single, 0, point, 1.0), Cells(0, 1.0, 1.0, False)
     calls: list[Any] = [
         (sharpen, matches, surface, surface, cells, (0, 0), np.empty((0, 0), LEVEL)),
-        (freedom._list_slopes, surface, surface, IDENTITY, double.ravel(), double, double),
+        (degeneracy._list_slopes, surface, surface, IDENTITY, double.ravel(), double, double),
         (probes.contradict, looking, IDENTITY, surface, view, 1.0, states),
         (shifts._find_peaks, whole.ravel(), single.ravel(), 0, 0, whole.ravel(), double.ravel()),
         (shifts._cast, double, single, whole[None], single),

@@ -22,7 +22,7 @@ from ..search.score import HOPELESS
 from ..search.settings import Settings
 from ..surface.cloud import clean
 from ..verification.ego_points import Standstill, find_standstill, which_is_the_world, without
-from ..verification.perturbation import Inspector
+from ..verification.perturbation import Verifier
 from ..verification.ranking import Ranking, inspect_leader, rank
 from ..verification.status import Status, Verdict
 from .causes import explained, too_few_points
@@ -39,7 +39,7 @@ def hough_transform(
     """Search at ever finer scales until one pose stands out, and judge it."""
     workers, domain = Workers(settings.threads), domain_of(pair, prior, settings)
     hypotheses: list[Hypothesis] = []
-    inspector, ranking = None, None
+    verifier, ranking = None, None
     for scale in islice(plan_scales(pair, settings.voxel_size), most_scales):
         if hypotheses and best_score(hypotheses) < scale.promise:
             continue
@@ -51,16 +51,16 @@ def hough_transform(
         peaks = first_level(search, votes)  # In quaternions.
         levels = later_levels(search, peaks)  # In Euler angles that are far from gimbal lock at each peak.
         verified = verify(search, levels)
-        inspector = inspector or Inspector(pair, search)
-        hypotheses += verified + _rivals_while_inspecting(search, verified, inspector)
+        verifier = verifier or Verifier(pair, search)
+        hypotheses += verified + _rivals_while_inspecting(search, verified, verifier)
         if best_score(hypotheses) < HOPELESS:
             continue
-        ranking = rank(hypotheses, inspector)  # Refines the leading poses, and tests how sharp they are.
+        ranking = rank(hypotheses, verifier)  # Refines the leading poses, and tests how sharp they are.
         if ranking and ranking.decisive:
             break
-    if inspector and (ranking := ranking or rank(hypotheses, inspector)):
+    if verifier and (ranking := ranking or rank(hypotheses, verifier)):
         return conclude(ranking), ranking  # The verdict and the covariance.
-    if inspector:
+    if verifier:
         where = " inside the prior and the up direction" if domain.restricted else ""
         verdict = Verdict(Status.NO_CONSENSUS, f"no local frames agree on a pose{where}")
     else:
@@ -69,15 +69,13 @@ def hough_transform(
     return unsolved(verdict, prior, settings), None
 
 
-def _rivals_while_inspecting(
-    search: Search, found: list[Hypothesis], inspector: Inspector
-) -> list[Hypothesis]:
+def _rivals_while_inspecting(search: Search, found: list[Hypothesis], verifier: Verifier) -> list[Hypothesis]:
     """The best hypothesis nearly always stays so, and another thread refines it meanwhile."""
-    in_map, rivals = inspector.pair.has_map, []
+    in_map, rivals = verifier.pair.has_map, []
     unrefined = [copy(each) for each in found]
     tasks: list[Callable[[], None]] = [
         lambda: rivals.extend(find_rivals(search, unrefined, in_map)),
-        partial(inspect_leader, found, inspector),
+        partial(inspect_leader, found, verifier),
     ]
     search.workers.run(tasks[:: 1 if in_map else -1])  # The longer stays on this thread, which can share it.
     return rivals
@@ -112,13 +110,13 @@ def _past_company(
     result: Result, ranking: Ranking, standstill: Standstill, prior: Prior | None, settings: Settings
 ) -> Result:
     """Set aside what a standstill explains. If the rest agrees on another pose, decide which is the world."""
-    pair, still = ranking.inspector.pair, standstill.hypothesis
-    rest = without(pair, still.pose, ranking.inspector.fine)
+    pair, still = ranking.verifier.pair, standstill.hypothesis
+    rest = without(pair, still.pose, ranking.verifier.fine)
     if not too_few_points(rest, settings.voxel_size):
         other, found = hough_transform(rest, prior, settings, None if standstill.only_nearby else _GLANCE)
         trusted = other.status in (Status.ACCEPTED, Status.AMBIGUOUS, Status.DEGENERATE)
         if found and found.sound and trusted:
-            world = which_is_the_world(ranking.inspector, still.pose, other.transform, found.inspector)
+            world = which_is_the_world(ranking.verifier, still.pose, other.transform, found.verifier)
             if world > 0:
                 return replace(other, reason=f"setting aside what moves with the sensor, {other.reason}")
             if world < 0:
@@ -127,7 +125,7 @@ def _past_company(
                 reason = "part of the scene moved with the sensor, and it is unclear which part stands still"
                 both = (pair.transform(still.pose),)
                 return overruled(replace(other, rivals=both), Verdict(Status.AMBIGUOUS, reason))
-    if standstill.only_nearby and result.accepted and ranking.inspector.shares_sampling(ranking.winner):
+    if standstill.only_nearby and result.accepted and ranking.verifier.shares_sampling(ranking.winner):
         reason = "only what is near the sensor fits, and that may move with it"
         return overruled(result, Verdict(Status.NO_CONSENSUS, reason))
     return result

@@ -1,5 +1,7 @@
 """The public face of the pipeline."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -28,12 +30,31 @@ def register(
     Bad arguments raise TypeError or ValueError; clouds that can't be registered give a rejected result.
     """
     chosen, guess = _settings(voxel_size, settings), _prior(prior)
-    source_points, target_points = as_points(source, "source"), as_points(target, "target")
-    workers = Workers(chosen.threads)
-    prepared = workers.run(
-        [lambda: prepare_source(source_points, chosen), lambda: prepare_target(target_points, chosen)]
-    )
-    return find_in_any_map(CloudPair(*prepared), guess, chosen)
+    return register_in_turn(source, target, [guess], chosen)
+
+
+def register_in_turn(
+    source: ArrayLike, target: ArrayLike | Prepared, priors: Sequence[Prior | None], settings: Settings
+) -> Result:
+    """Try each prior until a result is accepted, or else return the last. None searches everywhere."""
+    points = as_points(source, "source")
+    if isinstance(target, Prepared):
+        pair = CloudPair(prepare_source(points, settings), target)
+    else:
+        tasks = [
+            partial(prepare_source, points, settings),
+            partial(prepare_target, as_points(target, "target"), settings),
+        ]
+        pair = CloudPair(*Workers(settings.threads).run(tasks))
+    for prior in priors:
+        if (result := find_in_any_map(pair, prior, settings)).accepted:
+            break
+    return result
+
+
+def near_then_everywhere(prior: Prior | None) -> tuple[Prior | None, ...]:
+    """The priors for `register_in_turn`, where a guess may be quite wrong."""
+    return (prior, None) if prior else (None,)
 
 
 class Registrar:
@@ -49,9 +70,7 @@ class Registrar:
 
     def register(self, source: ArrayLike, prior: Prior | ArrayLike | None = None) -> Result:
         """Find target_from_source. A 4x4 prior stands for a `Prior` with the default bounds."""
-        guess = _prior(prior)
-        prepared = prepare_source(as_points(source, "source"), self.settings)
-        return find_in_any_map(CloudPair(prepared, self.prepared), guess, self.settings)
+        return register_in_turn(source, self.prepared, [_prior(prior)], self.settings)
 
 
 def _settings(voxel_size: float | None, keywords: dict[str, Any]) -> Settings:

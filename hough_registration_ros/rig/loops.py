@@ -9,7 +9,7 @@ import numpy as np
 from ..compute.arrays import Transform
 from ..rotations import invert
 from ..rotations.se3 import separation, standard_errors
-from .pose_graph import Edge
+from .pose_graph import GraphEdge
 
 # Degrees and metres by which a loop may stay open. Real LiDARs distort their clouds by up to a degree.
 _SLACK = (1.5, 0.15)
@@ -23,7 +23,7 @@ _MOST_WALKS = 2000
 
 class _Walk(NamedTuple):
     sensors: tuple[str, ...]
-    edges: tuple[Edge, ...]
+    edges: tuple[GraphEdge, ...]
     first_from_last: Transform
 
     @property
@@ -36,10 +36,10 @@ class _Walk(NamedTuple):
         return bool((self.gap <= np.add(_SLACK, _NOISE * np.array(noise))).all())
 
 
-def contradicted(edges: Sequence[Edge]) -> dict[Edge, str]:
+def contradicted(edges: Sequence[GraphEdge]) -> dict[GraphEdge, str]:
     """The edges to drop, each with the reason. Where nothing tells which is wrong, all suspects go."""
     loops = [(loop, loop.closes) for loop in _loops(edges)]
-    dropped: dict[Edge, str] = {}
+    dropped: dict[GraphEdge, str] = {}
     while open_loops := [loop for loop, closes in loops if not closes]:
         passed = Counter(edge for loop, _ in loops for edge in loop.edges)
         failed = Counter(edge for loop in open_loops for edge in loop.edges)
@@ -59,10 +59,10 @@ def contradicted(edges: Sequence[Edge]) -> dict[Edge, str]:
     return dropped
 
 
-def _loops(edges: Sequence[Edge]) -> Iterator[_Walk]:
+def _loops(edges: Sequence[GraphEdge]) -> Iterator[_Walk]:
     """Each loop once, the short ones first. It starts with the earliest of its edges."""
     order = {edge: index for index, edge in enumerate(edges)}
-    ways: dict[str, list[tuple[Edge, str, Transform]]] = {}
+    ways: dict[str, list[tuple[GraphEdge, str, Transform]]] = {}
     for edge in edges:
         ways.setdefault(edge.target, []).append((edge, edge.source, edge.transform))
         ways.setdefault(edge.source, []).append((edge, edge.target, invert(edge.transform)))

@@ -16,10 +16,10 @@ from ..search.settings import Settings
 from ..streams.inputs.clouds import frame_name
 from ..streams.tf.poses import StampedPose
 from ..verification.status import Status
-from .driving.drive import Drive, Progress, calibrate_drive
+from .driving.drive import DriveCalibration, Progress, calibrate_drive
 from .driving.trajectory import Trajectory
 from .loops import contradicted
-from .pose_graph import Edge, chained, refine
+from .pose_graph import GraphEdge, chained, refine
 from .recording import Sensor
 from .result import Placement, Rig
 from .views import link, standing_views
@@ -38,11 +38,11 @@ _EIGHT = "drive a figure of eight"
 
 @dataclass(eq=False)
 class _Evidence:
-    edges: list[Edge] = field(default_factory=list)
+    edges: list[GraphEdge] = field(default_factory=list)
     refusals: dict[tuple[str, str], Result] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
     """Of sensors that take no part."""
-    drive: Drive | None = None
+    drive: DriveCalibration | None = None
 
 
 def calibrate_rig(
@@ -133,7 +133,7 @@ def _link_views(
     tick = progress("finding shared views", len(pairs))
     for target, source in pairs:
         outcome = link((target, source), views[target], views[source], priors(target, source), settings)
-        if isinstance(outcome, Edge):
+        if isinstance(outcome, GraphEdge):
             found.edges.append(outcome)
         else:
             found.refusals[target, source] = outcome
@@ -162,7 +162,9 @@ def _link_by_drive(
     for name, mount in drive.mounts.items():
         if name != drive.lead and mount.covariance is not None and drive.manoeuvres.turns:
             pose = mount.transform, mount.covariance[:6, :6]
-            found.edges.append(Edge(drive.lead, name, *pose, _DRIVE_CONFIDENCE, len(mount.scans), "drive"))
+            found.edges.append(
+                GraphEdge(drive.lead, name, *pose, _DRIVE_CONFIDENCE, len(mount.scans), "drive")
+            )
     mounts = drive.mounts
 
     def adjusted(target: str, source: str) -> Prior:
@@ -173,7 +175,7 @@ def _link_by_drive(
     )
 
 
-def _support(name: str, reference: str, edges: Sequence[Edge]) -> str:
+def _support(name: str, reference: str, edges: Sequence[GraphEdge]) -> str:
     if name == reference:
         return "it is the reference"
     ends = [
@@ -184,7 +186,9 @@ def _support(name: str, reference: str, edges: Sequence[Edge]) -> str:
     return "; ".join(f"{ways[kind]} {', '.join(others)}" for kind, others in partners.items() if others)
 
 
-def _cause(name: str, reference: str, found: _Evidence, dropped: Mapping[Edge, str], moving: bool) -> str:
+def _cause(
+    name: str, reference: str, found: _Evidence, dropped: Mapping[GraphEdge, str], moving: bool
+) -> str:
     """Why a sensor has no pose, and what would help."""
     if name in found.faults:
         return found.faults[name]
@@ -208,7 +212,7 @@ def _cause(name: str, reference: str, found: _Evidence, dropped: Mapping[Edge, s
     return f"{apart or 'it shares no view that fixes its pose; '}{closest}: {cure}"
 
 
-def _drive_cause(name: str, reference: str, drive: Drive | None) -> str:
+def _drive_cause(name: str, reference: str, drive: DriveCalibration | None) -> str:
     if drive is None:
         return (
             "the clouds change, but no sensor could be followed from scan to scan: record while the rig "

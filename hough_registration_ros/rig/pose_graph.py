@@ -14,7 +14,7 @@ _STEPS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Edge:
+class GraphEdge:
     target: str
     source: str
     transform: Transform
@@ -32,7 +32,7 @@ class Edge:
         return f"{self.source} to {self.target}"
 
 
-def chained(root: str, edges: Sequence[Edge]) -> dict[str, Transform]:
+def chained(root: str, edges: Sequence[GraphEdge]) -> dict[str, Transform]:
     """root_from_sensor for every sensor that the edges lead to, by any one way."""
     poses = {root: np.eye(4)}
     for _ in edges:
@@ -44,7 +44,7 @@ def chained(root: str, edges: Sequence[Edge]) -> dict[str, Transform]:
     return poses
 
 
-def refine(root: str, edges: Sequence[Edge]) -> dict[str, tuple[Transform, Covariance]]:
+def refine(root: str, edges: Sequence[GraphEdge]) -> dict[str, tuple[Transform, Covariance]]:
     """The same poses by weighted least squares over all edges, each with its covariance."""
     poses = chained(root, edges)
     edges = [edge for edge in edges if edge.target in poses]

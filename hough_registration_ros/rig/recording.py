@@ -36,7 +36,7 @@ _PARTIAL = 0.6
 _OWN_CLOCK = 1.0
 
 
-class Scan(NamedTuple):
+class RigScan(NamedTuple):
     seconds: float
     """Its stamp, from the start of the recording."""
     sweep: Sweep
@@ -54,7 +54,7 @@ class Sensor:
     frame: str = ""
     standing: list[Points] = field(default_factory=list)
     """Whole clouds from before the rig moved."""
-    scans: deque[Scan] = field(default_factory=deque)
+    scans: deque[RigScan] = field(default_factory=deque)
     """Thinned sweeps of the drive."""
     clock: float = 0.0
     """Seconds that were taken off its stamps, if it has a clock of its own."""
@@ -126,7 +126,7 @@ class Recording:
             return
         points, times = sweep.thinned(_THINNING * typical_range(sweep.points), _SCAN_POINTS)
         times = None if times is None else times.astype(np.float32)
-        scans.append(Scan(seconds, Sweep(points.astype(np.float32), times)))
+        scans.append(RigScan(seconds, Sweep(points.astype(np.float32), times)))
         while self.moved_at is None and scans[0].seconds < seconds - _RUN_UP and len(scans) > _MOVED_FRAMES:
             scans.popleft()
 

@@ -6,7 +6,7 @@ from ..compute.arrays import Points
 from ..formats.stored.calibration_file import Calibration
 from ..formats.stored.rig_file import RigFile
 from ..streams.tf.poses import StampedPose
-from .pose_graph import Edge
+from .pose_graph import GraphEdge
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +28,9 @@ class Placement:
 class Rig:
     reference: str
     sensors: dict[str, Placement]
-    residuals: dict[Edge, tuple[float, float] | None]
+    residuals: dict[GraphEdge, tuple[float, float] | None]
     """Every edge, with the degrees and metres by which it differs from the poses, if both ends have one."""
-    dropped: dict[Edge, str]
+    dropped: dict[GraphEdge, str]
     """Those that a loop contradicts, with the reason."""
     warnings: list[str]
 

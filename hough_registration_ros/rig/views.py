@@ -1,19 +1,18 @@
 """Find out whether two sensors share a view, and fuse their registrations over time."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 import numpy as np
 
 from ..compute.arrays import Points
-from ..registration.registrar import register
+from ..registration.registrar import near_then_everywhere, register_in_turn
 from ..registration.result import Result
 from ..search.prior import Prior
 from ..search.settings import Settings
 from ..streams.fusion import fuse
 from ..streams.tf.poses import StampedPose
 from ..verification.status import Status
-from .pose_graph import Edge
+from .pose_graph import GraphEdge
 
 # Stretches that a standing sensor's frames are cut into. Each gives two views.
 _STRETCHES = 4
@@ -42,16 +41,12 @@ def link(
     sources: Sequence[Points],
     prior: Prior | None,
     settings: Settings,
-) -> Edge | Result:
+) -> GraphEdge | Result:
     """The edge between a target and a source, or else the refusal that says most."""
     results: list[Result] = []
     for index in range(max(len(targets), len(sources))):
         source, target = sources[index % len(sources)], targets[index % len(targets)]
-        result = register(source, target, prior=prior, **asdict(settings))
-        if prior and not result.accepted:  # A URDF may be quite wrong.
-            unaided = register(source, target, **asdict(settings))
-            result = unaided if unaided.accepted else result
-        results.append(result)
+        results.append(register_in_turn(source, target, near_then_everywhere(prior), settings))
         if len(results) == _PATIENCE and not any(each.accepted for each in results):
             break
     accepted = [each for each in results if each.accepted]
@@ -61,4 +56,4 @@ def link(
     if fused.inliers.mean() < _LEAST_AGREEMENT or fused.spread_deg > _WIDEST_SPREAD_DEG:
         return Result(Status.AMBIGUOUS, "the pose differs from frame to frame", confidence=0.0)
     confidence = float(np.median([each.confidence for each in accepted]))
-    return Edge(*names, fused.transform, fused.covariance, confidence, int(fused.inliers.sum()))
+    return GraphEdge(*names, fused.transform, fused.covariance, confidence, int(fused.inliers.sum()))

@@ -12,7 +12,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
-from ..modes.tracker import Tracker
+from ..modes.runner import Runner
 from ..streams.diagnostics import registration_monitor
 from ..streams.diagnostics.health import Report, Severity
 from ..streams.inputs.clouds import Role
@@ -48,7 +48,7 @@ class HoughRegistrationNode(LifecycleNode):
         }
         topics = {role: stream.topic for role, stream in self._inputs.items()}
         try:
-            self._tracker = Tracker(self._settings, topics, self._started_at)
+            self._runner = Runner(self._settings, topics, self._started_at)
         except RefusalError as error:
             raise ParameterError(str(error)) from error
         self._listen()
@@ -79,7 +79,7 @@ class HoughRegistrationNode(LifecycleNode):
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         try:
-            if self._tracker.load(self.get_clock().now().nanoseconds):
+            if self._runner.load(self.get_clock().now().nanoseconds):
                 self.get_logger().info(f"starting from {self._settings.mode.calibration_file}")
         except RefusalError as error:
             self._fault = str(error)
@@ -106,7 +106,7 @@ class HoughRegistrationNode(LifecycleNode):
         else:
             for stream in self._inputs.values():
                 stream.close()
-            self._tracker.pause()
+            self._runner.pause()
             self._register_now.refuse_all(f"the node became {stage}")
         return TransitionCallbackReturn.SUCCESS
 
@@ -115,13 +115,13 @@ class HoughRegistrationNode(LifecycleNode):
         for topic, qos, static in (("/tf", TF_DEPTH, False), ("/tf_static", latching(TF_DEPTH), True)):
             read = reader(TFMessage, partial(self._on_tf, static), lambda _cause: None)
             self.create_subscription(TFMessage, topic, read, qos, raw=True)
-        read = reader(PoseWithCovarianceStamped, self._tracker.receive_hint, self._tracker.refuse_hint)
+        read = reader(PoseWithCovarianceStamped, self._runner.receive_hint, self._runner.refuse_hint)
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", read, 1, raw=True)
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         try:
             settings = Parameters._make(changed(group, parameters) for group in self._settings)
-            self._tracker.reconfigure(settings, time.monotonic())
+            self._runner.reconfigure(settings, time.monotonic())
         except (ParameterError, RefusalError) as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._settings = settings
@@ -129,37 +129,37 @@ class HoughRegistrationNode(LifecycleNode):
         return SetParametersResult(successful=True)
 
     def _on_cloud(self, role: Role, serialized: bytes) -> None:
-        if role is Role.TARGET and self._tracker.own_target:  # It was taken before the subscription closed.
+        if role is Role.TARGET and self._runner.own_target:  # It was taken before the subscription closed.
             return
         now = time.monotonic()
-        skip = partial(self._tracker.skip_cloud, role, now)
-        if self._tracker.resting:
+        skip = partial(self._runner.skip_cloud, role, now)
+        if self._runner.resting:
             skip()
         else:
-            reader(PointCloud2, partial(self._tracker.receive_cloud, role, now=now), skip)(serialized)
+            reader(PointCloud2, partial(self._runner.receive_cloud, role, now=now), skip)(serialized)
             self._start_work()
 
     def _on_tf(self, static: bool, message: TFMessage) -> None:
-        self._tracker.receive_tf(message, static)
+        self._runner.receive_tf(message, static)
         self._advance()
 
     def _on_tick(self) -> None:
         self._follow_publishers()
         if self._stage == "active":
-            self._outputs.map(self._tracker.own_target)
+            self._outputs.map(self._runner.own_target)
         self._advance()
         self._publish_diagnostics()
 
     def _on_compiled(self, error: str) -> None:
-        self._tracker.note_compiled(error)
+        self._runner.note_compiled(error)
         if not error:
             self.get_logger().info("ready")
         self._publish_diagnostics()
         self._start_work()
 
     def _on_attempt(self, outcome: Attempt) -> None:
-        if verdict := self._tracker.conclude(outcome):
-            self._outputs.publish(self._tracker.take_output())
+        if verdict := self._runner.conclude(outcome):
+            self._outputs.publish(self._runner.take_output())
             self._register_now.answer(verdict.values["accepted"] == "true", verdict.message)
             self._publish_diagnostics()
             self._start_work()
@@ -169,8 +169,8 @@ class HoughRegistrationNode(LifecycleNode):
             self._start_work()
 
     def _on_search(self, outcome: Attempt) -> None:
-        if self._tracker.conclude_search(outcome):
-            self._outputs.publish(self._tracker.take_output())
+        if self._runner.conclude_search(outcome):
+            self._outputs.publish(self._runner.take_output())
             self._publish_diagnostics()
             self._outputs.aligned(outcome)
         self._start_work()
@@ -183,45 +183,45 @@ class HoughRegistrationNode(LifecycleNode):
     def _advance(self) -> None:
         """Go on with whatever was waiting for TF or for time."""
         if self._may_publish:
-            self._outputs.publish(self._tracker.take_output())
+            self._outputs.publish(self._runner.take_output())
             self._start_work()
 
     def _start_work(self) -> None:
-        if self._may_publish and not self.searcher.busy and (search := self._tracker.take_search()):
+        if self._may_publish and not self.searcher.busy and (search := self._runner.take_search()):
             self.searcher.start(partial(attempt, search), self._on_search)
         requests = self._register_now
         wanted = self._settings.node.continuous or requests.waiting
         if not (wanted and self._may_publish) or self.worker.busy:
             return
-        if job := self._tracker.take_job(time.monotonic(), repeat=bool(requests.waiting)):
+        if job := self._runner.take_job(time.monotonic(), repeat=bool(requests.waiting)):
             requests.started()
             self.worker.start(partial(attempt, job), self._on_attempt)
-        elif not self._tracker.has_waiting_pair:
+        elif not self._runner.has_waiting_pair:
             requests.refuse_all("the newest pair gave nothing to register; the diagnostics say why")
 
     def _follow_publishers(self) -> None:
         if self._stage == "active":
             settings, depth = self._settings.node, self._settings.streams.queue_size
             for role, stream in self._inputs.items():
-                if role is Role.TARGET and self._tracker.own_target:
+                if role is Role.TARGET and self._runner.own_target:
                     stream.close()
                 else:
-                    self._tracker.note_delivery(role, stream.follow_publishers(settings, depth))
+                    self._runner.note_delivery(role, stream.follow_publishers(settings, depth))
 
     def _reset(self) -> str:
-        self._tracker.reset()
+        self._runner.reset()
         self._outputs.unlatch()
         return "forgot every result"
 
     def _request_registration(self) -> None:
         if self._stage != "active":
             raise RefusalError(f"the node is {self._stage}")
-        self._tracker.require_pair()
+        self._runner.require_pair()
         self._start_work()
 
     def _publish_diagnostics(self) -> None:
         values = {"lifecycle": self._stage, "mode": self._settings.mode.mode}
-        reports = self._tracker.reports(time.monotonic())
+        reports = self._runner.reports(time.monotonic())
         if self._stage == "active":
             own = Report("node", Severity.OK, self._stage, values)
         else:  # It is not listening, so it has nothing to say of its inputs.

@@ -48,7 +48,7 @@ def taking(rotation: Parts, point: Parts, image: Parts) -> Pose:
 
 
 @helper
-def nudged(pose: Pose, shift: Parts, turn: Parts, pivot: Parts) -> Pose:
+def perturbed(pose: Pose, shift: Parts, turn: Parts, pivot: Parts) -> Pose:
     """Follow a pose by a small rotation vector about `pivot`, and then by a shift."""
     step = canonical((0.5 * turn[0], 0.5 * turn[1], 0.5 * turn[2], 1.0))
     translation = add(add(rotate(step, subtract(pose.translation, pivot)), pivot), shift)

@@ -14,23 +14,23 @@ from .operations import angle_between
 from .poses import Pose, pose_from_transform, transform_from_pose
 
 
-def step_of(transform: Transform) -> Array:
+def motion_from_transform(transform: Transform) -> Array:
     """The shift and the rotation vector."""
     pose = pose_from_transform(transform)
     return np.array([*pose.translation, *formulas.rotvec_from_quaternion(pose.rotation)])
 
 
-def transform_of(step: Array) -> Transform:
+def transform_from_motion(step: Array) -> Transform:
     return transform_from_pose(Pose(formulas.quaternion_from_rotvec(tuple(step[3:])), tuple(step[:3])))
 
 
-def travel(twist: Array, seconds: float) -> Transform:
+def integrate_twist(twist: Array, seconds: float) -> Transform:
     """before_from_after."""
-    return transform_of(np.array(arc(twist * seconds, 0.5)))
+    return transform_from_motion(np.array(arc(twist * seconds, 0.5)))
 
 
-def twist_of(before_from_after: Transform, seconds: float) -> Array:
-    return np.array(arc(step_of(before_from_after), -0.5)) / seconds
+def twist_from_transform(before_from_after: Transform, seconds: float) -> Array:
+    return np.array(arc(motion_from_transform(before_from_after), -0.5)) / seconds
 
 
 def arc(step: Array, share: float) -> tuple[Array, ...]:

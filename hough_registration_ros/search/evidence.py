@@ -6,12 +6,12 @@ from ..compute.arrays import Array
 from ..compute.jit import helper, kernel
 from ..compute.rows import Parts, row
 from ..compute.simd import WIDTH
-from ..icp.correspondences import FEWEST_CONTACTS, MOST_CONTACTS, pair_contacts, touch
+from ..icp.correspondences import FEWEST_PAIRS, MOST_PAIRS, linearize_pairs, match_point
 from ..icp.solver import solve_step
 from ..rotations.formulas import add, apply, dot, matrix_from_quaternion, subtract
-from ..rotations.poses import Pose, inverse, move, nudged
+from ..rotations.poses import Pose, inverse, move, perturbed
 from ..surface.normals import NORMAL, Surface
-from ..surface.range_image import View, clearance, cube_face
+from ..surface.range_image import RangeImage, clearance, cube_face
 from ..voting.peaks import Peaks, peak_pose, set_peak
 
 # All counted in voxels.
@@ -37,17 +37,17 @@ _SLABS, _SLAB = 32, 3.0
 
 
 @kernel
-def settle(source: Surface, target: Surface, pivot: Parts, peaks: Peaks) -> None:
+def coarse_icp(source: Surface, target: Surface, pivot: Parts, peaks: Peaks) -> None:
     """Move each peak by a few steps of robust point-to-plane ICP."""
-    equations, system = np.empty((7, MOST_CONTACTS + WIDTH), np.float32), np.empty((6, 7))
+    equations, system = np.empty((7, MOST_PAIRS + WIDTH), np.float32), np.empty((6, 7))
     for peak in range(len(peaks)):
         pose = peak_pose(peaks, peak, pivot)
         for width in _WIDTHS:
             centre = move(pose, pivot)
-            count = pair_contacts(source, target, pose, centre, width, equations)
-            if count >= FEWEST_CONTACTS:
+            count = linearize_pairs(source, target, pose, centre, width, equations)
+            if count >= FEWEST_PAIRS:
                 shift, turn = solve_step(equations, count, system)
-                pose = nudged(pose, shift, turn, centre)
+                pose = perturbed(pose, shift, turn, centre)
         set_peak(peaks, peak, pose.rotation, move(pose, pivot))
 
 
@@ -61,7 +61,7 @@ def _plane(surface: Surface, index: int) -> int:
 
 
 @helper
-def _trespass(surface: Surface, pose: Pose, view: View, stride: int) -> tuple[int, int]:
+def _trespass(surface: Surface, pose: Pose, view: RangeImage, stride: int) -> tuple[int, int]:
     """Count the points that a pose puts in a view's free space, and all that it puts in sight."""
     rotation, free, seen, index = matrix_from_quaternion(pose.rotation), 0, 0, 0
     while index < len(surface.points):
@@ -80,7 +80,12 @@ def _trespass(surface: Surface, pose: Pose, view: View, stride: int) -> tuple[in
 
 @kernel
 def weigh(
-    source: Surface, target: Surface, views: tuple[View, View], pivot: Parts, peaks: Peaks, evidence: Array
+    source: Surface,
+    target: Surface,
+    views: tuple[RangeImage, RangeImage],
+    pivot: Parts,
+    peaks: Peaks,
+    evidence: Array,
 ) -> None:
     """Write a record of EVIDENCE for each peak."""
     stride, on_plane = 1 + len(source.points) // _COUNTED_POINTS, np.empty(48 * _SLABS, np.float32)
@@ -91,7 +96,7 @@ def weigh(
         on_plane.fill(0.0)
         for index in range(0, len(source.points), stride):
             point = add(apply(rotation, row(source.points, index, 0)), pose.translation)
-            contact, normal = touch(target, point, apply(rotation, row(source.points, index, NORMAL)))
+            contact, normal = match_point(target, point, apply(rotation, row(source.points, index, NORMAL)))
             near += contact > 0
             if contact == 2:
                 on += 1

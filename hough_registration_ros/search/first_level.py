@@ -9,7 +9,7 @@ from ..voting.charts import Cells, safe_chart
 from ..voting.correspondences import count_support, pair_frames
 from ..voting.matching import match, match_all
 from ..voting.parameterizations import CHARTS, PARAMETERIZATIONS, chart_bits
-from ..voting.pca_index import Codebook
+from ..voting.pca_index import PcaIndex
 from ..voting.peaks import Peaks, distinct, peaks_from_poses
 from ..voting.table import find_peaks
 from ..voting.votes import cast_votes
@@ -47,17 +47,17 @@ def correspond(
 ) -> Search | None:
     """Pair the local frames. Return None if the clouds have too little surface at this scale, or too much."""
     small, large = layers
-    source, target, codebook = small.features, large.features, large.codebook
-    assert codebook is not None
+    source, target, pca_index = small.features, large.features, large.pca_index
+    assert pca_index is not None
     if domain.guess and pair.has_map and scale.first:
-        target, codebook = _near_guess(target, codebook, domain.guess, source)
+        target, pca_index = _near_guess(target, pca_index, domain.guess, source)
     counts = len(source.frames), len(target.frames)
     if min(counts) < FEWEST_KEYPOINTS or (counts[0] * counts[1] > _MOST_COMPARISONS and not scale.first):
         return None
     if settings.matching == "exhaustive":
         pairs = match_all(source, target)
     else:
-        pairs = match(source, codebook, scale.choices, scale.correspondences, workers)
+        pairs = match(source, pca_index, scale.choices, scale.correspondences, workers)
     width = max(_CELL_IN_VOXELS * scale.voxel, _CELL_IN_RADII * source.radius)
     charts = PARAMETERIZATIONS[settings.parameterization].first
     tables = tuple(Cells(CHARTS.index(chart), ROTATION_CELL, width, pair.reversed) for chart in charts)
@@ -115,11 +115,11 @@ def peaks_of(votes: Peaks, tables: tuple[Cells, ...], most: int) -> Peaks:
 
 
 def _near_guess(
-    map_: Features, codebook: Codebook, guess: Guess, scan: Features
-) -> tuple[Features, Codebook]:
+    map_: Features, pca_index: PcaIndex, guess: Guess, scan: Features
+) -> tuple[Features, PcaIndex]:
     """The part of a map that the bulk of the scan can reach from its prior."""
     offsets = map_.positions - np.array(guess.image, np.float32)
     arm = np.linalg.norm(np.subtract(scan.centroid, guess.anchor))
     reach = guess.translation_bound + arm + 2.0 * scan.radius
     rows = np.flatnonzero(np.einsum("ij,ij->i", offsets, offsets) < reach * reach)
-    return Features(map_.frames[rows], map_.descriptors[:0]), codebook.subset(rows)
+    return Features(map_.frames[rows], map_.descriptors[:0]), pca_index.subset(rows)

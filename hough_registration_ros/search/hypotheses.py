@@ -9,7 +9,7 @@ from ..compute.workers import Workers
 from ..icp.plane_to_plane import Fit
 from ..rotations.poses import Pose
 from ..surface.normals import Surface
-from ..surface.range_image import View
+from ..surface.range_image import RangeImage
 from ..surface.scale import Scale
 from ..voting.charts import Cells
 from ..voting.correspondences import Correspondences, count_support
@@ -17,7 +17,7 @@ from ..voting.later_levels import LEVEL, sharpen
 from ..voting.parameterizations import PARAMETERIZATIONS, chart_bits
 from ..voting.peaks import PEAK, Peaks, peaks_from_poses, poses_from_peaks
 from .domain import Domain
-from .evidence import EVIDENCE, settle, weigh
+from .evidence import EVIDENCE, coarse_icp, weigh
 from .score import BLUNTEST, CONVINCING, HOPELESS, PLAUSIBLE, USUAL_SHARPNESS, merit, score, terms, trespass
 from .settings import Settings
 
@@ -38,7 +38,7 @@ class Search:
     scale: Scale
     source: Surface
     target: Surface
-    views: tuple[View, View]
+    views: tuple[RangeImage, RangeImage]
     correspondences: Correspondences
     tables: tuple[Cells, ...]
     """One for each chart of the first level."""
@@ -49,7 +49,7 @@ class Search:
 
 @dataclass(eq=False)
 class Hypothesis:
-    """A pose between the centred clouds, and what is known of it. An `Inspector` adds to that."""
+    """A pose between the centred clouds, and what is known of it. An `Verifier` adds to that."""
 
     pose: Pose
     score: float
@@ -113,7 +113,7 @@ def verify(search: Search, levels: Peaks) -> list[Hypothesis]:
     peaks, evidence = levels[_PEAK_FIELDS][:, -1].astype(PEAK), np.empty(len(levels), EVIDENCE)
 
     def some(first: int, last: int) -> None:
-        settle(source, target, pivot, peaks[first:last])
+        coarse_icp(source, target, pivot, peaks[first:last])
         weigh(source, target, search.views, pivot, peaks[first:last], evidence[first:last])
 
     search.workers.split(some, len(peaks), grain=2)

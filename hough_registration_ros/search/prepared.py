@@ -6,19 +6,19 @@ from functools import cached_property, partial
 from typing import Any
 
 from ..compute.arrays import Points
-from ..compute.lru import Kept
+from ..compute.lru import LruCache
 from ..compute.workers import Workers
 from ..icp.plane_to_plane import BALL
 from ..surface.cloud import Cloud
 from ..surface.features import Features, describe_surface
 from ..surface.grid import Grid, build_grid
 from ..surface.normals import Surface, build_surface, searchable
-from ..surface.range_image import View, build_view
+from ..surface.range_image import RangeImage, build_range_image
 from ..surface.scale import Scale, natural_voxel
 from ..surface.tiles import Tiles, filled_voxel
 from ..surface.voxels import voxel_means
 from ..voting.floor_plan import Walls, map_walls
-from ..voting.pca_index import Codebook, build_codebook
+from ..voting.pca_index import PcaIndex, build_pca_index
 
 # Enough for every scale at the few base sizes that one sensor's scans ask for.
 _MOST_KEPT = 40
@@ -36,9 +36,9 @@ class Layer:
     """A cloud at one voxel size."""
 
     surface: Surface
-    view: View
+    view: RangeImage
     features: Features
-    codebook: Codebook | None
+    pca_index: PcaIndex | None
     """Only a target has one."""
 
 
@@ -48,8 +48,8 @@ class Prepared:
     def __init__(self, cloud: Cloud, workers: Workers, natural: float = 0.0) -> None:
         self.cloud, self.workers = cloud, workers
         self.natural_voxel = natural or natural_voxel(cloud)
-        self._keep = Kept(_MOST_KEPT)
-        self.plans, self.parts = Kept(_MOST_PLAN_BYTES, lambda plan: plan.marks.size), Kept(1)
+        self._keep = LruCache(_MOST_KEPT)
+        self.plans, self.parts = LruCache(_MOST_PLAN_BYTES, lambda plan: plan.marks.size), LruCache(1)
         """Of a large map: its floor plans, and the part of it that was searched last."""
 
     @cached_property
@@ -84,11 +84,11 @@ class Prepared:
             surface = build_surface(fine, scale.voxel, self.workers)
             features = describe_surface(surface, scale.keypoints, self.workers)
             tasks: list[Callable[[], Any]] = [
-                partial(build_codebook, features.descriptors, self.workers) if as_target else lambda: None,
+                partial(build_pca_index, features.descriptors, self.workers) if as_target else lambda: None,
                 partial(searchable, surface) if as_target else lambda: surface,
-                partial(build_view, self.cloud, fine, scale.voxel),
+                partial(build_range_image, self.cloud, fine, scale.voxel),
             ]
-            codebook, surface, view = self.workers.run(tasks)
-            return Layer(surface, view, features, codebook)
+            pca_index, surface, view = self.workers.run(tasks)
+            return Layer(surface, view, features, pca_index)
 
         return self._keep(("layer", scale, as_target), build)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..compute.arrays import Points, Rotation
-from ..icp.correspondences import MOST_CONTACTS, pair_contacts
+from ..icp.correspondences import MOST_PAIRS, linearize_pairs
 from ..rotations.poses import Pose, move, pose_from_transform, transform_from_pose
 from ..surface.normals import Surface
 from ..surface.planes import wall_axes
@@ -162,6 +162,6 @@ def _half_turns(search: Search, axes: Rotation, pose: Pose) -> Peaks:
         flip[:3, :3] = 2.0 * np.outer(axis, axis) - np.eye(3)
         flip[:3, 3] = centre - flip[:3, :3] @ centre
         poses.append(pose_from_transform(transform_from_pose(pose) @ flip))
-    pivot, equations = search.correspondences.pivot, np.empty((7, MOST_CONTACTS), np.float32)
-    own, *contacts = (pair_contacts(search.source, search.target, p, pivot, 1.0, equations) for p in poses)
+    pivot, equations = search.correspondences.pivot, np.empty((7, MOST_PAIRS), np.float32)
+    own, *contacts = (linearize_pairs(search.source, search.target, p, pivot, 1.0, equations) for p in poses)
     return peaks_from_poses(poses[1:], pivot)[np.array(contacts) > _KEPT_CONTACT * own]

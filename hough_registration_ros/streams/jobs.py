@@ -2,14 +2,13 @@
 
 import time
 from dataclasses import asdict, dataclass
-from functools import partial
 from threading import Lock
-
-import hough_registration_ros as core
 
 from ..compute.arrays import Points
 from ..icp.map_planes import Planes, planes_of
+from ..registration.registrar import Registrar, register_in_turn
 from ..registration.result import Result
+from ..registration.warm_up import warm_up
 from ..search.prior import Prior
 from ..search.settings import Settings
 from ..voting.floor_plan import Walls
@@ -21,16 +20,16 @@ class Map:
 
     def __init__(self, points: Points, walls: Walls | None = None) -> None:
         self.points, self._walls = points, walls
-        self._registrar: core.Registrar | None = None
+        self._registrar: Registrar | None = None
         self._surface: tuple[tuple[float, float], Planes] | None = None
         self._lock = Lock()
 
-    def registrar(self, settings: Settings) -> "core.Registrar":
+    def registrar(self, settings: Settings) -> Registrar:
         """For searching, which two threads may do at once."""
         with self._lock:
             if self._registrar is None or self._registrar.settings != settings:
                 self._registrar = None  # Two prepared maps might not fit in memory.
-                self._registrar = core.Registrar(self.points, **asdict(settings))
+                self._registrar = Registrar(self.points, **asdict(settings))
                 if self._walls:
                     self._registrar.prepared.walls = self._walls
             return self._registrar
@@ -59,15 +58,8 @@ class Job:
 
     def register(self) -> Result:
         """Try each prior in turn, until a result is accepted."""
-        source, target = self.pair.source.points, self.pair.target.points
-        if self.map or len(self.priors) > 1:
-            register = partial((self.map or Map(target)).registrar(self.settings).register, source)
-        else:  # This one prepares the two clouds side by side.
-            register = partial(core.register, source, target, **asdict(self.settings))
-        for prior in self.priors:
-            if (result := register(prior=prior)).accepted:
-                break
-        return result
+        target = self.map.registrar(self.settings).prepared if self.map else self.pair.target.points
+        return register_in_turn(self.pair.source.points, target, self.priors, self.settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +85,7 @@ def attempt(job: Job) -> Attempt:
 def compile_kernels() -> str:
     """Compile or load every kernel. Return the error that prevented it, or an empty string."""
     try:
-        core.warm_up()
+        warm_up()
     except Exception as error:
         return named(error)
     return ""

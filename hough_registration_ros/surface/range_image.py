@@ -15,7 +15,7 @@ _PIXEL = 0.7
 _FEWEST_PIXELS, _MOST_PIXELS = 24, 192
 
 
-class View(NamedTuple):
+class RangeImage(NamedTuple):
     """`ranges` holds the nearest return in each pixel of a cube round the sensor, with a rim of one pixel."""
 
     ranges: Array
@@ -23,20 +23,20 @@ class View(NamedTuple):
     reach: float
     """Nothing farther than this is in sight. Zero for a cloud whose origin is no viewpoint."""
 
-    def resized(self, factor: float) -> "View":
-        return View(self.ranges * np.float32(factor), scaled(self.sensor, factor), self.reach * factor)
+    def resized(self, factor: float) -> "RangeImage":
+        return RangeImage(self.ranges * np.float32(factor), scaled(self.sensor, factor), self.reach * factor)
 
-    def mirrored(self) -> "View":
+    def mirrored(self) -> "RangeImage":
         """With x negated: the two faces across it change places, and the lines of the others are reversed."""
         ranges = np.concatenate([self.ranges[1::-1], self.ranges[2:, ::-1]])
-        return View(np.ascontiguousarray(ranges), (-self.sensor[0], *self.sensor[1:]), self.reach)
+        return RangeImage(np.ascontiguousarray(ranges), (-self.sensor[0], *self.sensor[1:]), self.reach)
 
 
-def build_view(cloud: Cloud, points: Points, voxel: float) -> View:
+def build_range_image(cloud: Cloud, points: Points, voxel: float) -> RangeImage:
     if not cloud.near_origin:
-        return View(np.full((6, 3, 3), np.inf, np.float32), cloud.sensor, 0.0)
+        return RangeImage(np.full((6, 3, 3), np.inf, np.float32), cloud.sensor, 0.0)
     side = int(min(max(2.0 * cloud.typical_range / (_PIXEL * voxel), _FEWEST_PIXELS), _MOST_PIXELS))
-    view = View(np.full((6, side + 2, side + 2), np.inf, np.float32), cloud.sensor, 0.0)
+    view = RangeImage(np.full((6, side + 2, side + 2), np.inf, np.float32), cloud.sensor, 0.0)
     _project(points, view)
     return view._replace(reach=cloud.typical_range + 10.0 * cloud.radius)
 
@@ -51,7 +51,7 @@ def cube_face(ray: Parts) -> tuple[int, float, float, float]:
 
 
 @helper
-def _pixel(view: View, point: Parts) -> tuple[int, int, int, float]:
+def _pixel(view: RangeImage, point: Parts) -> tuple[int, int, int, float]:
     """The face, row and column that a point falls in, and its range."""
     ray = subtract(point, view.sensor)
     axis, depth, first, second = cube_face(ray)
@@ -62,14 +62,14 @@ def _pixel(view: View, point: Parts) -> tuple[int, int, int, float]:
 
 
 @kernel
-def _project(points: Points, view: View) -> None:
+def _project(points: Points, view: RangeImage) -> None:
     for index in range(len(points)):
         face, line, place, distance = _pixel(view, row(points, index, 0))
         view.ranges[face, line, place] = min(view.ranges[face, line, place], distance)
 
 
 @helper
-def clearance(view: View, point: Parts) -> float:
+def clearance(view: RangeImage, point: Parts) -> float:
     """How far beyond a point the sensor saw, all round it. Infinite where it had no return."""
     face, line, place, distance = _pixel(view, point)
     nearest = view.ranges[face, line, place]

@@ -13,7 +13,7 @@ from .voxels import voxel_means
 _MOMENTS = 6
 
 
-class Motion(NamedTuple):
+class SweepMotion(NamedTuple):
     """Where the sensor is at some times, seen from where it is at the stamp."""
 
     times: Scalars
@@ -35,7 +35,7 @@ class Sweep(NamedTuple):
         times = None if self.times is None else (np.bincount(owners, self.times) / means[:, 3])[rows]
         return Sweep(means[rows, :3].astype(np.float64), times)
 
-    def deskewed(self, motion: Motion | None) -> Points:
+    def deskewed(self, motion: SweepMotion | None) -> Points:
         """The points in the sensor's frame at the stamp."""
         if motion is None or self.times is None:
             return self.points
@@ -48,6 +48,6 @@ class Sweep(NamedTuple):
         assert self.times is not None
         return np.linspace(self.times.min(), self.times.max(), _MOMENTS)
 
-    def steady(self, twist: Array) -> Motion:
+    def steady(self, twist: Array) -> SweepMotion:
         times = self.moments()
-        return Motion(times, np.column_stack(arc(np.outer(twist, times), 0.5)))
+        return SweepMotion(times, np.column_stack(arc(np.outer(twist, times), 0.5)))

@@ -13,7 +13,7 @@ from ..rotations.poses import Pose
 from ..search.hypotheses import Hypothesis
 from ..search.score import with_support
 from ..surface.voxels import voxel_means
-from .perturbation import Inspector
+from .perturbation import Verifier
 from .query_points import APART, CONTRADICTED, FITS
 
 # A place looks like another if it explains this share as much of the scan.
@@ -39,12 +39,12 @@ class Places(NamedTuple):
 class Comparison:
     """Poses of one scan in a map, by the voxels of the scan that each explains."""
 
-    def __init__(self, inspector: Inspector) -> None:
-        self._inspector, map_ = inspector, inspector.pair.large
-        self._zoom = int(len(map_.fine(inspector.fine / 2.0)) > _DENSE * len(map_.fine(inspector.fine)))
-        self._probes = inspector.probes(self._zoom, _PROBES)
-        voxels, self._voxels = voxel_means(self._probes.positions, inspector.voxel)
-        self._things = voxel_means(voxels, _THING * inspector.voxel)[1]
+    def __init__(self, verifier: Verifier) -> None:
+        self._inspector, map_ = verifier, verifier.pair.large
+        self._zoom = int(len(map_.fine(verifier.fine / 2.0)) > _DENSE * len(map_.fine(verifier.fine)))
+        self._probes = verifier.probes(self._zoom, _PROBES)
+        voxels, self._voxels = voxel_means(self._probes.positions, verifier.voxel)
+        self._things = voxel_means(voxels, _THING * verifier.voxel)[1]
         self._states: dict[Pose, Indices] = {}
 
     def tell_apart(self, contenders: list[Hypothesis]) -> Places:

@@ -19,7 +19,7 @@ from ..surface.normals import build_surface, searchable
 from ..surface.planes import large_planes
 from ..surface.voxels import voxel_means
 from .perturbation import ON_TOP
-from .pyramid import Magnifier
+from .pyramid import Pyramid
 from .query_points import APART, CONTRADICTED, FITS, SLIDING, bare_probes, build_probes, look
 from .ranking import Ranking
 
@@ -44,13 +44,13 @@ class Standstill(NamedTuple):
 
 
 def find_standstill(ranking: Ranking) -> Standstill | None:
-    inspector = ranking.inspector
+    verifier = ranking.verifier
     inspected = [each for each in ranking.hypotheses if each.sharpness is not None and each.merit > PLAUSIBLE]
-    if not (on_top := [each for each in inspected if inspector.sensor_gap(each) < ON_TOP]):
+    if not (on_top := [each for each in inspected if verifier.sensor_gap(each) < ON_TOP]):
         return None
     best = max(on_top, key=lambda each: each.merit)
-    probes = inspector.probes()
-    states = inspector.states(probes, best.pose)
+    probes = verifier.probes()
+    states = verifier.states(probes, best.pose)
     fitting = states == FITS
     if (states >= APART).mean() < _UNEXPLAINED or not fitting.any():
         return None
@@ -74,7 +74,7 @@ def without(pair: CloudPair, pose: Pose, fine: float) -> CloudPair:
     return CloudPair(*rests[:: -1 if pair.reversed else 1])
 
 
-def which_is_the_world(whole: Magnifier, still: Pose, moved: Transform, rest: Magnifier) -> int:
+def which_is_the_world(whole: Pyramid, still: Pose, moved: Transform, rest: Pyramid) -> int:
     """+1 if the far and large surfaces say that the sensor moved, -1 if they say that it stood, else 0."""
     pair, poses = whole.pair, (still, whole.pair.pose(moved))
     if np.median(np.linalg.norm(_steps(pair.small.cloud.sample, *poses), axis=1)) < ON_TOP * whole.voxel:

@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from ..compute.arrays import Array
-from ..icp.degeneracy import Freedom, find_freedom
+from ..icp.degeneracy import Degeneracy, find_degeneracy
 from ..icp.plane_to_plane import refine
-from ..rotations.poses import Pose, move, nudged, transform_from_pose
+from ..rotations.poses import Pose, move, perturbed, transform_from_pose
 from ..search.cloud_pair import CloudPair
 from ..search.hypotheses import Hypothesis, Search
 from ..search.score import SHARPEST, USUAL_SHARPNESS
 from ..surface.planes import doubtful_normals
-from .pyramid import PROBES, Magnifier
+from .pyramid import PROBES, Pyramid
 from .query_points import FITS, least_loss, look
 
 # Probes for a first glance, and for finding a small part.
@@ -44,7 +44,7 @@ _HOLDING, _LARGE_PLANE = 3.0, 0.25
 _HOLDING_PUSHES = ((1.0, 1), (2.5, 1), (0.5, 2))
 
 
-class Inspector(Magnifier):
+class Verifier(Pyramid):
     def __init__(self, pair: CloudPair, first: Search) -> None:
         super().__init__(pair, first)
         self._looks: dict[tuple[Pose, int, int], float] = {}
@@ -78,38 +78,38 @@ class Inspector(Magnifier):
             return False
         return hypothesis.trespass < _UNLIKE_VIEWS or not self._compact
 
-    def freedom(self, hypothesis: Hypothesis) -> Freedom:
+    def degeneracy(self, hypothesis: Hypothesis) -> Degeneracy:
         """Fine voxels find no normals between rings, so the first search knows free motions better."""
-        freedom = self._freedom(hypothesis, hypothesis.search)
-        if len(freedom.motions) and hypothesis.search.scale.voxel < self.voxel:
-            coarse = self._freedom(hypothesis, self.first)
-            if 0 < len(coarse.motions) <= len(freedom.motions):
+        degeneracy = self._degeneracy(hypothesis, hypothesis.search)
+        if len(degeneracy.motions) and hypothesis.search.scale.voxel < self.voxel:
+            coarse = self._degeneracy(hypothesis, self.first)
+            if 0 < len(coarse.motions) <= len(degeneracy.motions):
                 return coarse
-        return freedom
+        return degeneracy
 
-    def _freedom(self, hypothesis: Hypothesis, search: Search) -> Freedom:
+    def _degeneracy(self, hypothesis: Hypothesis, search: Search) -> Degeneracy:
         """Two clouds' false normals cancel, unless their rings coincide."""
         weights = None
         if self.sensor_gap(hypothesis) < ON_TOP and not self._compact:
             weights = np.where(doubtful_normals(search.source, search.views[0].sensor), _DOUBTFUL, 1.0)
-        return find_freedom(search.source, search.target, hypothesis.pose, weights)
+        return find_degeneracy(search.source, search.target, hypothesis.pose, weights)
 
-    def holds(self, hypothesis: Hypothesis, freedom: Freedom) -> bool:
+    def holds(self, hypothesis: Hypothesis, degeneracy: Degeneracy) -> bool:
         """Whether some small part, such as an object on a table, stops all the motions that seem free."""
         # Coinciding rings would pass for such a part; and in a small overlap, no plane has outweighed one.
         if self.sensor_gap(hypothesis) < ON_TOP or hypothesis.overlap < _LARGE_PLANE:
             return False
-        pose, pivot = hypothesis.pose, tuple(freedom.pivot.tolist())
+        pose, pivot = hypothesis.pose, tuple(degeneracy.pivot.tolist())
 
         def stops(motion: Array, zoom: int) -> bool:
             probes, grid = self.probes(zoom, _ALL).with_normals(), self.grid(zoom)
-            pushed = [nudged(pose, tuple(each[:3]), tuple(each[3:]), pivot) for each in (motion, -motion)]
+            pushed = [perturbed(pose, tuple(each[:3]), tuple(each[3:]), pivot) for each in (motion, -motion)]
             rows, workers = np.array([np.hstack(each) for each in pushed]), self.first.workers
             return least_loss(probes, grid, pose, look(probes, grid, pose, workers), rows, workers) > _HOLDING
 
         return all(
             any(stops(length * motion, zoom) for length, zoom in _HOLDING_PUSHES)
-            for motion in self.voxel * freedom.softest
+            for motion in self.voxel * degeneracy.softest
         )
 
     @cached_property

@@ -23,7 +23,7 @@ _LOOSE, _SEEN_THROUGH = 0.57, 0.03
 _FEW = 5
 
 
-class Magnifier:
+class Pyramid:
     """`zoom` counts the halvings. Lengths in voxels are those of the first search."""
 
     def __init__(self, pair: CloudPair, first: Search) -> None:

@@ -17,7 +17,7 @@ from ..rotations.poses import Pose, move
 from ..surface.grid import BALL_BLOCKS, Grid, ball_blocks
 from ..surface.normals import NORMAL, Surface
 from ..surface.planes import THIN
-from ..surface.range_image import View, clearance
+from ..surface.range_image import RangeImage, clearance
 
 FITS, NEAR, APART, CONTRADICTED = range(4)
 """What a probe finds: a point where it lies; only one near; none; or none where there should be one."""
@@ -106,7 +106,9 @@ def _look(first: int, last: int, probes: Probes, grid: Grid, pose: Pose, states:
 
 
 @kernel
-def contradict(probes: Probes, pose: Pose, map_: Surface, view: View, radius: float, states: Indices) -> None:
+def contradict(
+    probes: Probes, pose: Pose, map_: Surface, view: RangeImage, radius: float, states: Indices
+) -> None:
     """A probe that is APART becomes CONTRADICTED in the free space of a scan, or amid a map's surfaces."""
     for index in range(len(states)):
         if states[index] == APART:

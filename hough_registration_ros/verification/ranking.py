@@ -9,7 +9,7 @@ from ..search.hypotheses import Hypothesis, best_score
 from ..search.score import CONVINCING, HOPELESS, LEAST_LEAD, SHARPEST, merit
 from ..voting.peaks import distinct, peaks_from_poses
 from .aliasing import Comparison
-from .perturbation import Inspector
+from .perturbation import Verifier
 
 # Confidence is the winner's merit less this share of its best rival's, which shows what chance can do here.
 RIVAL_WEIGHT = 0.7
@@ -45,7 +45,7 @@ class Ranking:
     outsider: Hypothesis | None
     """A pose outside the domain that is clearly better."""
     hypotheses: list[Hypothesis]
-    inspector: Inspector
+    verifier: Verifier
 
     @property
     def confidence(self) -> float:
@@ -54,14 +54,14 @@ class Ranking:
     @cached_property
     def sound(self) -> bool:
         """Whether the winner fits by itself, whatever its rivals."""
-        return self.winner.sound and not self.inspector.fits_in_outline(self.winner.pose)
+        return self.winner.sound and not self.verifier.fits_in_outline(self.winner.pose)
 
     @property
     def decisive(self) -> bool:
         """Whether a finer search would be wasted."""
         if self.outsider:
             return self.outsider.merit >= _decisive_merit(max(self.rival_merit, self.winner.merit))
-        if self.ties and self.inspector.pair.has_map:  # Finer voxels would not tell like places apart.
+        if self.ties and self.verifier.pair.has_map:  # Finer voxels would not tell like places apart.
             return not self.hypotheses[-1].search.scale.first and self.winner.merit > DECISIVE
         return self.sound and not self.ties and self.winner.merit >= _decisive_merit(self.rival_merit)
 
@@ -70,24 +70,24 @@ def _decisive_merit(rival_merit: float) -> float:
     return max(_DECISIVE_MERIT, DECISIVE + RIVAL_WEIGHT * rival_merit, DECISIVE_LEAD + rival_merit)
 
 
-def rank(hypotheses: list[Hypothesis], inspector: Inspector) -> Ranking | None:
+def rank(hypotheses: list[Hypothesis], verifier: Verifier) -> Ranking | None:
     """Return None if no hypothesis is inside the domain."""
     inside = sorted((each for each in hypotheses if each.inside), key=lambda each: -each.score)
     if not inside:
         return None
-    search, reach = hypotheses[-1].search, RIVAL_VOXELS * inspector.voxel
+    search, reach = hypotheses[-1].search, RIVAL_VOXELS * verifier.voxel
     floor = _HIDDEN_RIVAL if search.domain.restricted else NO_RIVAL
-    _inspect_leaders(contenders := _apart(inside, search.scale.voxel), inspector, floor)
+    _inspect_leaders(contenders := _apart(inside, search.scale.voxel), verifier, floor)
     if search.domain.guess and inside[0].score < CONVINCING:  # Second, so that they crowd out no rival.
-        _inspect_leaders(contenders := _apart(inside, search.scale.voxel, _VARIANT), inspector, floor)
+        _inspect_leaders(contenders := _apart(inside, search.scale.voxel, _VARIANT), verifier, floor)
     contenders.sort(key=lambda each: (each.sharpness is None and each.score < HOPELESS, -each.merit))
     winner, *rivals = contenders = _apart(contenders, reach)
-    inspector.inspect(winner, winner.merit)
+    verifier.inspect(winner, winner.merit)
     ties: list[Hypothesis] = []
     beaten: list[Hypothesis] = []
-    if inspector.pair.has_map and winner.score > HOPELESS and rivals:
+    if verifier.pair.has_map and winner.score > HOPELESS and rivals:
         worthy = [each for each in contenders if each.score > min(winner.score - _OUTCLASSED, 0.0)]
-        winner, ties, beaten = Comparison(inspector).tell_apart(worthy)
+        winner, ties, beaten = Comparison(verifier).tell_apart(worthy)
         rivals = _apart([winner, *contenders], reach)[1:]
     merits = [min(rival.merit, _BEATEN) if rival in beaten else rival.merit for rival in rivals]
     ties = [
@@ -95,15 +95,15 @@ def rank(hypotheses: list[Hypothesis], inspector: Inspector) -> Ranking | None:
         for rival, own in zip(rivals, merits, strict=True)
         if rival in ties or (own > winner.merit - LEAST_LEAD and rival not in beaten)
     ]
-    outsider = _outsider(hypotheses, winner, inspector)
-    return Ranking(winner, ties, max([floor, *merits]), outsider, hypotheses, inspector)
+    outsider = _outsider(hypotheses, winner, verifier)
+    return Ranking(winner, ties, max([floor, *merits]), outsider, hypotheses, verifier)
 
 
-def inspect_leader(hypotheses: list[Hypothesis], inspector: Inspector) -> None:
+def inspect_leader(hypotheses: list[Hypothesis], verifier: Verifier) -> None:
     """The first step of ranking the first search, as far as it is needed whatever other poses turn up."""
-    inside = [each for each in hypotheses if each.inside and each.search is inspector.first]
+    inside = [each for each in hypotheses if each.inside and each.search is verifier.first]
     if best_score(inside) >= HOPELESS:
-        inspector.inspect(max(inside, key=lambda each: each.score), _DECISIVE_MERIT)
+        verifier.inspect(max(inside, key=lambda each: each.score), _DECISIVE_MERIT)
 
 
 def _apart(hypotheses: list[Hypothesis], reach: float, share: float = 1.0) -> list[Hypothesis]:
@@ -112,7 +112,7 @@ def _apart(hypotheses: list[Hypothesis], reach: float, share: float = 1.0) -> li
     return list(compress(hypotheses, distinct(peaks, share * RIVAL_ANGLE, share * reach)))
 
 
-def _inspect_leaders(contenders: list[Hypothesis], inspector: Inspector, floor: float) -> None:
+def _inspect_leaders(contenders: list[Hypothesis], verifier: Verifier, floor: float) -> None:
     """Go down the scores until none that is left could matter, however sharp it turned out."""
     hopes = [max(merit(each.score, SHARPEST, each.least_score), floor) for each in contenders]
     done: list[float] = []
@@ -123,15 +123,15 @@ def _inspect_leaders(contenders: list[Hypothesis], inspector: Inspector, floor: 
             if budget == 0 or hypothesis.score < HOPELESS or outdone or max(done) >= _decisive_merit(hope):
                 return
         budget -= hypothesis.sharpness is None
-        inspector.inspect(hypothesis, math.inf if done else _decisive_merit(next_hope))
+        verifier.inspect(hypothesis, math.inf if done else _decisive_merit(next_hope))
         done.append(hypothesis.merit)
 
 
-def _outsider(hypotheses: list[Hypothesis], winner: Hypothesis, inspector: Inspector) -> Hypothesis | None:
+def _outsider(hypotheses: list[Hypothesis], winner: Hypothesis, verifier: Verifier) -> Hypothesis | None:
     best = max(hypotheses, key=lambda each: each.score)
     if best.inside or merit(best.score, SHARPEST, best.least_score) < winner.merit + _OUTSIDE_LEAD:
         return None
-    inspector.inspect(best)
-    if best.merit < winner.merit + _OUTSIDE_LEAD or len(_apart([winner, best], inspector.voxel)) == 1:
+    verifier.inspect(best)
+    if best.merit < winner.merit + _OUTSIDE_LEAD or len(_apart([winner, best], verifier.voxel)) == 1:
         return None
-    return None if inspector.pair.has_map and not Comparison(inspector).beats(best, winner) else best
+    return None if verifier.pair.has_map and not Comparison(verifier).beats(best, winner) else best

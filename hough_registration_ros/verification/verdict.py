@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..icp.degeneracy import find_freedom
+from ..icp.degeneracy import find_degeneracy
 from ..rotations.poses import IDENTITY
 from ..search.distortions import better_distorted
 from ..search.hypotheses import Hypothesis, overlap_at
@@ -29,7 +29,7 @@ def judge(ranking: Ranking, free_directions: Sequence[str]) -> Verdict:
     # Unrelated clouds also meet in a bare plane or corner, but not with most of their surface,
     # unless one is nothing else. Fine voxels would understate that share: they fall between the rings.
     if free_directions and (
-        confident or overlap_at(ranking.inspector.first, winner.pose) > 0.5 or _is_featureless(winner)
+        confident or overlap_at(ranking.verifier.first, winner.pose) > 0.5 or _is_featureless(winner)
     ):
         reason = f"the common surface leaves the pose free in {' and '.join(free_directions)}"
         return Verdict(Status.DEGENERATE, reason)
@@ -67,4 +67,4 @@ def judge(ranking: Ranking, free_directions: Sequence[str]) -> Verdict:
 def _is_featureless(hypothesis: Hypothesis) -> bool:
     """Whether the smaller cloud could slide even over itself."""
     surface = searchable(hypothesis.search.source)
-    return len(find_freedom(surface, surface, IDENTITY).motions) > 0
+    return len(find_degeneracy(surface, surface, IDENTITY).motions) > 0

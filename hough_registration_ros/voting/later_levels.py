@@ -12,7 +12,7 @@ from ..compute.hashing import EMPTY, scramble
 from ..compute.jit import helper, kernel
 from ..compute.rows import Parts, column, row, set_row
 from ..compute.simd import WIDTH
-from ..icp.correspondences import FEWEST_CONTACTS, MOST_CONTACTS, pair_contacts
+from ..icp.correspondences import FEWEST_PAIRS, MOST_PAIRS, linearize_pairs
 from ..icp.solver import solve_step
 from ..rotations.formulas import (
     add,
@@ -26,7 +26,7 @@ from ..rotations.formulas import (
     scaled,
     subtract,
 )
-from ..rotations.poses import Pose, move, nudged, taking
+from ..rotations.poses import Pose, move, perturbed, taking
 from ..surface.normals import Surface
 from ..surface.scatter import about_mean, outer, plus
 from .charts import Cells, margin, safe_chart
@@ -95,7 +95,7 @@ def _vote_by_correspondences(
 
 @kernel
 def _vote_by_contacts(equations: Array, count: int, centre: Parts, votes: Peaks) -> int:
-    if count < FEWEST_CONTACTS:
+    if count < FEWEST_PAIRS:
         return 0
     members, system = np.empty((7, _CONTACTS_IN_GROUP + WIDTH), np.float32), np.empty((6, 7))
     for group in range(_GROUPS):
@@ -104,7 +104,7 @@ def _vote_by_contacts(equations: Array, count: int, centre: Parts, votes: Peaks)
             for line in range(7):
                 members[line, member] = equations[line, (drawn // _CONTACTS_IN_GROUP) >> 31]
         shift, turn = solve_step(members, _CONTACTS_IN_GROUP, system)
-        step = nudged(Pose((0.0, 0.0, 0.0, 1.0), centre), shift, turn, centre)
+        step = perturbed(Pose((0.0, 0.0, 0.0, 1.0), centre), shift, turn, centre)
         set_peak(votes, group, step.rotation, step.translation)
         votes[group].votes = 1.0
     return _GROUPS
@@ -150,7 +150,7 @@ def sharpen(
     `charts` holds the bits of those allowed at the first level, and at the later ones.
     """
     found, moved = np.empty(correspondences.size, np.int32), np.empty((correspondences.size, 6))
-    votes, equations = np.empty(_GROUPS, PEAK), np.empty((7, MOST_CONTACTS + WIDTH), np.float32)
+    votes, equations = np.empty(_GROUPS, PEAK), np.empty((7, MOST_PAIRS + WIDTH), np.float32)
     for record in levels:
         pose, centre = peak_pose(record, 0, correspondences.pivot), peak_at(record, 0)[1]
         for level in range(len(record)):
@@ -167,7 +167,7 @@ def sharpen(
                 centre = middle if cast else centre
             else:
                 width = max(4.0 * shrink * _FIRST_WIDTH, _LEAST_WIDTH)
-                count = pair_contacts(source, target, pose, centre, width, equations)
+                count = linearize_pairs(source, target, pose, centre, width, equations)
                 cast = _vote_by_contacts(equations, count, centre, votes)
             pose, record[level].votes = _move_to_peak(pose, votes[:cast], centre, cells)
             set_peak(record, level, pose.rotation, move(pose, correspondences.pivot))

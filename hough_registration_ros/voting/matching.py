@@ -7,7 +7,7 @@ from ..compute.jit import helper, kernel
 from ..compute.simd import WIDTH, Lanes, fill, larger, load, store, where
 from ..compute.workers import Workers
 from ..surface.features import Features
-from .pca_index import SIZE, Codebook, encode
+from .pca_index import SIZE, PcaIndex, encode
 
 # Blocks of target descriptors that stay in the processor's cache while every source row passes by.
 _TILE = 64
@@ -17,7 +17,7 @@ _GROUP = 6
 _FRAMES, _PAIRS = 500, 300_000
 
 
-def match(source: Features, target: Codebook, choices: int, most: int, workers: Workers) -> Indices:
+def match(source: Features, target: PcaIndex, choices: int, most: int, workers: Workers) -> Indices:
     """Return up to `most` rows (source keypoint, target keypoint), the most promising first.
 
     Each source keypoint offers its `choices` nearest targets, and each target its nearest source.

@@ -27,7 +27,7 @@ _RAW = features.SIZE
 
 
 @dataclass(frozen=True, eq=False)
-class Codebook:
+class PcaIndex:
     """`packed` is (block, entry, lane), with one stretch of the cloud in each lane.
 
     The best of each lane is then the best of one region, so runners-up are other places and not just the
@@ -39,12 +39,12 @@ class Codebook:
     packed: Array
     size: int
 
-    def subset(self, rows: Indices) -> "Codebook":
+    def subset(self, rows: Indices) -> "PcaIndex":
         """The codebook of some of the descriptors."""
         lanes, blocks = np.divmod(rows, len(self.packed))
         encoded = np.zeros((_padded(len(rows)), SIZE), np.float32)
         encoded[: len(rows)] = self.packed[blocks, :, lanes]
-        return Codebook(self.projection, _pack(encoded), len(rows))
+        return PcaIndex(self.projection, _pack(encoded), len(rows))
 
 
 def _padded(count: int) -> int:
@@ -56,12 +56,12 @@ def _pack(encoded: Array) -> Array:
     return np.ascontiguousarray(encoded.reshape(WIDTH, len(encoded) // WIDTH, SIZE).transpose(1, 2, 0))
 
 
-def build_codebook(descriptors: Array, workers: Workers) -> Codebook:
+def build_pca_index(descriptors: Array, workers: Workers) -> PcaIndex:
     sample = descriptors[:: 1 + len(descriptors) // _SAMPLE]
     projection = np.empty((_RAW + 1, SIZE), np.float32)
     _fit_projection(sample.copy(), projection)
     encoded = encode(descriptors, projection, _padded(len(descriptors)), workers)
-    return Codebook(projection, _pack(encoded), len(descriptors))
+    return PcaIndex(projection, _pack(encoded), len(descriptors))
 
 
 def encode(descriptors: Array, projection: Array, rows: int, workers: Workers) -> Array:

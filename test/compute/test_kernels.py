@@ -23,7 +23,7 @@ import sys, threading
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 from hough_registration_ros import register, simulation as sim, warm_up
-from hough_registration_ros.registration.second_compiler import compile_later_kernels
+from hough_registration_ros.registration.parallel_warm_up import compile_later_kernels
 
 def versions():
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("hough_reg")]
@@ -53,7 +53,7 @@ print(len(means), len(voxels._average.stats.cache_hits))
 """
 SECOND_COMPILER = """
 import os, pathlib, subprocess, sys, time
-from hough_registration_ros.registration.second_compiler import second_compiler
+from hough_registration_ros.registration.parallel_warm_up import parallel_warm_up
 
 started, start = [], subprocess.Popen
 def spy(words, **options):
@@ -63,7 +63,7 @@ def spy(words, **options):
     return process
 subprocess.Popen = spy
 stored = lambda: any(pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob("contact.*.nbc"))
-with second_compiler(threads=2):
+with parallel_warm_up(threads=2):
     while started and started[0].poll() is None and not stored():
         time.sleep(0.1)
 print(len(started), *(value for process in started for value in (process.returncode, stored())))

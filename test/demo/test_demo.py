@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.demo.main import main
 from hough_registration_ros.demo.picture import save_picture
-from hough_registration_ros.demo.recording import Recording, simulated_rig
+from hough_registration_ros.demo.recording import DemoInput, simulated_rig
 from hough_registration_ros.rotations.se3 import separation
 
 pytestmark = pytest.mark.slow
@@ -125,7 +125,7 @@ def test_the_error_is_an_angle_and_a_distance():
 
 
 def test_the_picture_follows_the_pose_and_keeps_names_as_text(tmp_path, rig):
-    recording = Recording(r"$\broken{$.npy", "\udcff\n.npy", rig.frames, None)
+    recording = DemoInput(r"$\broken{$.npy", "\udcff\n.npy", rig.frames, None)
     pictures = []
     for shift in (0.0, 0.1):
         pose = rig.reference.copy()

@@ -8,7 +8,7 @@ from hough_registration_ros import Level, Result, Status
 from hough_registration_ros.formats.bags.messages import deserialize, transform_message
 from hough_registration_ros.localization.jobs import Located, ScanJob
 from hough_registration_ros.localization.tracks import Track
-from hough_registration_ros.modes.tracker import Tracker
+from hough_registration_ros.modes.runner import Runner
 from hough_registration_ros.streams.inputs.clouds import Role
 from hough_registration_ros.streams.jobs import Attempt
 from hough_registration_ros.streams.settings import SETTINGS_GROUPS, Parameters
@@ -30,23 +30,23 @@ def parameters(**values):
 
 
 def tracking(mode, **values):
-    return Tracker(parameters(mode=mode, **values), {Role.SOURCE: "/left", Role.TARGET: "/right"})
+    return Runner(parameters(mode=mode, **values), {Role.SOURCE: "/left", Role.TARGET: "/right"})
 
 
-def give(tracker, role, tenths, points=POINTS):
-    tracker.receive_cloud(role, cloud(points, role.value, tenths * 10**8), now=tenths / 10)
+def give(runner, role, tenths, points=POINTS):
+    runner.receive_cloud(role, cloud(points, role.value, tenths * 10**8), now=tenths / 10)
 
 
-def pair_at(tracker, tenths, source=POINTS):
-    give(tracker, Role.SOURCE, tenths, source)
-    give(tracker, Role.TARGET, tenths)
+def pair_at(runner, tenths, source=POINTS):
+    give(runner, Role.SOURCE, tenths, source)
+    give(runner, Role.TARGET, tenths)
 
 
-def link(tracker, parent, child, tenths=None, parent_from_child=None):
+def link(runner, parent, child, tenths=None, parent_from_child=None):
     """Without a time, it is static."""
     row = row_of(np.eye(4) if parent_from_child is None else parent_from_child)
     message = transform_message("/tf", (tenths or 0) * 10**8, parent, child, row[:3], row[3:])
-    tracker.receive_tf(deserialize(message), static=tenths is None)
+    runner.receive_tf(deserialize(message), static=tenths is None)
 
 
 def as_from(job, result):
@@ -57,11 +57,11 @@ def as_from(job, result):
     return Located(**vars(result), track=track if result.accepted else None)
 
 
-def finish(tracker, job, result=ACCEPTED):
+def finish(runner, job, result=ACCEPTED):
     """Conclude a job, and return the edge to publish."""
-    tracker.conclude(Attempt(job, 0.1, as_from(job, result)))
-    return tracker.take_output().edge
+    runner.conclude(Attempt(job, 0.1, as_from(job, result)))
+    return runner.take_output().edge
 
 
-def entry(tracker, name, now=0.0):
-    return {report.name: report for report in tracker.reports(now)}[name]
+def entry(runner, name, now=0.0):
+    return {report.name: report for report in runner.reports(now)}[name]

@@ -18,58 +18,58 @@ ROBOT = {"mode": "localize", "transform_tolerance": 1.0, "base_frame": "source"}
 
 def localized(**values):
     """A tracker that has just accepted a scan at 1 s, and the edge of that."""
-    tracker = tracking(**ROBOT | values)
-    give(tracker, Role.TARGET, 0)
-    link(tracker, "odom", "source", 10)
-    give(tracker, Role.SOURCE, 10)
-    return tracker, finish(tracker, tracker.take_job(1.0))
+    runner = tracking(**ROBOT | values)
+    give(runner, Role.TARGET, 0)
+    link(runner, "odom", "source", 10)
+    give(runner, Role.SOURCE, 10)
+    return runner, finish(runner, runner.take_job(1.0))
 
 
-def after_odometry(tracker, tenths):
-    link(tracker, "odom", "source", tenths)
-    return tracker.take_output().edge
+def after_odometry(runner, tenths):
+    link(runner, "odom", "source", tenths)
+    return runner.take_output().edge
 
 
 @settings(max_examples=30)
 @given(st.lists(st.tuples(st.integers(1, 25), st.sampled_from([None, REFUSED, ACCEPTED])), max_size=8))
 def test_whatever_the_scans_do_stamps_rise_and_stay_ahead_of_odometry(scans):
     """Each scan takes some tenths of a second, and is missing, refused or accepted."""
-    (tracker, edge), now = localized(), 10
+    (runner, edge), now = localized(), 10
     edges = [edge]
     for duration, result in scans:
         if result:
-            give(tracker, Role.SOURCE, now)
-        job = tracker.take_job(now / 10)
+            give(runner, Role.SOURCE, now)
+        job = runner.take_job(now / 10)
         for _ in range(duration):
             now += 1
-            edges += filter(None, [after_odometry(tracker, now)])
+            edges += filter(None, [after_odometry(runner, now)])
             assert 5 * TENTH <= edges[-1].tf_stamp_ns - now * TENTH <= 11 * TENTH
         if job:
-            edges += filter(None, [finish(tracker, job, result)])
+            edges += filter(None, [finish(runner, job, result)])
             assert (edges[-1].stamp_ns == job.pair.source.stamp_ns) or not result.accepted
     assert (np.diff([edge.tf_stamp_ns for edge in edges]) > 0).all()
 
 
 def test_prompt_scans_are_dated_by_the_tolerance_alone_and_the_pose_is_not():
-    tracker, edge = localized()
-    assert edge.tf_stamp_ns == 20 * TENTH and entry(tracker, "registration").values["published"] == "true"
+    runner, edge = localized()
+    assert edge.tf_stamp_ns == 20 * TENTH and entry(runner, "registration").values["published"] == "true"
     for tenths in range(11, 30):
-        assert after_odometry(tracker, tenths + 1) is None
-        give(tracker, Role.SOURCE, tenths)
-        job = tracker.take_job(tenths / 10)
-        tracker.conclude(Attempt(job, 0.1, as_from(job, ACCEPTED)))
-        edge, pose, _ = tracker.take_output()
+        assert after_odometry(runner, tenths + 1) is None
+        give(runner, Role.SOURCE, tenths)
+        job = runner.take_job(tenths / 10)
+        runner.conclude(Attempt(job, 0.1, as_from(job, ACCEPTED)))
+        edge, pose, _ = runner.take_output()
         assert (edge.tf_stamp_ns, pose.stamp_ns) == ((tenths + 10) * TENTH, tenths * TENTH)
 
 
 @pytest.mark.parametrize(("limit", "severity"), [(10.0, Severity.ERROR), (0.0, Severity.OK)])
 def test_an_old_edge_is_an_error_until_a_scan_is_accepted(limit, severity):
-    tracker, _ = localized(max_transform_age=limit)
-    assert after_odometry(tracker, 110) and entry(tracker, "frames").severity is Severity.OK
-    assert after_odometry(tracker, 120) and entry(tracker, "frames").severity is severity
-    assert entry(tracker, "frames").values["age_s"] == "11.00"
-    give(tracker, Role.SOURCE, 120)
-    assert finish(tracker, tracker.take_job(12.0)) and entry(tracker, "frames").severity is Severity.OK
+    runner, _ = localized(max_transform_age=limit)
+    assert after_odometry(runner, 110) and entry(runner, "frames").severity is Severity.OK
+    assert after_odometry(runner, 120) and entry(runner, "frames").severity is severity
+    assert entry(runner, "frames").values["age_s"] == "11.00"
+    give(runner, Role.SOURCE, 120)
+    assert finish(runner, runner.take_job(12.0)) and entry(runner, "frames").severity is Severity.OK
 
 
 @pytest.mark.parametrize(
@@ -82,28 +82,28 @@ def test_an_old_edge_is_an_error_until_a_scan_is_accepted(limit, severity):
     ],
 )
 def test_without_a_tolerance_or_on_the_moving_robot_an_edge_keeps_its_stamp_and_goes_once(values):
-    tracker, edge = localized(**values)
-    assert edge.tf_stamp_ns == 10 * TENTH and after_odometry(tracker, 50) is None
+    runner, edge = localized(**values)
+    assert edge.tf_stamp_ns == 10 * TENTH and after_odometry(runner, 50) is None
 
 
 @pytest.mark.parametrize(
     "change",
     [
-        lambda tracker: tracker.reset(),
-        lambda tracker: tracker.reconfigure(parameters(**ROBOT, invert_tf=True), 1.0),
-        lambda tracker: link(tracker, "other_map", "odom", 11),
-        lambda tracker: give(tracker, Role.SOURCE, 1),
+        lambda runner: runner.reset(),
+        lambda runner: runner.reconfigure(parameters(**ROBOT, invert_tf=True), 1.0),
+        lambda runner: link(runner, "other_map", "odom", 11),
+        lambda runner: give(runner, Role.SOURCE, 1),
     ],
     ids=["reset", "other frames", "another parent", "looping bag"],
 )
 def test_an_edge_that_no_longer_holds_is_not_sent_again(change):
-    tracker, _ = localized()
-    change(tracker)
-    assert after_odometry(tracker, 50) is None and "age_s" not in entry(tracker, "frames").values
+    runner, _ = localized()
+    change(runner)
+    assert after_odometry(runner, 50) is None and "age_s" not in entry(runner, "frames").values
 
 
 def test_one_odometry_stamp_from_the_far_future_does_not_hold_later_edges_there():
-    tracker, _ = localized()
-    assert after_odometry(tracker, 10**6) and after_odometry(tracker, 11) is None
-    give(tracker, Role.SOURCE, 11)
-    assert finish(tracker, tracker.take_job(1.1)).tf_stamp_ns == 21 * TENTH
+    runner, _ = localized()
+    assert after_odometry(runner, 10**6) and after_odometry(runner, 11) is None
+    give(runner, Role.SOURCE, 11)
+    assert finish(runner, runner.take_job(1.1)).tf_stamp_ns == 21 * TENTH

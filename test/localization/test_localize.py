@@ -16,7 +16,7 @@ from hough_registration_ros import simulation as sim
 from hough_registration_ros.formats.bags.messages import deserialize
 from hough_registration_ros.formats.stored.pose_file import SavedPose, save_pose
 from hough_registration_ros.rotations import quaternion_from_matrix, transform_points
-from hough_registration_ros.rotations.se3 import separation, travel, twist_of
+from hough_registration_ros.rotations.se3 import integrate_twist, separation, twist_from_transform
 from hough_registration_ros.simulation.drives import Drive, level_pose, racks, weaving
 from hough_registration_ros.streams.diagnostics.health import Severity
 from hough_registration_ros.streams.inputs.clouds import Role
@@ -36,26 +36,26 @@ class Robot:
     """Feeds a tracker a drive's odometry, and its scans one by one."""
 
     def __init__(self, drive, map_points, odometry=12, **values):
-        self.drive, self.index, self.tracker = drive, 0, tracking("localize", **values)
+        self.drive, self.index, self.runner = drive, 0, tracking("localize", **values)
         self.searches = 0
-        self.tracker.receive_cloud(Role.TARGET, cloud(map_points, "map"), 0.0)
-        self.tracker.receive_tf(deserialize(drive.mount()), static=True)
+        self.runner.receive_cloud(Role.TARGET, cloud(map_points, "map"), 0.0)
+        self.runner.receive_tf(deserialize(drive.mount()), static=True)
         for message in drive.odometry(odometry):
-            self.tracker.receive_tf(deserialize(message), static=False)
+            self.runner.receive_tf(deserialize(message), static=False)
 
     def scan(self, drive=None, search=True, edit=lambda message: message, **options):
         """Return the error of the pose in degrees and metres, if there is one."""
         drive = drive or self.drive
-        self.tracker.receive_cloud(Role.SOURCE, edit(deserialize(drive.scan(self.index, **options))), 0.0)
+        self.runner.receive_cloud(Role.SOURCE, edit(deserialize(drive.scan(self.index, **options))), 0.0)
         self.index += 1
-        outcomes = [attempt(self.tracker.take_job(0.0))]
-        self.tracker.conclude(outcomes[0])
-        if search and (job := self.tracker.take_search()):
+        outcomes = [attempt(self.runner.take_job(0.0))]
+        self.runner.conclude(outcomes[0])
+        if search and (job := self.runner.take_search()):
             self.searches += 1
             outcomes.append(attempt(job))
-            self.tracker.conclude_search(outcomes[1])
+            self.runner.conclude_search(outcomes[1])
         assert not any(outcome.error for outcome in outcomes)
-        self.pose = self.tracker.take_output().pose
+        self.pose = self.runner.take_output().pose
         return self.pose and separation(self.pose.transform, drive.truth(self.pose.stamp_ns))
 
     def hint(self, map_from_base, height_variance=0.0):
@@ -67,10 +67,10 @@ class Robot:
         pose = SimpleNamespace(
             pose=SimpleNamespace(position=position, orientation=turn), covariance=covariance
         )
-        self.tracker.receive_hint(SimpleNamespace(header=cloud(np.eye(3), "map").header, pose=pose))
+        self.runner.receive_hint(SimpleNamespace(header=cloud(np.eye(3), "map").header, pose=pose))
 
     def __getitem__(self, key):
-        return entry(self.tracker, "localization").values[key]
+        return entry(self.runner, "localization").values[key]
 
 
 def is_exact(error):
@@ -84,7 +84,9 @@ def without_times(message):
 @settings(max_examples=40)
 @given(st.lists(st.floats(-1.5, 1.5), min_size=6, max_size=6), st.floats(0.05, 1.0))
 def test_a_twist_is_recovered_from_where_it_leads(twist, seconds):
-    np.testing.assert_allclose(twist_of(travel(np.array(twist), seconds), seconds), twist, atol=1e-9)
+    np.testing.assert_allclose(
+        twist_from_transform(integrate_twist(np.array(twist), seconds), seconds), twist, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize(
@@ -100,7 +102,7 @@ def test_a_sweep_is_deskewed_if_it_needs_it_and_followed_without_a_vote(odom_fra
     robot = Robot(SWERVING, ROOM_MAP, odom_frame=odom_frame)
     assert all(is_exact(robot.scan(skewed=skewed)) for _ in range(6))
     assert (robot["deskew"], robot["state"], robot.searches) == (case, "tracking", 0)
-    assert entry(robot.tracker, "registration").values["reason"] == "the scan fits where it was expected"
+    assert entry(robot.runner, "registration").values["reason"] == "the scan fits where it was expected"
 
 
 @pytest.mark.parametrize(
@@ -118,26 +120,26 @@ def test_a_sweep_that_is_left_as_it_is_gives_the_pose_of_its_middle(values, opti
 def test_a_scan_waits_for_the_odometry_of_its_whole_sweep():
     robot = Robot(SWERVING, ROOM_MAP, odometry=1)
     assert is_exact(robot.scan())
-    robot.tracker.receive_cloud(Role.SOURCE, deserialize(SWERVING.scan(1)), 0.0)
-    assert robot.tracker.take_job(0.0) is None
+    robot.runner.receive_cloud(Role.SOURCE, deserialize(SWERVING.scan(1)), 0.0)
+    assert robot.runner.take_job(0.0) is None
     for message in SWERVING.odometry(2):
-        robot.tracker.receive_tf(deserialize(message), static=False)
-    assert robot.tracker.take_job(0.0).scan.motion is not None
+        robot.runner.receive_tf(deserialize(message), static=False)
+    assert robot.runner.take_job(0.0).scan.motion is not None
 
 
 def test_odometry_that_has_stopped_is_waited_for_only_once():
     robot = Robot(SWERVING, ROOM_MAP, odometry=1)
     robot.scan()
-    robot.tracker.receive_cloud(Role.SOURCE, deserialize(SWERVING.scan(2)), 0.0)
-    assert robot.tracker.take_job(0.0) is None
-    robot.tracker.conclude(attempt(robot.tracker.take_job(1.0)))
+    robot.runner.receive_cloud(Role.SOURCE, deserialize(SWERVING.scan(2)), 0.0)
+    assert robot.runner.take_job(0.0) is None
+    robot.runner.conclude(attempt(robot.runner.take_job(1.0)))
     robot.index = 3
     assert is_exact(robot.scan()) and robot["prior"] == "last pose"
 
 
 def test_a_gap_in_odometry_is_not_taken_for_the_motion_during_a_sweep():
     robot = Robot(SWERVING, ROOM_MAP, odometry=1)
-    robot.tracker.receive_tf(deserialize([*SWERVING.odometry(20)][-1]), static=False)
+    robot.runner.receive_tf(deserialize([*SWERVING.odometry(20)][-1]), static=False)
     assert is_exact(robot.scan()) and robot["deskew"] == "by odometry"
     assert is_exact(robot.scan()) and robot["deskew"] == "by the motion that fits the map"
 
@@ -163,12 +165,12 @@ def test_odometry_gives_the_direction_that_a_corridor_leaves_free_until_a_scan_f
     robot, free = Robot(drive, map_points, odometry=0), []
     for message in map(deserialize, drive.odometry(33)):
         message.transforms[0].transform.translation.x *= 1.02  # 3% long in all.
-        robot.tracker.receive_tf(message, static=False)
+        robot.runner.receive_tf(message, static=False)
     for _ in range(33):
         error = robot.scan()
         if robot["free_directions"] != "none":
             assert robot["free_directions"] == "translation along x"
-            assert "odometry gives the translation along x" in entry(robot.tracker, "localization").message
+            assert "odometry gives the translation along x" in entry(robot.runner, "localization").message
             free.append((error[1], *np.sqrt(robot.pose.covariance.diagonal()[:3])))
             assert np.abs(robot.pose.transform[1:3, 3]).max() < 0.02
     errors, along, *across = np.array(free).T
@@ -204,9 +206,9 @@ def test_one_scan_moves_no_robot_but_two_find_one_that_was_carried_off():
 def test_a_request_finds_a_robot_that_was_carried_off_in_one_go():
     robot = Robot(SWERVING, ROOM_MAP)
     assert is_exact(robot.scan())
-    robot.tracker.receive_cloud(Role.SOURCE, deserialize(ELSEWHERE.scan(1)), 0.0)
-    verdict = robot.tracker.conclude(attempt(robot.tracker.take_job(0.0, repeat=True)))
-    pose = robot.tracker.take_output().pose
+    robot.runner.receive_cloud(Role.SOURCE, deserialize(ELSEWHERE.scan(1)), 0.0)
+    verdict = robot.runner.conclude(attempt(robot.runner.take_job(0.0, repeat=True)))
+    pose = robot.runner.take_output().pose
     assert verdict.values["accepted"] == "true"
     assert is_exact(separation(pose.transform, ELSEWHERE.truth(pose.stamp_ns)))
 
@@ -214,9 +216,9 @@ def test_a_request_finds_a_robot_that_was_carried_off_in_one_go():
 def test_following_goes_on_during_a_search_whose_result_then_comes_too_late():
     robot = Robot(SWERVING, ROOM_MAP)
     robot.scan(), robot.scan(ELSEWHERE, search=False)
-    search = robot.tracker.take_search()
+    search = robot.runner.take_search()
     assert is_exact(robot.scan())
-    assert (outcome := attempt(search)).result.candidates and robot.tracker.conclude_search(outcome) is None
+    assert (outcome := attempt(search)).result.candidates and robot.runner.conclude_search(outcome) is None
     assert robot["candidates"] == "0" and robot.scan(ELSEWHERE, search=False) is None
 
 
@@ -225,7 +227,7 @@ def test_a_covered_sensor_costs_no_search_and_odometry_bridges_it():
     covered = Drive(hood, weaving(0.0, 0.0, 0.0), LIDAR, np.eye(4))
     robot.scan()
     assert [robot.scan(covered) for _ in range(5)] == [None] * 5
-    assert "covered" in entry(robot.tracker, "registration").message
+    assert "covered" in entry(robot.runner, "registration").message
     assert is_exact(robot.scan()) and robot.searches == 0
 
 
@@ -273,10 +275,10 @@ def test_a_hint_from_rviz_gets_its_height_from_the_map():
 def test_a_hint_outlives_the_scan_under_way():
     robot = Robot(IN_BARE_ROOM, BARE_MAP)
     robot.hint(level_pose(0.0, 0.0, np.pi) @ IN_BARE_ROOM.route(0.0))
-    robot.tracker.receive_cloud(Role.SOURCE, deserialize(IN_BARE_ROOM.scan(0)), 0.0)
-    under_way = attempt(robot.tracker.take_job(0.0))
+    robot.runner.receive_cloud(Role.SOURCE, deserialize(IN_BARE_ROOM.scan(0)), 0.0)
+    under_way = attempt(robot.runner.take_job(0.0))
     robot.hint(IN_BARE_ROOM.route(0.0))
-    assert under_way.result.accepted and robot.tracker.conclude(under_way) is None
+    assert under_way.result.accepted and robot.runner.conclude(under_way) is None
     assert is_exact(robot.scan()) and robot["prior"] == "hint"
 
 
@@ -284,7 +286,7 @@ def test_a_hint_on_like_floors_needs_a_height():
     upstairs = level_pose(0.0, 0.0, z=5.0)
     robot = Robot(IN_BARE_ROOM, np.vstack([BARE_MAP, transform_points(upstairs, BARE_MAP)]))
     robot.hint(IN_BARE_ROOM.route(0.0))
-    assert robot.scan() is None and "give the hint a height" in entry(robot.tracker, "registration").message
+    assert robot.scan() is None and "give the hint a height" in entry(robot.runner, "registration").message
     robot.hint(IN_BARE_ROOM.route(0.0), height_variance=0.1)
     assert is_exact(robot.scan())
 
@@ -323,13 +325,13 @@ def test_a_file_that_holds_no_pose_is_named_and_left_alone(tmp_path, content, ca
     (file := tmp_path / "pose.json").write_text(content)
     robot = Robot(SWERVING, ROOM_MAP, odometry=1, last_pose_file=str(file))
     assert is_exact(robot.scan()) and file.read_text() == content
-    report = entry(robot.tracker, "last pose")
+    report = entry(robot.runner, "last pose")
     assert report.severity is Severity.WARN and cause in report.message
 
 
 def test_range_limits_apply_to_following():
     robot = Robot(SWERVING, ROOM_MAP)
     robot.scan()
-    robot.tracker.reconfigure(parameters(mode="localize", source_min_range=100.0), 0.0)
+    robot.runner.reconfigure(parameters(mode="localize", source_min_range=100.0), 0.0)
     assert robot.scan() is None
-    assert entry(robot.tracker, "registration").values["status"] == "too_few_points"
+    assert entry(robot.runner, "registration").values["status"] == "too_few_points"

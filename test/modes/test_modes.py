@@ -14,13 +14,13 @@ from hough_registration_ros import Result, Status
 from hough_registration_ros.formats.stored.calibration_file import Calibration, save_calibration
 from hough_registration_ros.modes.accumulation import Accumulator, merged
 from hough_registration_ros.modes.base import Saves
-from hough_registration_ros.modes.tracker import make_use
+from hough_registration_ros.modes.runner import make_mode
 from hough_registration_ros.rotations import invert, rigid
 from hough_registration_ros.rotations.se3 import separation
 from hough_registration_ros.simulation import SOLID_STATE, furnished_room
 from hough_registration_ros.streams.diagnostics.health import Severity
 from hough_registration_ros.streams.fusion import fuse
-from hough_registration_ros.streams.inputs.clouds import Cloud, Pair
+from hough_registration_ros.streams.inputs.clouds import Pair, StampedCloud
 from hough_registration_ros.streams.priors import prior_around
 from hough_registration_ros.streams.settings import MODES, ModeSettings
 from hough_registration_ros.streams.tf.frame_tree import FrameTree
@@ -45,7 +45,7 @@ def noisy(truth, rng, scale=1.0):
 
 
 def use_of(name, **others):
-    return make_use(parameters(mode=name, **others), FrameTree())
+    return make_mode(parameters(mode=name, **others), FrameTree())
 
 
 def accepted(transform):
@@ -57,27 +57,27 @@ def measured(transform, covariance):
 
 
 def pair_of(source=POINTS, target=POINTS, stamp_ns=0):
-    return Pair(Cloud(source, "b", stamp_ns), Cloud(target, "a", stamp_ns))
+    return Pair(StampedCloud(source, "b", stamp_ns), StampedCloud(target, "a", stamp_ns))
 
 
-def plan(use, odom_from_source=None):
+def plan(mode, odom_from_source=None):
     if odom_from_source is not None:
-        use.tree.add("odom", "b", 0, row_of(odom_from_source))
-    return use.plan(pair_of())
+        mode.tree.add("odom", "b", 0, row_of(odom_from_source))
+    return mode.plan(pair_of())
 
 
-def step(use, transform, odom_from_source=None):
-    job = plan(use, odom_from_source)
-    return use.conclude(job, as_from(job, REJECTED if transform is None else accepted(transform)))
+def step(mode, transform, odom_from_source=None):
+    job = plan(mode, odom_from_source)
+    return mode.conclude(job, as_from(job, REJECTED if transform is None else accepted(transform)))
 
 
-def feed(use, truth, count, scale=1.0):
+def feed(mode, truth, count, scale=1.0):
     rng = np.random.default_rng(count)
-    return [step(use, noisy(truth, rng, scale)) for _ in range(count)]
+    return [step(mode, noisy(truth, rng, scale)) for _ in range(count)]
 
 
-def state(use):
-    return use.reports()[0].values["state"]
+def state(mode):
+    return mode.reports()[0].values["state"]
 
 
 @settings(max_examples=40)
@@ -103,21 +103,21 @@ def test_a_sample_with_a_third_of_the_variance_weighs_three_times_as_much():
 
 @pytest.mark.parametrize("name", MODES)
 def test_only_accepted_results_are_published(name):
-    use = use_of(name)
-    assert plan(use).priors == (None,)
-    assert step(use, None) is None and not (isinstance(use, Saves) and use.calibration())
-    estimate = step(use, HALF_TURN)
+    mode = use_of(name)
+    assert plan(mode).priors == (None,)
+    assert step(mode, None) is None and not (isinstance(mode, Saves) and mode.calibration())
+    estimate = step(mode, HALF_TURN)
     np.testing.assert_allclose(estimate.transform, HALF_TURN, atol=1e-12)
-    assert not estimate.static and use.wiring.target_is_map == (name == "localize")
+    assert not estimate.static and mode.wiring.target_is_map == (name == "localize")
 
 
 def test_a_calibration_latches_once_and_rests_until_reset():
-    use = use_of("calibrate")
-    assert [estimate.static for estimate in feed(use, HALF_TURN, 20)] == [False] * 19 + [True]
-    assert (state(use), use.resting, plan(use)) == ("latched", True, None)
-    assert use.calibration().converged
-    use.reset()
-    assert (state(use), use.resting, use.calibration()) == ("collecting", False, None)
+    mode = use_of("calibrate")
+    assert [estimate.static for estimate in feed(mode, HALF_TURN, 20)] == [False] * 19 + [True]
+    assert (state(mode), mode.resting, plan(mode)) == ("latched", True, None)
+    assert mode.calibration().converged
+    mode.reset()
+    assert (state(mode), mode.resting, mode.calibration()) == ("collecting", False, None)
 
 
 def test_results_that_scatter_or_disagree_do_not_converge():
@@ -131,11 +131,11 @@ def test_results_that_scatter_or_disagree_do_not_converge():
 
 
 def test_refining_never_latches_and_starts_afresh_after_a_move():
-    use = use_of("calibrate", when_converged="refine")
-    assert not any(estimate.static for estimate in feed(use, HALF_TURN, 40))
-    assert state(use) == "converged"
-    assert separation(feed(use, np.eye(4), 10)[-1].transform, np.eye(4))[0] < 0.02
-    assert state(use) == "collecting"
+    mode = use_of("calibrate", when_converged="refine")
+    assert not any(estimate.static for estimate in feed(mode, HALF_TURN, 40))
+    assert state(mode) == "converged"
+    assert separation(feed(mode, np.eye(4), 10)[-1].transform, np.eye(4))[0] < 0.02
+    assert state(mode) == "collecting"
 
 
 @pytest.mark.parametrize(
@@ -147,30 +147,30 @@ def test_refining_never_latches_and_starts_afresh_after_a_move():
     ],
 )
 def test_a_knock_takes_three_results_and_leaves_the_calibration_alone(knock, expected):
-    use = use_of("calibrate", when_converged="watch")
-    latched = feed(use, HALF_TURN, 25)[19]
-    assert feed(use, HALF_TURN @ knock, 2) == [None, None] and state(use) == "watching"
-    feed(use, HALF_TURN @ knock, 1)
-    assert state(use) == expected
-    assert (use.reports()[0].severity is Severity.WARN) == (expected == "knocked")
-    assert (use.calibration().transform == latched.transform).all()
-    feed(use, HALF_TURN, 3)
-    assert state(use) == "watching"
+    mode = use_of("calibrate", when_converged="watch")
+    latched = feed(mode, HALF_TURN, 25)[19]
+    assert feed(mode, HALF_TURN @ knock, 2) == [None, None] and state(mode) == "watching"
+    feed(mode, HALF_TURN @ knock, 1)
+    assert state(mode) == expected
+    assert (mode.reports()[0].severity is Severity.WARN) == (expected == "knocked")
+    assert (mode.calibration().transform == latched.transform).all()
+    feed(mode, HALF_TURN, 3)
+    assert state(mode) == "watching"
 
 
 def test_only_a_converged_file_is_latched_and_settings_can_release_it(tmp_path):
     file, saved = tmp_path / "rig.yaml", Calibration("a", "b", HALF_TURN, COVARIANCE, 33)
-    use = use_of("calibrate", calibration_file=str(file))
+    mode = use_of("calibrate", calibration_file=str(file))
     save_calibration(file, replace(saved, converged=False))
-    assert not use.load(0).static
-    np.testing.assert_allclose(plan(use).priors[0].transform, HALF_TURN, atol=1e-15)
+    assert not mode.load(0).static
+    np.testing.assert_allclose(plan(mode).priors[0].transform, HALF_TURN, atol=1e-15)
     save_calibration(file, saved)
-    assert use.load(0).static and use.resting
-    assert use.calibration().samples == 33
-    use.reconfigure(parameters(when_converged="watch"))
-    assert not use.resting and state(use) == "watching"
-    use.reconfigure(parameters(when_converged="refine"))
-    assert not step(use, HALF_TURN).static
+    assert mode.load(0).static and mode.resting
+    assert mode.calibration().samples == 33
+    mode.reconfigure(parameters(when_converged="watch"))
+    assert not mode.resting and state(mode) == "watching"
+    mode.reconfigure(parameters(when_converged="refine"))
+    assert not step(mode, HALF_TURN).static
 
 
 def test_frames_accumulate_only_while_time_advances():
@@ -193,11 +193,11 @@ def test_frames_accumulate_only_while_time_advances():
     ],
 )
 def test_merged_frames_are_refused_if_the_clouds_show_that_the_robot_moved(way, stands):
-    use, room = use_of("calibrate", accumulate_frames=4), furnished_room(1)
+    mode, room = use_of("calibrate", accumulate_frames=4), furnished_room(1)
     lidars, mount = replace(SOLID_STATE, points=6000), pose((0, 0, 20), (0.1, 0.2, 0))
     for stamp, distance in enumerate(way):
         place = room.sensor_pose() @ pose(translation=(distance, 0, 0))
-        job = use.plan(
+        job = mode.plan(
             pair_of(lidars.scan(room, place @ mount, stamp), lidars.scan(room, place, 9 + stamp), stamp)
         )
     result = job.register()
@@ -207,15 +207,15 @@ def test_merged_frames_are_refused_if_the_clouds_show_that_the_robot_moved(way, 
 
 @pytest.mark.parametrize("name", ["localize", "follow"])
 def test_odometry_carries_the_prior_in_a_map_only_and_through_a_rejection(name):
-    use, before, after = use_of(name), pose((0, 0, 40), (1, 2, 0)), pose((0, 0, 130), (9, 2, 0))
-    step(use, HALF_TURN, before), step(use, None, pose())
-    assert state(use) == "lost"
-    prior, fallback = plan(use, after).priors
+    mode, before, after = use_of(name), pose((0, 0, 40), (1, 2, 0)), pose((0, 0, 130), (9, 2, 0))
+    step(mode, HALF_TURN, before), step(mode, None, pose())
+    assert state(mode) == "lost"
+    prior, fallback = plan(mode, after).priors
     expected = HALF_TURN @ invert(before) @ after if name == "localize" else HALF_TURN
     np.testing.assert_allclose(prior.transform, expected, atol=1e-12)
     assert fallback is None
-    step(use, expected, after), step(use, pose(), after)
-    assert (state(use), use.reports()[0].values["relocalizations"]) == ("tracking", "1")
+    step(mode, expected, after), step(mode, pose(), after)
+    assert (state(mode), mode.reports()[0].values["relocalizations"]) == ("tracking", "1")
 
 
 def test_a_hints_covariance_only_widens_its_bounds_and_a_bad_one_is_refused():

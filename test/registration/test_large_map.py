@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hough_registration_ros import Prior, Registrar, Status, register
 from hough_registration_ros import simulation as sim
-from hough_registration_ros.compute.lru import Kept
+from hough_registration_ros.compute.lru import LruCache
 from hough_registration_ros.icp import map_planes as map_surface
 from hough_registration_ros.icp.scan_to_map import fit_to_map
 from hough_registration_ros.registration import large_map
@@ -137,6 +137,6 @@ def test_tiles_hold_exactly_the_points_in_reach(seed, reach):
 
 
 def test_what_was_asked_for_longest_ago_is_forgotten_first():
-    kept = Kept(5, len)
+    kept = LruCache(5, len)
     assert [kept(key, lambda key=key: key) for key in ("aa", "bb", "aa", "cc")] == ["aa", "bb", "aa", "cc"]
     assert (kept("aa", str), kept("bb", str)) == ("aa", "")

@@ -14,7 +14,7 @@ from hough_registration_ros.registration.diagnosis import name_distortion
 from hough_registration_ros.registration.pipeline import hough_transform
 from hough_registration_ros.registration.registrar import prepare_source, prepare_target
 from hough_registration_ros.rotations import angle_between, invert, transform_points
-from hough_registration_ros.rotations.poses import move, nudged
+from hough_registration_ros.rotations.poses import move, perturbed
 from hough_registration_ros.search.cloud_pair import CloudPair
 from hough_registration_ros.search.score import PLAUSIBLE
 from hough_registration_ros.verification.ranking import rank
@@ -180,8 +180,8 @@ def test_of_near_poses_that_only_a_prior_makes_plausible_the_sharpest_wins():
     found = hough_transform(pair, hint(truth), settings)[1]
     right = replace(found.winner, score=PLAUSIBLE, sharpness=0.0)  # So it is not refined again.
     centre = move(right.pose, right.search.correspondences.pivot)
-    turned = replace(right, pose=nudged(right.pose, (0.0, 0.0, 0.0), (0.0, 0.0, np.radians(6)), centre))
-    ranking = rank([turned, right], found.inspector)
+    turned = replace(right, pose=perturbed(right.pose, (0.0, 0.0, 0.0), (0.0, 0.0, np.radians(6)), centre))
+    ranking = rank([turned, right], found.verifier)
     assert ranking.winner is right and not ranking.ties
 
 

@@ -16,11 +16,11 @@ from hough_registration_ros.formats.bags.messages import deserialize
 from hough_registration_ros.formats.bags.writer import write_bag
 from hough_registration_ros.formats.stored.rig_file import load_rig
 from hough_registration_ros.rig.driving.adjustment import Mount
-from hough_registration_ros.rig.driving.drive import Drive, shifted_mounts
+from hough_registration_ros.rig.driving.drive import DriveCalibration, shifted_mounts
 from hough_registration_ros.rig.driving.manoeuvres import survey
 from hough_registration_ros.rig.driving.trajectory import Trajectory
-from hough_registration_ros.rig.pose_graph import Edge
-from hough_registration_ros.rig.recording import Recording, Scan
+from hough_registration_ros.rig.pose_graph import GraphEdge
+from hough_registration_ros.rig.recording import Recording, RigScan
 from hough_registration_ros.rig.settings import RigSettings
 from hough_registration_ros.rig.views import link
 from hough_registration_ros.rotations import invert
@@ -60,12 +60,14 @@ def test_sensors_that_share_no_view_get_their_mount_and_clock_from_a_figure_of_e
 def test_a_sensor_that_is_knocked_during_the_drive_is_noticed(messages):
     front, rear = (list(sensor.scans) for sensor in recorded(messages).sensors.values())
     knock, half = pose((0, 0, 1))[:3, :3], len(rear) // 2
-    rear[half:] = [Scan(seconds, Sweep(points @ knock, times)) for seconds, (points, times) in rear[half:]]
+    rear[half:] = [RigScan(seconds, Sweep(points @ knock, times)) for seconds, (points, times) in rear[half:]]
     times, mount = np.arange(0.0, SECONDS, 0.05), BACK_TO_BACK["front"].base_from_sensor
     # A recording's time starts when its first sweep arrives.
     path = Trajectory.through(times - PERIOD, np.array([EIGHT.route(time) @ mount for time in times]))
     mounts = {"front": Mount(front, np.eye(4)), "rear": Mount(rear, TRUTH @ pose((0, 0, 0.5)), LATE)}
-    faults = shifted_mounts(Drive("front", path, survey(path, 5.0), mounts), 0.13, lambda *_: lambda: None)
+    faults = shifted_mounts(
+        DriveCalibration("front", path, survey(path, 5.0), mounts), 0.13, lambda *_: lambda: None
+    )
     degrees = re.search(r"shifts against front during the drive, by (\S+) degrees", faults["rear"])[1]
     assert float(degrees) == pytest.approx(1.0, abs=0.1)
 
@@ -86,7 +88,7 @@ def test_one_accepted_view_among_several_makes_no_edge():
     target, source = (each.lidar.scan(ROOM, MIDDLE @ each.base_from_sensor) for each in (front, left))
     views = [[source], [source, source[:5]], [source, source[:5], source]]
     outcomes = [link(("front", "left"), [target], sources, None, Settings()) for sources in views]
-    assert [isinstance(outcome, Edge) for outcome in outcomes] == [True, False, True]
+    assert [isinstance(outcome, GraphEdge) for outcome in outcomes] == [True, False, True]
 
 
 def test_a_recording_is_full_a_minute_after_the_rig_began_to_move():

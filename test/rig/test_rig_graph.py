@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from hough_registration_ros.rig.driving.manoeuvres import survey
 from hough_registration_ros.rig.driving.trajectory import Trajectory
 from hough_registration_ros.rig.loops import contradicted
-from hough_registration_ros.rig.pose_graph import Edge, chained, refine
+from hough_registration_ros.rig.pose_graph import GraphEdge, chained, refine
 from hough_registration_ros.rotations import invert, rigid
 from hough_registration_ros.rotations.se3 import separation
 from hough_registration_ros.simulation.drives import level_pose
@@ -33,7 +33,7 @@ def measured(rng, pairs):
     for target, source in pairs:
         exact, noise = invert(truth[target]) @ truth[source], rng.normal(0.0, SIGMAS)
         noisy = rigid(Rotation.from_rotvec(noise[3:]).as_matrix() @ exact[:3, :3], exact[:3, 3] + noise[:3])
-        edges.append(Edge(target, source, noisy, np.diag(SIGMAS**2), 8.0))
+        edges.append(GraphEdge(target, source, noisy, np.diag(SIGMAS**2), 8.0))
     return truth, edges
 
 

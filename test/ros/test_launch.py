@@ -32,8 +32,8 @@ from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogI
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node, PushRosNamespace, SetParameter
 
-def include(use, **arguments):
-    path = PathJoinSubstitution([LaunchConfiguration("folder"), f"{use}.launch.py"])
+def include(mode, **arguments):
+    path = PathJoinSubstitution([LaunchConfiguration("folder"), f"{mode}.launch.py"])
     return IncludeLaunchDescription(path, launch_arguments=arguments.items())
 
 def generate_launch_description():
@@ -74,9 +74,9 @@ def command(file, **arguments):
     return ["ros2", "launch", str(file), *(f"{name}:={value}" for name, value in arguments.items())]
 
 
-def launched(context, use, **arguments):
-    file = LAUNCH / f"{use}.launch.py"
-    name = "hough_rig" if use == "rig" else "hough_registration"
+def launched(context, mode, **arguments):
+    file = LAUNCH / f"{mode}.launch.py"
+    name = "hough_rig" if mode == "rig" else "hough_registration"
     return RunningNode(context, name=name, command=lambda ns: command(file, namespace=ns, **arguments))
 
 
@@ -88,25 +88,25 @@ def parameters(running, name, *names):
     return [parameter_value_to_python(value) for value in answer.result().values]
 
 
-@pytest.mark.parametrize("use", ["calibrate", "follow", "hough_registration", "localize"])
-def test_every_launch_file_for_two_topics_starts_a_node_that_registers_in_its_mode(ros_context, use):
-    with launched(ros_context, use, source_topic="source/points", target_topic="target/points") as node:
+@pytest.mark.parametrize("mode", ["calibrate", "follow", "hough_registration", "localize"])
+def test_every_launch_file_for_two_topics_starts_a_node_that_registers_in_its_mode(ros_context, mode):
+    with launched(ros_context, mode, source_topic="source/points", target_topic="target/points") as node:
         node.wait_until_ready()
         node.send(
             "source", transform_points(rigid(matrix_from_euler([0.2, -0.3, 2.0]), [1, -2, 0]), SCENE), 1
         )
         node.send("target", SCENE, 1)
         assert node.verdict(1)["accepted"] == "true"
-        assert node.entry("node")["mode"] == use.replace("hough_registration", "pairs")
+        assert node.entry("node")["mode"] == mode.replace("hough_registration", "pairs")
 
 
 @pytest.mark.parametrize(
-    ("use", "target"), [("hough_registration", "target/points"), ("localize", "map_points")]
+    ("mode", "target"), [("hough_registration", "target/points"), ("localize", "map_points")]
 )
-def test_topics_the_file_and_the_clock_are_passed_on(ros_context, tmp_path, use, target):
+def test_topics_the_file_and_the_clock_are_passed_on(ros_context, tmp_path, mode, target):
     own = tmp_path / "my parameters.yaml"
     own.write_text("/**:\n  ros__parameters:\n    voxel_size: 0.25\n")
-    with launched(ros_context, use, source_topic="left", params_file=own, use_sim_time="True") as node:
+    with launched(ros_context, mode, source_topic="left", params_file=own, use_sim_time="True") as node:
         assert node.wait(lambda: node.entry("source"))["topic"] == f"{node.namespace}/left"
         assert node.entry("target")["topic"] == f"{node.namespace}/{target}"
         assert parameters(node, "hough_registration", "voxel_size", "use_sim_time") == [0.25, True]

@@ -39,9 +39,9 @@ def assert_near(found, truth, degrees, metres):
     assert angle < degrees and distance < metres
 
 
-def start(context, use, *parameters):
+def start(context, mode, *parameters):
     overrides = [word for each in ("tf_discovery_time:=0.0", *parameters) for word in ("-p", each)]
-    return RunningNode(context, "--params-file", str(PRESETS / f"{use}.yaml"), *overrides)
+    return RunningNode(context, "--params-file", str(PRESETS / f"{mode}.yaml"), *overrides)
 
 
 def scan(role, stamp, world_from_sensor, scene=ROOM):

@@ -255,14 +255,14 @@ def test_a_managed_node_with_the_large_message_profile_hears_a_map_latched_befor
 
 FIRST_REGISTRATION_RAISES = """
 import sys
-import hough_registration_ros as core
+from hough_registration_ros.streams import jobs
 from hough_registration_ros.ros.main import main
 
 def fail_once(*_, **__):
-    del core.register
+    jobs.register_in_turn = working
     raise MemoryError("none left")
 
-core.register = fail_once
+working, jobs.register_in_turn = jobs.register_in_turn, fail_once
 sys.exit(main())
 """
 

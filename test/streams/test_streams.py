@@ -13,7 +13,7 @@ from hough_registration_ros import Result, Status
 from hough_registration_ros.rotations import convention_margins, rigid
 from hough_registration_ros.streams.diagnostics.gimbal_lock import gimbal_lock_report, steady_convention
 from hough_registration_ros.streams.diagnostics.health import Severity
-from hough_registration_ros.streams.inputs.clouds import Cloud, Role
+from hough_registration_ros.streams.inputs.clouds import Role, StampedCloud
 from hough_registration_ros.streams.inputs.pairing import Pairer
 from hough_registration_ros.streams.settings import StreamSettings
 
@@ -24,7 +24,9 @@ ROLES = {"s": Role.SOURCE, "t": Role.TARGET}
 def paired(arrivals, **settings):
     """The pairs of stamps, in milliseconds, that arrivals such as "s0 t10" give."""
     pairer = Pairer(StreamSettings(**settings))
-    pairs = [pairer.add(ROLES[a[0]], Cloud(None, "", int(a[1:]) * MILLISECOND)) for a in arrivals.split()]
+    pairs = [
+        pairer.add(ROLES[a[0]], StampedCloud(None, "", int(a[1:]) * MILLISECOND)) for a in arrivals.split()
+    ]
     return [(p.source.stamp_ns // MILLISECOND, p.target.stamp_ns // MILLISECOND) for p in pairs if p]
 
 

@@ -14,7 +14,7 @@ from hough_registration_ros.surface.features import describe_surface
 from hough_registration_ros.surface.grid import build_grid
 from hough_registration_ros.surface.normals import build_surface
 from hough_registration_ros.surface.planes import large_planes, wall_axes
-from hough_registration_ros.surface.range_image import build_view
+from hough_registration_ros.surface.range_image import build_range_image
 from hough_registration_ros.surface.voxels import voxel_means
 from hough_registration_ros.verification.query_points import bare_probes, look
 
@@ -111,8 +111,8 @@ def test_cleaning_drops_piles_and_keeps_double_returns(seed, spots, share):
 def test_a_mirrored_and_resized_view_is_that_of_the_mirrored_and_resized_cloud(seed, size):
     points = np.random.default_rng(seed).normal(size=(500, 3)) + np.array([0.3, -0.2, 0.1])
     own, other = clean(points), clean(points * [-size, size, size])
-    view = build_view(own, own.points, 0.1).mirrored().resized(size)
-    expected = build_view(other, other.points, 0.1 * size)
+    view = build_range_image(own, own.points, 0.1).mirrored().resized(size)
+    expected = build_range_image(other, other.points, 0.1 * size)
     np.testing.assert_allclose(view.ranges, expected.ranges, rtol=1e-5)
     np.testing.assert_allclose([*view.sensor, view.reach], [*expected.sensor, expected.reach], rtol=1e-5)
 

@@ -13,7 +13,7 @@ from hough_registration_ros.voting.charts import CONSTANT_ROTATION, Cells
 from hough_registration_ros.voting.correspondences import pair_frames
 from hough_registration_ros.voting.matching import match
 from hough_registration_ros.voting.parameterizations import CHARTS
-from hough_registration_ros.voting.pca_index import build_codebook, encode
+from hough_registration_ros.voting.pca_index import build_pca_index, encode
 from hough_registration_ros.voting.peaks import PEAK
 from hough_registration_ros.voting.shifts import choose_voters, shift_table, vote_for_shifts
 from hough_registration_ros.voting.table import find_peaks
@@ -41,11 +41,11 @@ def error(peak, rotation):
 def test_matches_are_the_nearest_neighbours_both_ways(seed, sources, targets, threads):
     random, workers = np.random.default_rng(seed), Workers(threads)
     source, target = (random.random((count, SIZE), np.float32) for count in (sources, targets))
-    codebook = build_codebook(target, workers)
-    pairs = match(Features(np.zeros((sources, 9)), source), codebook, 1, 10**6, workers)
+    pca_index = build_pca_index(target, workers)
+    pairs = match(Features(np.zeros((sources, 9)), source), pca_index, 1, 10**6, workers)
     scores = (
-        encode(source, codebook.projection, sources, workers)
-        @ encode(target, codebook.projection, targets, workers).T
+        encode(source, pca_index.projection, sources, workers)
+        @ encode(target, pca_index.projection, targets, workers).T
     )
     forward = set(enumerate(scores.argmax(axis=1)))
     backward = {(row, column) for column, row in enumerate(scores.argmax(axis=0)) if scores[row, column] > 0}

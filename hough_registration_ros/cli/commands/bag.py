@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         source, target = _choose_topics(arguments, bag, mode)
 
         from ...modes.bag_run import BagRun
-        from ...registration.parallel_warm_up import second_compiler
+        from ...registration.parallel_warm_up import parallel_warm_up
         from ...streams.inputs.clouds import Role
         from ..bag_outputs import work_through, write_results
         from ..bag_summary import Tally, format_summary
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         topics = {Role.SOURCE: source, Role.TARGET: target}
         bag_run = BagRun(bag, topics, Parameters(settings, streams, frames, mode))
         tally = Tally(bag_run)
-        with second_compiler(settings.threads):
+        with parallel_warm_up(settings.threads):
             summary = work_through(bag_run, tally, arguments)
     try:
         write_results(summary, tally, arguments)

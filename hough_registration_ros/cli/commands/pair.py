@@ -50,12 +50,12 @@ def run(arguments: argparse.Namespace) -> int:
     source, target = (cloud.surface_points for cloud in clouds)
 
     from ...registration.diagnosis import name_distortion
-    from ...registration.parallel_warm_up import second_compiler
+    from ...registration.parallel_warm_up import parallel_warm_up
     from ...registration.registrar import register
 
     if sys.stderr.isatty() and not arguments.json:
         print("Registering. The first run also compiles, which takes up to a minute.", file=sys.stderr)
-    with second_compiler(settings.threads):
+    with parallel_warm_up(settings.threads):
         result = register(source, target, prior=prior, **asdict(settings))
     if cause := name_distortion(source, target, result, settings):
         result = replace(result, reason=f"{result.reason}; {cause}")

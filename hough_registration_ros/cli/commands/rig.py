@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     from ...formats.bags.reader import is_bag
     from ...formats.robot.urdf import Urdf
-    from ...registration.parallel_warm_up import second_compiler
+    from ...registration.parallel_warm_up import parallel_warm_up
     from ...rig.description import priors_from, remount
     from ...rig.pipeline import calibrate_rig
     from ...rig.recording import LONGEST_DRIVE
@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     if bags and len(arguments.inputs) > 1:
         raise ValueError(f"{bags[0]} is a bag: give one bag, or only cloud files")
     plain = Settings(**{name: getattr(settings, name) for name in SHARED})
-    with _progress(arguments.quiet) as progress, second_compiler(settings.threads):
+    with _progress(arguments.quiet) as progress, parallel_warm_up(settings.threads):
         if bags:
             recording, odometry = _read_bag(
                 arguments, own, frames.odom_frame, mode.deskew != "never", progress

@@ -30,7 +30,7 @@ _RECORD = np.dtype(
 _SAME_CLOCK_NS = 10**9
 
 
-class Sweep(NamedTuple):
+class LivoxSweep(NamedTuple):
     stamp_ns: int
     frame_id: str
     records: Array
@@ -41,7 +41,7 @@ def is_livox(message_type: str) -> bool:
     return bool(_TYPE.fullmatch(message_type))
 
 
-def unpack_sweep(data: bytes) -> Sweep:
+def unpack_sweep(data: bytes) -> LivoxSweep:
     """Read a message in CDR. Raises ValueError or struct.error."""
     order = "<" if data[1:2] == b"\1" else ">"
     seconds, nanoseconds, length = struct.unpack_from(f"{order}iII", data, len(_CDR))
@@ -63,7 +63,7 @@ def unpack_sweep(data: bytes) -> Sweep:
         points["reflectivity"],
         1e-9 * points["offset_time"] + 1e-9 * lead_ns,
     )
-    return Sweep(stamp_ns, frame_id, records)
+    return LivoxSweep(stamp_ns, frame_id, records)
 
 
 def as_cdr(ros1: bytes) -> bytes:

@@ -8,7 +8,7 @@ import numpy as np
 from ...compute.arrays import Points, Transform
 from .attributes import COLOURS, NORMALS, as_attributes, fits
 from .columns import Attributes, CloudFile, Wanted, stack_points
-from .scans import Scan, join_scans
+from .scans import SurveyScan, join_scans
 
 _BATCH = 1 << 18  # Points. Memory then follows what the file holds, not what it claims.
 _CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
@@ -45,7 +45,7 @@ def read_e57(file: Path, wanted: Wanted) -> CloudFile:
                 fields += [_NAMES.get(name, name) for name in others]
                 read = [name for name in names if wanted.attributes or name not in others]
                 columns = _columns(libe57, image, node["points"], read)
-                scans.append(Scan(_points(columns), _attributes(columns, others), _pose(node)))
+                scans.append(SurveyScan(_points(columns), _attributes(columns, others), _pose(node)))
         finally:
             image.close()
     except (libe57.E57Exception, RuntimeError, TypeError, AttributeError) as error:

@@ -44,7 +44,7 @@ class _Property:
 
 
 @dataclass(frozen=True)
-class _Element:
+class _PlyElement:
     name: str
     count: int
     properties: list[_Property] = field(default_factory=list)
@@ -103,11 +103,11 @@ def write_ply(file: Path, points: Points, attributes: Attributes) -> None:
     file.write_bytes(header.encode() + records.tobytes())
 
 
-def _parse_header(header: list[list[str]]) -> tuple[str, list[_Element]]:
+def _parse_header(header: list[list[str]]) -> tuple[str, list[_PlyElement]]:
     if header[0][0].lower() != "ply":
         raise ValueError("it is no PLY file: its first line is not 'ply'")
     storage = None
-    elements: list[_Element] = []
+    elements: list[_PlyElement] = []
     for words in header[1:-1]:
         match [word.lower() for word in words]:
             case ["comment" | "obj_info", *_]:
@@ -115,7 +115,7 @@ def _parse_header(header: list[list[str]]) -> tuple[str, list[_Element]]:
             case ["format", name, _] if name in _BYTE_ORDERS:
                 storage = name
             case ["element", name, count]:
-                elements.append(_Element(name, whole_number(count, f"the count of {name[:40]}")))
+                elements.append(_PlyElement(name, whole_number(count, f"the count of {name[:40]}")))
             case ["property", kind, _] if elements and kind in _TYPES:
                 elements[-1].properties.append(_Property(words[-1], _TYPES[kind], _size(kind)))
             case ["property", "list", length, kind, _] if elements and {length, kind} <= _TYPES.keys():
@@ -131,7 +131,7 @@ def _size(kind: str) -> int:
     return np.dtype(_TYPES[kind]).itemsize
 
 
-def _check_line_count(found: int, elements: list[_Element]) -> None:
+def _check_line_count(found: int, elements: list[_PlyElement]) -> None:
     """With a wrong count, the lines of one element would be taken for another's."""
     if found != sum(element.count for element in elements):
         claims = " and ".join(f"{element.count} of {element.name}" for element in elements)
@@ -141,7 +141,7 @@ def _check_line_count(found: int, elements: list[_Element]) -> None:
 
 
 def _from_ascii(
-    lines: Lines, elements: list[_Element], vertex: _Element, layout: Layout, face: _Element | None
+    lines: Lines, elements: list[_PlyElement], vertex: _PlyElement, layout: Layout, face: _PlyElement | None
 ) -> _Content:
     faces = None
     for element in elements:
@@ -155,7 +155,7 @@ def _from_ascii(
     return _Content(points, list(map(as_declared, columns, kinds)), faces)
 
 
-def _corners_in(line: Line, face: _Element) -> list[int]:
+def _corners_in(line: Line, face: _PlyElement) -> list[int]:
     number, words = line[0], line[1].split()
     for entry in face.properties[: face.corner_list]:
         items = (
@@ -166,7 +166,12 @@ def _corners_in(line: Line, face: _Element) -> list[int]:
 
 
 def _from_binary(
-    body: bytes, order: str, elements: list[_Element], vertex: _Element, layout: Layout, face: _Element | None
+    body: bytes,
+    order: str,
+    elements: list[_PlyElement],
+    vertex: _PlyElement,
+    layout: Layout,
+    face: _PlyElement | None,
 ) -> _Content:
     start, faces = 0, None
     for element in elements:
@@ -187,7 +192,7 @@ def _from_binary(
     return _Content(stack_points(columns[:3]), columns[3:], faces)
 
 
-def _faces(body: bytes, order: str, face: _Element, lists: list[Sequence[int]]) -> Faces:
+def _faces(body: bytes, order: str, face: _PlyElement, lists: list[Sequence[int]]) -> Faces:
     def gather(positions: Indices, dtype: str) -> Indices:
         at_every_byte = strided_column(body, order + dtype, len(body) - int(dtype[1:]) + 1, 0, 1)
         return at_every_byte[positions].astype(np.int64)
@@ -201,7 +206,7 @@ def _faces(body: bytes, order: str, face: _Element, lists: list[Sequence[int]]) 
     )
 
 
-def _walk(body: bytes, order: str, element: _Element, start: int) -> tuple[int, list[Sequence[int]]]:
+def _walk(body: bytes, order: str, element: _PlyElement, start: int) -> tuple[int, list[Sequence[int]]]:
     """Where an element ends, and for each of its lists, where that is in every record."""
     claim = f"{element.count} of {element.name}"
     least = element.count * sum(entry.length_size or entry.size for entry in element.properties)
@@ -228,7 +233,7 @@ def _walk(body: bytes, order: str, element: _Element, start: int) -> tuple[int, 
     return end, list(places)
 
 
-def _record_end(body: bytes, order: str, element: _Element, at: int) -> tuple[int, list[tuple[int, int]]]:
+def _record_end(body: bytes, order: str, element: _PlyElement, at: int) -> tuple[int, list[tuple[int, int]]]:
     """Where one record ends, and the position and size of each list's length in it."""
     lengths = []
     for entry in element.properties:

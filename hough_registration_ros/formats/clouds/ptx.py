@@ -8,7 +8,7 @@ from ..tables.numbers import Layout, parse_rows
 from ..tables.rows import Line, open_lines
 from .attributes import COLOURS, as_attributes
 from .columns import CloudFile, Wanted, unnamed_fields, whole_number
-from .scans import Scan, join_scans
+from .scans import SurveyScan, join_scans
 
 # The grid's columns and rows; the scanner's position and its three axes; the four rows of the pose.
 _HEADER_LINES = 10
@@ -16,7 +16,7 @@ _FIELDS = {4: ("x", "y", "z", "intensity"), 7: ("x", "y", "z", "intensity", *COL
 
 
 def read_ptx(file: Path, wanted: Wanted) -> CloudFile:
-    scans: list[Scan] = []
+    scans: list[SurveyScan] = []
     fields: list[str] = []
     with open_lines(file) as lines:
         while header := list(lines.each(_HEADER_LINES)):
@@ -30,7 +30,7 @@ def read_ptx(file: Path, wanted: Wanted) -> CloudFile:
                     f"it is truncated, or its header is wrong: scan {len(scans) + 1} announces "
                     f"{count} points, but {len(points)} follow"
                 )
-            scans.append(Scan(points, as_attributes(zip(names[3:], others, strict=False)), pose))
+            scans.append(SurveyScan(points, as_attributes(zip(names[3:], others, strict=False)), pose))
             fields += names
     if not scans:
         raise ValueError("it is truncated: it holds no scan")

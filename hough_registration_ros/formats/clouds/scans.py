@@ -10,13 +10,13 @@ from .attributes import turned
 from .columns import Attributes, CloudFile
 
 
-class Scan(NamedTuple):
+class SurveyScan(NamedTuple):
     points: Points
     attributes: Attributes
     file_from_scan: Transform
 
 
-def join_scans(kind: str, fields: Sequence[str], scans: Sequence[Scan]) -> CloudFile:
+def join_scans(kind: str, fields: Sequence[str], scans: Sequence[SurveyScan]) -> CloudFile:
     """(0, 0, 0) means "no return", and stays where it is. A field that a scan lacks is 0 there."""
     clouds, parts = [np.empty((0, 3))], []
     for points, attributes, pose in scans:

@@ -26,15 +26,15 @@ class UrdfError(ValueError):
 
 
 @dataclass(eq=False)
-class _Element:
+class _XmlElement:
     tag: str
     attributes: dict[str, str]
     start: int
     """The byte at which its tag opens."""
     line: int
-    children: list["_Element"] = field(default_factory=list)
+    children: list["_XmlElement"] = field(default_factory=list)
 
-    def first(self, tag: str) -> "_Element | None":
+    def first(self, tag: str) -> "_XmlElement | None":
         return next((child for child in self.children if child.tag == tag), None)
 
 
@@ -46,7 +46,7 @@ class Joint:
     fixed: bool
     origin: Transform | None
     """parent_from_child. None if only xacro can work it out."""
-    element: _Element
+    element: _XmlElement
 
 
 class Urdf:
@@ -98,7 +98,7 @@ class Urdf:
         for link in self.links:
             self._ancestry(link)
 
-    def _joint(self, element: _Element) -> Joint | None:
+    def _joint(self, element: _XmlElement) -> Joint | None:
         ends = [(element.first(tag) or element).attributes.get("link", "") for tag in ("parent", "child")]
         if not all(ends):
             if self.is_xacro:
@@ -111,7 +111,7 @@ class Urdf:
         name = expand(name, self._properties) or name
         return Joint(name, parent.lstrip("/"), child.lstrip("/"), fixed, self._origin(element), element)
 
-    def _origin(self, joint: _Element) -> Transform | None:
+    def _origin(self, joint: _XmlElement) -> Transform | None:
         if (origin := joint.first("origin")) is None:
             return None if any(":" in child.tag for child in joint.children) else np.eye(4)
         parts = {}
@@ -201,13 +201,13 @@ def _with_values(data: bytes, start: int, values: Mapping[str, str]) -> bytes:
     return data
 
 
-def _parse(data: bytes, encoding: str | None) -> tuple[_Element, list[_Element]]:
+def _parse(data: bytes, encoding: str | None) -> tuple[_XmlElement, list[_XmlElement]]:
     """The root, and every element."""
     parser, elements = expat.ParserCreate(encoding), []
-    stack = [_Element("", {}, 0, 0)]
+    stack = [_XmlElement("", {}, 0, 0)]
 
     def enter(tag: str, attributes: dict[str, str]) -> None:
-        element = _Element(tag, attributes, parser.CurrentByteIndex, parser.CurrentLineNumber)
+        element = _XmlElement(tag, attributes, parser.CurrentByteIndex, parser.CurrentLineNumber)
         stack[-1].children.append(element)
         stack.append(element)
         elements.append(element)

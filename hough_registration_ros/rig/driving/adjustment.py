@@ -12,9 +12,9 @@ import numpy as np
 
 from ...compute.arrays import Array, Indices, Points, Scalars, Transform
 from ...rotations import formulas, matrix_from_rotvec
-from ...rotations.se3 import transform_of
+from ...rotations.se3 import transform_from_motion
 from ...surface.voxels import voxel_means
-from ..recording import Scan
+from ..recording import RigScan
 from .trajectory import Trajectory
 
 UNKNOWNS = 7
@@ -37,7 +37,7 @@ _DAMPING = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Mount:
-    scans: Sequence[Scan]
+    scans: Sequence[RigScan]
     transform: Transform
     """lead_from_sensor."""
     offset: float = 0.0
@@ -91,7 +91,7 @@ def adjust(
         own = slice(UNKNOWNS * index, UNKNOWNS * (index + 1))
         change = step[knots:][own]
         transform = mount.transform.copy()
-        transform[:3, :3] = transform_of(change[:6])[:3, :3] @ transform[:3, :3]
+        transform[:3, :3] = transform_from_motion(change[:6])[:3, :3] @ transform[:3, :3]
         transform[:3, 3] += change[:3]
         offset = mount.offset + float(change[6])
         moved.append(replace(mount, transform=transform, offset=offset, covariance=covariance[own, own]))

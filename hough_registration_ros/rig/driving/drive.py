@@ -16,7 +16,7 @@ from ...rotations.se3 import separation, standard_errors
 from ...search.prior import Prior
 from ...search.settings import Settings
 from ...surface.sweep import Sweep
-from ..recording import Scan, typical_range
+from ..recording import RigScan, typical_range
 from .adjustment import Mount, adjust, merged, thickness
 from .initial_mount import SOUGHT, find_mount, spread_out
 from .manoeuvres import Manoeuvres, survey
@@ -41,7 +41,7 @@ _VIEWS, _VIEW_SPAN = 4, 0.15
 
 
 @dataclass(eq=False)
-class Drive:
+class DriveCalibration:
     lead: str
     trajectory: Trajectory
     manoeuvres: Manoeuvres
@@ -59,7 +59,7 @@ class Drive:
             views.append(self.seen(mount, near, moment))
         return views
 
-    def seen(self, mount: Mount, scans: Sequence[Scan], moment: float) -> Points:
+    def seen(self, mount: Mount, scans: Sequence[RigScan], moment: float) -> Points:
         """Some of a sensor's scans, in its frame at one moment."""
         sensor_from_map = invert(self.trajectory.at(np.array([moment]))[0] @ mount.transform)
         return transform_points(sensor_from_map, merged(self.trajectory, [replace(mount, scans=scans)]))
@@ -67,19 +67,19 @@ class Drive:
 
 def calibrate_drive(
     lead: str,
-    scans: Mapping[str, Sequence[Scan]],
+    scans: Mapping[str, Sequence[RigScan]],
     odometry: Trajectory | None,
     priors: Mapping[str, Prior | None],
     settings: Settings,
     progress: Progress,
-) -> Drive | None:
+) -> DriveCalibration | None:
     """None if the lead cannot be followed. The priors are of each sensor in the lead's frame."""
     workers, voxel = Workers(settings.threads), voxel_for(scans[lead])
     if not (followed := _follow(lead, scans[lead], odometry, workers, progress)):
         return None
     trajectory, own = followed
     manoeuvres = survey(trajectory, typical_range(scans[lead][0].sweep.points))
-    drive = Drive(lead, trajectory, manoeuvres, {lead: own})
+    drive = DriveCalibration(lead, trajectory, manoeuvres, {lead: own})
     # A sensor may share its surfaces only with one that is found later.
     while manoeuvres.varies and _find_more(drive, scans, priors, voxel, settings, progress):
         _adjust_all(drive, voxel, progress)
@@ -93,7 +93,7 @@ def calibrate_drive(
 
 
 def _follow(
-    name: str, scans: Sequence[Scan], odometry: Trajectory | None, workers: Workers, progress: Progress
+    name: str, scans: Sequence[RigScan], odometry: Trajectory | None, workers: Workers, progress: Progress
 ) -> tuple[Trajectory, Mount] | None:
     """The path that makes the lead's own map thinnest, and its scans with their times or without."""
     voxel, timed = voxel_for(scans), Mount(scans, np.eye(4))
@@ -122,7 +122,7 @@ def _without_times(mount: Mount) -> Mount | None:
     if all(scan.sweep.times is None for scan in mount.scans):
         return None
     middle = float(np.median([centred(scan).seconds - scan.seconds for scan in mount.scans]))
-    scans = [Scan(scan.seconds, Sweep(scan.sweep.points)) for scan in mount.scans]
+    scans = [RigScan(scan.seconds, Sweep(scan.sweep.points)) for scan in mount.scans]
     return Mount(scans, mount.transform, mount.offset - middle)
 
 
@@ -134,8 +134,8 @@ def _thinner(
 
 
 def _find_more(
-    drive: Drive,
-    scans: Mapping[str, Sequence[Scan]],
+    drive: DriveCalibration,
+    scans: Mapping[str, Sequence[RigScan]],
     priors: Mapping[str, Prior | None],
     voxel: float,
     settings: Settings,
@@ -162,7 +162,7 @@ def _find_more(
     return any(name in drive.mounts for name in missing)
 
 
-def _adjust_all(drive: Drive, voxel: float, progress: Progress) -> None:
+def _adjust_all(drive: DriveCalibration, voxel: float, progress: Progress) -> None:
     tick, mounts = progress("adjusting", len(_RIG_PLANES)), list(drive.mounts.values())
     for seed, size in enumerate(_RIG_PLANES if len(mounts) > 1 else ()):
         drive.trajectory, mounts = adjust(drive.trajectory, mounts, size * voxel, seed)
@@ -170,7 +170,7 @@ def _adjust_all(drive: Drive, voxel: float, progress: Progress) -> None:
     drive.mounts = dict(zip(drive.mounts, mounts, strict=True))
 
 
-def shifted_mounts(drive: Drive, voxel: float, progress: Progress) -> dict[str, str]:
+def shifted_mounts(drive: DriveCalibration, voxel: float, progress: Progress) -> dict[str, str]:
     """The faults of sensors whose mount differs between the halves of the drive.
 
     With one mount for both, the path bends to hide that from single scans.
@@ -201,7 +201,7 @@ def _strays(gap: tuple[float, float], covariance: Covariance) -> bool:
     return bool((gap > np.add(_STRAYING, _NOISE * np.array(standard_errors(covariance)))).any())
 
 
-def _fault(drive: Drive, name: str, voxel: float, workers: Workers) -> str:
+def _fault(drive: DriveCalibration, name: str, voxel: float, workers: Workers) -> str:
     """Why an adjusted mount cannot be trusted, if it cannot."""
     mount = drive.mounts[name]
     if name == drive.lead or mount.covariance is None:

@@ -1,18 +1,19 @@
 """A first guess of a sensor's mount and clock: find its scans in the map that other sensors made."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...compute.arrays import Array, Transform
 from ...icp.map_planes import MapSurface
 from ...icp.scan_to_map import fit_to_map
-from ...registration.registrar import Registrar
+from ...registration.registrar import Registrar, near_then_everywhere, register_in_turn
 from ...rotations import angle_between, invert, mean_rotation, rigid
-from ...rotations.se3 import twist_of
+from ...rotations.se3 import twist_from_transform
 from ...search.prior import Prior
 from ...surface.sweep import Sweep
-from ..recording import Scan
+from ..recording import RigScan
 from .adjustment import Mount
 from .mapping import centred, steadied
 from .trajectory import Trajectory
@@ -32,7 +33,7 @@ _LATENESS_COST = 0.2
 
 
 def find_mount(
-    scans: Sequence[Scan],
+    scans: Sequence[RigScan],
     trajectory: Trajectory,
     registrar: Registrar,
     surface: MapSurface,
@@ -42,13 +43,12 @@ def find_mount(
     """The mount on which the scans agree, or else why there is none."""
     found = []
     for scan in map(centred, spread_out(scans, trajectory, surface.fine.voxel)):
-        result = None
-        if prior:
-            expected = trajectory.at(np.array([scan.seconds]))[0] @ prior.transform
-            bounds = prior.rotation_bound, prior.translation_bound
-            result = registrar.register(scan.sweep.points, Prior(expected, *bounds))
-        if not (result and result.accepted):
-            result = registrar.register(scan.sweep.points)
+        near = prior and replace(
+            prior, transform=trajectory.at(np.array([scan.seconds]))[0] @ prior.transform
+        )
+        result = register_in_turn(
+            scan.sweep.points, registrar.prepared, near_then_everywhere(near), registrar.settings
+        )
         if result.accepted:
             found.append((scan, result.transform))
         tick()
@@ -61,7 +61,7 @@ def find_mount(
     mount, offset, agreeing = _consensus(times, poses, trajectory, surface.fine.voxel)
     for index in np.flatnonzero(agreeing):  # Now they can be deskewed.
         before, after = trajectory.at(times[index] - offset + np.array([-0.05, 0.05])) @ mount
-        points = steadied(found[index][0].sweep, twist_of(invert(before) @ after, 0.1))
+        points = steadied(found[index][0].sweep, twist_from_transform(invert(before) @ after, 0.1))
         poses[index] = fit_to_map(surface, Sweep(points), poses[index], far=True).transform
     mount, offset, agreeing = _consensus(times, poses, trajectory, surface.fine.voxel)
     if agreeing.sum() < max(_QUORUM, _MAJORITY * len(found)):
@@ -72,7 +72,7 @@ def find_mount(
     return Mount(scans, mount, offset)
 
 
-def spread_out(scans: Sequence[Scan], trajectory: Trajectory, voxel: float) -> list[Scan]:
+def spread_out(scans: Sequence[RigScan], trajectory: Trajectory, voxel: float) -> list[RigScan]:
     """From each of equal stretches of the way, the scan that turns least and so is least skewed.
 
     Stretches of time would let a long halt outvote the drive.

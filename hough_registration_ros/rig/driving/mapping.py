@@ -11,11 +11,11 @@ from ...icp.map_planes import MapSurface, map_surface
 from ...icp.scan_to_map import MapFit, fit_to_map
 from ...registration.registrar import register
 from ...rotations import invert, transform_points
-from ...rotations.se3 import separation, travel, twist_of
+from ...rotations.se3 import integrate_twist, separation, twist_from_transform
 from ...search.prior import Prior
 from ...surface.sweep import Sweep
 from ...surface.voxels import voxel_means
-from ..recording import Scan, typical_range
+from ..recording import RigScan, typical_range
 from .trajectory import Trajectory
 
 # The map's voxel as a share of the typical range.
@@ -45,12 +45,12 @@ def surface_of(points: Points, voxel: float, workers: Workers) -> MapSurface:
     return map_surface(np.ascontiguousarray(points, np.float32), voxel, np.zeros(3), workers)
 
 
-def voxel_for(scans: Sequence[Scan]) -> float:
+def voxel_for(scans: Sequence[RigScan]) -> float:
     return _VOXEL * float(np.median([typical_range(scan.sweep.points) for scan in scans[::10]]))
 
 
 def track(
-    scans: Sequence[Scan], odometry: Trajectory | None, workers: Workers, tick: Callable[[], object]
+    scans: Sequence[RigScan], odometry: Trajectory | None, workers: Workers, tick: Callable[[], object]
 ) -> Trajectory | None:
     """The longest stretch over which the sensor could be followed, if there is one."""
     voxel, paths = voxel_for(scans), []
@@ -68,11 +68,11 @@ def track(
     return Trajectory.through(np.array(path.times), np.array(path.poses), path.times[1] - path.times[0])
 
 
-def centred(scan: Scan) -> Scan:
+def centred(scan: RigScan) -> RigScan:
     """Stamped at its middle, where an error in the velocity moves the pose least."""
     points, times = scan.sweep
     middle = 0.0 if times is None else float(times.min() + times.max()) / 2.0
-    return Scan(
+    return RigScan(
         scan.seconds + middle, Sweep(points.astype(np.float64), None if times is None else times - middle)
     )
 
@@ -82,7 +82,7 @@ def steadied(sweep: Sweep, twist: Array) -> Points:
 
 
 class _Follower:
-    def __init__(self, first: Scan, voxel: float, odometry: Trajectory | None, workers: Workers) -> None:
+    def __init__(self, first: RigScan, voxel: float, odometry: Trajectory | None, workers: Workers) -> None:
         self.path = _Path([first.seconds], [np.eye(4)])
         self._voxel, self._odometry, self._workers = voxel, odometry, workers
         self._latest, self._twist = first, np.zeros(6)
@@ -92,18 +92,18 @@ class _Follower:
         self._wheels: Array | None = None
         self._moments = np.zeros((2, 6, 6))
 
-    def add(self, scan: Scan) -> None:
+    def add(self, scan: RigScan) -> None:
         before, seconds = self.path.poses[-1], scan.seconds - self.path.times[-1]
         wheels = self._wheel_twist(scan.seconds - seconds, scan.seconds)
         change = None if wheels is None or self._wheels is None else wheels - self._wheels
         if not len(self._points):
             self._start(scan, seconds)
         guess = self._twist if change is None else self._twist + change @ self._gain()
-        pose, twist = before @ travel(guess, seconds), guess
+        pose, twist = before @ integrate_twist(guess, seconds), guess
         for far in (True, False):
             fit = self._fit(scan.sweep, twist, pose, far)
             pose = fit.transform
-            twist = twist_of(invert(before) @ pose, seconds)
+            twist = twist_from_transform(invert(before) @ pose, seconds)
         if fit.overlap < _LEAST_OVERLAP:
             return
         if change is not None:
@@ -115,13 +115,13 @@ class _Follower:
         self.path.poses.append(pose)
         self._latest, self._twist, self._wheels = scan, twist, wheels
 
-    def _start(self, scan: Scan, seconds: float) -> None:
+    def _start(self, scan: RigScan, seconds: float) -> None:
         """A recording may begin at speed, so the first step is searched for."""
         first = self._latest.sweep
         result = register(
             scan.sweep.points, first.points, prior=Prior(np.eye(4)), threads=self._workers.threads
         )
-        self._twist = twist_of(result.transform, seconds) if result.accepted else np.zeros(6)
+        self._twist = twist_from_transform(result.transform, seconds) if result.accepted else np.zeros(6)
         self._surface = surface_of(steadied(first, self._twist), self._voxel, self._workers)
 
     def _fit(self, sweep: Sweep, twist: Array, start: Transform, far: bool) -> MapFit:
@@ -142,7 +142,7 @@ class _Follower:
         if self._odometry is None or not self._odometry.covers(times := np.array([start, end])).all():
             return None
         before, after = self._odometry.at(times)
-        return twist_of(invert(before) @ after, end - start)
+        return twist_from_transform(invert(before) @ after, end - start)
 
     def _gain(self) -> Array:
         """From a change in odometry's twist to one in the sensor's. It is learnt, so it needs no mount."""

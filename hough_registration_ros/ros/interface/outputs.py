@@ -12,7 +12,7 @@ from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from ...streams.diagnostics.health import Report
-from ...streams.inputs.clouds import Cloud
+from ...streams.inputs.clouds import StampedCloud
 from ...streams.jobs import Attempt
 from ...streams.tf.broadcaster import Output
 from ...streams.tf.edges import Edge
@@ -42,7 +42,7 @@ class Outputs:
         self._pose = node.create_publisher(PoseWithCovarianceStamped, "~/pose", 10)
         self._aligned = node.create_publisher(PointCloud2, "~/aligned", 1)
         self._map = node.create_publisher(PointCloud2, "~/map", latching(1))
-        self._shown_map: Cloud | None = None
+        self._shown_map: StampedCloud | None = None
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._static: Edge | None = None
         self._static_again_at = math.inf
@@ -79,7 +79,7 @@ class Outputs:
             points = source.points @ transform[:3, :3].T + transform[:3, 3]
             self._aligned.publish(cloud_message(header_message(target.frame, source.stamp_ns), points))
 
-    def map(self, cloud: Cloud | None) -> None:
+    def map(self, cloud: StampedCloud | None) -> None:
         """Latch a thinned copy of a map if it is new, or an empty cloud once the map is gone."""
         if cloud is self._shown_map or not (named := cloud or self._shown_map):
             return

@@ -40,7 +40,7 @@ def stamp_text(stamp_ns: int) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Cloud:
+class StampedCloud:
     message: Any
     """A PointCloud2, or points that need no decoding."""
     frame: str
@@ -50,7 +50,7 @@ class Cloud:
     """Where it was read from, if it came in no message."""
 
     @classmethod
-    def from_message(cls, message: Any, now: float, frame: str = "") -> "Cloud":
+    def from_message(cls, message: Any, now: float, frame: str = "") -> "StampedCloud":
         """Check the layout of an rclpy or rosbags PointCloud2 without reading a point, or raise CloudError.
 
         A `frame` replaces the message's own.
@@ -69,5 +69,5 @@ class Cloud:
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    source: Cloud
-    target: Cloud
+    source: StampedCloud
+    target: StampedCloud

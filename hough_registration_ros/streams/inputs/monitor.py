@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..diagnostics.health import Report, Severity
-from .clouds import Cloud, Role
+from .clouds import Role, StampedCloud
 
 PROFILE = "fastdds_large_messages.xml"
 # Fast DDS's shared-memory segment. A best-effort message that does not fit is mostly lost.
@@ -71,7 +71,7 @@ class InputMonitor:
         if fault:
             self.refuse(fault)
 
-    def accept(self, cloud: Cloud) -> bool:
+    def accept(self, cloud: StampedCloud) -> bool:
         """Note a cloud, and return whether its stamp lies before the previous one's."""
         went_back = bool(self._stamps) and cloud.stamp_ns < self._stamps[-1]
         self._stamps.append(cloud.stamp_ns)
@@ -80,7 +80,7 @@ class InputMonitor:
         self._latest |= {"frame": cloud.frame, "points": str(count)}
         return went_back
 
-    def decoded(self, cloud: Cloud) -> None:
+    def decoded(self, cloud: StampedCloud) -> None:
         self._latest["valid_points"] = str(len(cloud.points))
 
     def refuse(self, cause: str) -> None:

@@ -4,7 +4,7 @@ from collections import deque
 
 from ..diagnostics.health import Report, Severity
 from ..settings import StreamSettings
-from .clouds import NANOSECONDS, Cloud, Pair, Role
+from .clouds import NANOSECONDS, Pair, Role, StampedCloud
 
 NAME = "pairing"
 _ARRIVAL_TOLERANCE_NS = NANOSECONDS
@@ -20,8 +20,8 @@ class Pairer:
     """
 
     def __init__(self, settings: StreamSettings, target_is_map: bool = False) -> None:
-        self._queues: dict[Role, deque[Cloud]] = {role: deque() for role in Role}
-        self._newest: dict[Role, Cloud] = {}
+        self._queues: dict[Role, deque[StampedCloud]] = {role: deque() for role in Role}
+        self._newest: dict[Role, StampedCloud] = {}
         self._heard_since_pair: set[Role] = set()
         self._pairs = 0
         self._offset_ns: int | None = None
@@ -35,7 +35,7 @@ class Pairer:
         self._tolerance_ns = _ARRIVAL_TOLERANCE_NS if self._by_arrival else by_stamp_ns
         self._queues = {role: deque(queue, settings.queue_size) for role, queue in self._queues.items()}
 
-    def add(self, role: Role, cloud: Cloud, target_is_latched: bool = False) -> Pair | None:
+    def add(self, role: Role, cloud: StampedCloud, target_is_latched: bool = False) -> Pair | None:
         """Take a cloud, and return the pair that it completes, if any."""
         own = self._queues[role]
         if own and self._time(cloud) <= self._time(own[-1]):  # A bag has looped, or a driver has restarted.
@@ -92,14 +92,14 @@ class Pairer:
         for queue in self._queues.values():
             queue.clear()
 
-    def _partner(self, role: Role, cloud: Cloud) -> Cloud | None:
+    def _partner(self, role: Role, cloud: StampedCloud) -> StampedCloud | None:
         nearest = min(self._queues[role.other], key=lambda other: self._apart(cloud, other), default=None)
         if nearest is None or (apart := self._apart(cloud, nearest)) > self._tolerance_ns:
             return None
         return None if any(self._apart(old, nearest) <= apart for old in self._queues[role]) else nearest
 
-    def _time(self, cloud: Cloud) -> int:
+    def _time(self, cloud: StampedCloud) -> int:
         return cloud.arrival_ns if self._by_arrival else cloud.stamp_ns
 
-    def _apart(self, first: Cloud, second: Cloud) -> int:
+    def _apart(self, first: StampedCloud, second: StampedCloud) -> int:
         return abs(self._time(first) - self._time(second))

@@ -9,7 +9,7 @@ from ...formats.bags.pointcloud2 import CloudError
 from ..diagnostics.health import Report
 from ..settings import FrameSettings, StreamSettings, Wiring
 from .backlog import Backlog
-from .clouds import Cloud, Pair, Role
+from .clouds import Pair, Role, StampedCloud
 from .monitor import InputMonitor
 from .pairing import Pairer
 
@@ -20,7 +20,7 @@ class Inputs:
     def __init__(self, topics: Mapping[Role, str]) -> None:
         self.monitors = {role: InputMonitor(role, topics[role]) for role in Role}
         self.backlog = Backlog()
-        self.own_target: Cloud | None = None
+        self.own_target: StampedCloud | None = None
         self._target_topic = topics[Role.TARGET]
         self._pairer = Pairer(StreamSettings())
         self.configure(StreamSettings(), FrameSettings(), Wiring())
@@ -30,7 +30,7 @@ class Inputs:
         self._frames = {Role.SOURCE: frames.source_frame, Role.TARGET: frames.target_frame}
         self._pairer.configure(settings, wiring.target_is_map)
 
-    def replace_target(self, cloud: Cloud | None, now: float) -> None:
+    def replace_target(self, cloud: StampedCloud | None, now: float) -> None:
         """Put a cloud from a file in the place of the target topic, or go back to the topic."""
         self.own_target = cloud
         monitor = InputMonitor(Role.TARGET, cloud.file if cloud else self._target_topic)
@@ -47,7 +47,7 @@ class Inputs:
         monitor = self.monitors[role]
         monitor.hear(now)
         try:
-            cloud = Cloud.from_message(message, now, self._frames[role])
+            cloud = StampedCloud.from_message(message, now, self._frames[role])
             if self._is_map(role):
                 monitor.decoded(cloud)  # An unreadable map must not replace a good one.
         except CloudError as error:
@@ -78,7 +78,7 @@ class Inputs:
         topics = [self.monitors[r].report(now, 0.0 if self._is_map(r) else self._timeout) for r in Role]
         return [*topics, self._pairer.report(self.backlog.skipped)]
 
-    def _add(self, role: Role, cloud: Cloud) -> bool:
+    def _add(self, role: Role, cloud: StampedCloud) -> bool:
         if went_back := self.monitors[role].accept(cloud) and role is Role.SOURCE:
             self.backlog.clear()
         pair = self._pairer.add(role, cloud, self.monitors[Role.TARGET].latched)

@@ -7,24 +7,24 @@ from typing import Any
 
 from ..streams.diagnostics.health import Report, Severity
 from ..streams.diagnostics.registration_monitor import RegistrationMonitor
-from ..streams.inputs.clouds import Cloud, Role
+from ..streams.inputs.clouds import Role, StampedCloud
 from ..streams.inputs.monitor import Delivery
 from ..streams.inputs.topics import Inputs
 from ..streams.jobs import Attempt, Job, named
 from ..streams.settings import Parameters, RefusalError
 from ..streams.tf.broadcaster import Broadcaster, Output
 from ..streams.tf.frame_tree import FrameTree
-from .base import Saves, TakesHints, Use
+from .base import Mode, Saves, TakesHints
 
 
-def make_use(parameters: Parameters, tree: FrameTree) -> Use:
+def make_mode(parameters: Parameters, tree: FrameTree) -> Mode:
     """A fresh use of the kind that `mode` names."""
     name = parameters.mode.mode
-    use: Use = getattr(import_module(f".{name}", __package__), name.capitalize())(parameters, tree)
-    return use
+    mode: Mode = getattr(import_module(f".{name}", __package__), name.capitalize())(parameters, tree)
+    return mode
 
 
-class Tracker:
+class Runner:
     """Passes messages through the inputs to a use, and its poses through the broadcaster.
 
     Hand in every message. Whenever there is time, `take_job`, run it with `jobs.attempt` on any thread, and
@@ -38,7 +38,7 @@ class Tracker:
         self._inputs = Inputs(topics)
         self._registrations = RegistrationMonitor()
         self._broadcaster = Broadcaster(self._tree)
-        self.use = make_use(parameters, self._tree)
+        self.mode = make_mode(parameters, self._tree)
         self._awaited: set[Job] = set()
         self._search: Job | None = None
         self._frames = ("", "")
@@ -47,13 +47,13 @@ class Tracker:
 
     def reconfigure(self, parameters: Parameters, now: float) -> None:
         """Go on with other parameters, or raise RefusalError. Another mode or map file starts afresh."""
-        same_mode = parameters.mode.mode == self.use.parameters.mode.mode
-        use = self.use if same_mode else make_use(parameters, self._tree)
-        target = use.own_target(parameters)
-        self.use = use
-        use.reconfigure(parameters)
-        self._inputs.configure(parameters.streams, parameters.frames, use.wiring)
-        self._broadcaster.configure(parameters.frames, use.wiring)
+        same_mode = parameters.mode.mode == self.mode.parameters.mode.mode
+        mode = self.mode if same_mode else make_mode(parameters, self._tree)
+        target = mode.own_target(parameters)
+        self.mode = mode
+        mode.reconfigure(parameters)
+        self._inputs.configure(parameters.streams, parameters.frames, mode.wiring)
+        self._broadcaster.configure(parameters.frames, mode.wiring)
         if not same_mode:
             self._start_over()
         if target is not self.own_target:
@@ -62,14 +62,14 @@ class Tracker:
             self._inputs.replace_target(target, now)
 
     @property
-    def own_target(self) -> Cloud | None:
+    def own_target(self) -> StampedCloud | None:
         """While there is one, the target topic is not to be handed in."""
         return self._inputs.own_target
 
     @property
     def resting(self) -> bool:
         """Whether clouds are only counted, and so need not be read."""
-        return self.use.resting
+        return self.mode.resting
 
     def note_compiled(self, error: str = "") -> None:
         self._registrations.compiled(error)
@@ -94,12 +94,12 @@ class Tracker:
         self._tree.receive(message, static)
 
     def receive_hint(self, message: Any) -> None:
-        if isinstance(self.use, TakesHints) and self.use.receive_hint(message):
+        if isinstance(self.mode, TakesHints) and self.mode.receive_hint(message):
             self._abandon_jobs()  # Their results would overrule the hint.
 
     def refuse_hint(self, cause: str) -> None:
-        if isinstance(self.use, TakesHints):
-            self.use.refuse_hint(cause)
+        if isinstance(self.mode, TakesHints):
+            self.mode.refuse_hint(cause)
 
     def require_pair(self) -> None:
         """Raise RefusalError unless there is a pair for `take_job` to repeat."""
@@ -118,24 +118,24 @@ class Tracker:
             self._inputs.backlog.clear()
         elif repeat:
             self._inputs.backlog.repeat()
-        if (pair := self._inputs.take(self.use.is_ready, now)) is None:
+        if (pair := self._inputs.take(self.mode.is_ready, now)) is None:
             return None
         frames = pair.target.frame, pair.source.frame
         if frames != self._frames and any(self._frames):  # Another sensor or map: nothing known applies.
             self._forget_results()
         self._frames = frames
         try:
-            if job := self.use.plan_request(pair) if repeat else self.use.plan(pair):
+            if job := self.mode.plan_request(pair) if repeat else self.mode.plan(pair):
                 self._awaited.add(job)
         except Exception as error:
-            job = Job(pair, self.use.parameters.registration)
+            job = Job(pair, self.mode.parameters.registration)
             self._registrations.record(Attempt(job, 0.0, error=named(error)))
             return None
         return job
 
     def take_search(self) -> Job | None:
         """A slow job that those of `take_job` need not wait for. Conclude it before taking another."""
-        self._search = self.use.plan_search()
+        self._search = self.mode.plan_search()
         return self._search
 
     def conclude_search(self, attempt: Attempt) -> Report | None:
@@ -163,19 +163,19 @@ class Tracker:
 
     def reset(self) -> None:
         """Forget every result, hint and moving TF link. The map stays."""
-        self.use.reset()
+        self.mode.reset()
         self._start_over()
         self._tree.forget_moving_links()
 
     def save(self) -> str:
         """Write the use's file and return its path, or raise RefusalError."""
-        if not isinstance(self.use, Saves):
+        if not isinstance(self.mode, Saves):
             raise RefusalError("there is nothing to save: it takes mode calibrate and a calibration_file")
-        return self.use.save()
+        return self.mode.save()
 
     def load(self, stamp_ns: int) -> bool:
         """Start from the use's file, and return whether there is one. Raises RefusalError."""
-        if not (isinstance(self.use, Saves) and (pose := self.use.load(stamp_ns))):
+        if not (isinstance(self.mode, Saves) and (pose := self.mode.load(stamp_ns))):
             return False
         self._frames = pose.frame, pose.body
         self._broadcaster.offer(pose)
@@ -185,12 +185,12 @@ class Tracker:
         inputs = self._inputs.reports(now)
         if self.resting:  # It misses no cloud.
             inputs = [Report(each.name, Severity.OK, "resting until ~/reset", each.values) for each in inputs]
-        verdict, gimbal_lock = self._registrations.reports(self.use.parameters.streams)
-        return [*inputs, verdict, self._broadcaster.report(), gimbal_lock, *self.use.reports()]
+        verdict, gimbal_lock = self._registrations.reports(self.mode.parameters.streams)
+        return [*inputs, verdict, self._broadcaster.report(), gimbal_lock, *self.mode.reports()]
 
     def _settle(self, attempt: Attempt, quiet: bool = False) -> Report | None:
         try:
-            if attempt.result and (pose := self.use.conclude(attempt.job, attempt.result)):
+            if attempt.result and (pose := self.mode.conclude(attempt.job, attempt.result)):
                 self._broadcaster.offer(pose)
             elif attempt.result and quiet:
                 return None
@@ -205,7 +205,7 @@ class Tracker:
 
     def _forget_results(self) -> None:
         self._search = None
-        self.use.forget_results()
+        self.mode.forget_results()
         self._broadcaster.clear()
 
     def _start_over(self) -> None:
