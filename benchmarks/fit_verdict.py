@@ -16,7 +16,7 @@ from tqdm import tqdm
 from hough_registration_ros import Settings, warm_up
 from hough_registration_ros.search import score as scoring
 from hough_registration_ros.search.first_level import first_level, vote
-from hough_registration_ros.search.hypotheses import later_levels, verify
+from hough_registration_ros.search.hypotheses import later_levels, score_peaks
 from hough_registration_ros.verification.ranking import RIVAL_ANGLE
 from hough_registration_ros.voting.peaks import distinct, peaks_from_poses
 
@@ -34,12 +34,12 @@ def examples(pair: Pair, seed: int) -> list[tuple[NDArray, bool]]:
     """The terms of every voted pose that is found or grossly wrong, and whether it is found."""
     case, rows = load(pair, seed), []
     for clouds, search in searches(case, Settings(threads=1)):
-        verified = verify(search, later_levels(search, first_level(search, vote(search))))
-        peaks = peaks_from_poses([each.pose for each in verified], search.correspondences.pivot)
+        scored = score_peaks(search, later_levels(search, first_level(search, vote(search))))
+        peaks = peaks_from_poses([each.pose for each in scored], search.correspondences.pivot)
         for row in np.flatnonzero(distinct(peaks, RIVAL_ANGLE, _SAME_POSE * search.scale.voxel)):
-            errors = case.errors(clouds.transform(verified[row].pose))
+            errors = case.errors(clouds.transform(scored[row].pose))
             if is_found(errors) or is_grossly_wrong(errors):
-                rows.append((verified[row].terms, is_found(errors)))
+                rows.append((scored[row].terms, is_found(errors)))
     return rows
 
 

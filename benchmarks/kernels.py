@@ -18,7 +18,7 @@ from hough_registration_ros.compute.workers import Workers
 from hough_registration_ros.surface import features
 from hough_registration_ros.surface.normals import build_surface
 from hough_registration_ros.surface.voxels import voxel_means
-from hough_registration_ros.voting import pca_index as pca_index
+from hough_registration_ros.voting import pca_index
 from hough_registration_ros.voting.matching import match
 
 from .pairs import load, read_manifest
@@ -28,12 +28,12 @@ STAGES = {
     "Cleaning and scale": ("clean", "natural_voxel"),
     "Fine voxels, normals, frames and descriptors": ("layers",),
     "Correspondences": ("correspond",),
-    "Votes, Hough levels and verification": ("vote", "first_level", "later_levels", "verify"),
-    "Rivals": ("_rivals",),
-    "Refinement and sharpness": ("inspect_leader", "rank"),
+    "Votes, Hough levels and scoring": ("vote", "first_level", "later_levels", "score_peaks"),
+    "Rivals": ("find_rivals",),
+    "Verification": ("verify_leader", "rank"),
     "Verdict and covariance": ("conclude",),
 }
-_REUSED = STAGES["Votes, Hough levels and verification"]
+_REUSED = STAGES["Votes, Hough levels and scoring"]
 # For one neighbour in a histogram: an offset, six dot products, the four squares and the curvature sums.
 _FLOPS_PER_NEIGHBOUR = 55
 
@@ -74,12 +74,12 @@ def limits(_: argparse.Namespace) -> Iterator[tuple[str, str]]:
     scan = sim.SPINNING_64.scan(street, street.sensor_pose(0), 0)
     surface = build_surface(voxel_means(scan, 0.12)[0], 0.4, one)
     described = features.describe_surface(surface, 1.0, one)
-    book, tree = pca_index.build_pca_index(described.descriptors, one), cKDTree(surface.points[:, :3])
+    index, tree = pca_index.build_pca_index(described.descriptors, one), cKDTree(surface.points[:, :3])
     large, rounds = np.ones(50_000_000, np.float32), 10_000_000
     peak, reading, comparing, describing, thinning = interleaved(
         partial(_multiply_and_add, rounds),
         large.max,
-        partial(match, described, book, 1, 1000, one),
+        partial(match, described, index, 1, 1000, one),
         partial(features.describe_surface, surface, 1.0, one),
         partial(voxel_means, scan, 0.3),
         rounds=7,
@@ -87,7 +87,7 @@ def limits(_: argparse.Namespace) -> Iterator[tuple[str, str]]:
     flops, bandwidth = 2 * 8 * WIDTH * rounds / peak, large.nbytes / reading
     yield "This core's limits", f"{flops / 1e9:.0f} GFLOP/s, {bandwidth / 1e9:.1f} GB/s"
     for name, rate in (
-        ("Matching", 2 * pca_index.SIZE * book.size**2 / comparing),
+        ("Matching", 2 * pca_index.SIZE * index.size**2 / comparing),
         (
             "Descriptors",
             _FLOPS_PER_NEIGHBOUR * tree.count_neighbors(tree, features.RADIUS * 0.4) / describing,

@@ -49,7 +49,7 @@ def hough_with_voxel(case: Case) -> Answer:
     return Answer(result.transform, result.accepted, time.perf_counter() - start)
 
 
-def polished(case: Case, transform: NDArray, accepted: bool | None, seconds: float) -> Answer:
+def refined(case: Case, transform: NDArray, accepted: bool | None, seconds: float) -> Answer:
     """Add GICP at the customary voxel size, with a reach of two voxels."""
     import small_gicp
 
@@ -77,7 +77,7 @@ def kiss_matcher(case: Case) -> Answer:
     seconds = sum(max(getattr(matcher, f"get_{stage}_time")(), 0.0) for stage in stages)
     transform = np.eye(4)
     transform[:3, :3], transform[:3, 3] = solution.rotation, np.ravel(solution.translation) / scale
-    return polished(case, transform, matcher.get_num_final_inliers() >= _KISS_INLIERS, seconds)
+    return refined(case, transform, matcher.get_num_final_inliers() >= _KISS_INLIERS, seconds)
 
 
 def open3d_ransac(case: Case) -> Answer:
@@ -114,7 +114,7 @@ def open3d_ransac(case: Case) -> Answer:
         checkers,
         pipeline.RANSACConvergenceCriteria(100_000, 0.999),
     )
-    return polished(case, np.array(result.transformation), None, time.perf_counter() - start)
+    return refined(case, np.array(result.transformation), None, time.perf_counter() - start)
 
 
 METHODS: dict[str, Callable[[Case], Answer]] = {

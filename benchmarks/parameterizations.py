@@ -1,4 +1,4 @@
-"""Sweep the true rotation through each parameterization's bad places, on real scans, with no polish."""
+"""Sweep the true rotation through each parameterization's bad places, on real scans, with no refinement."""
 
 import argparse
 from itertools import product

@@ -1,4 +1,4 @@
-"""Accuracy, and the honesty of the covariance, on ray-cast LiDAR pairs with 2 cm range noise."""
+"""Accuracy, and the covariance's coverage, on ray-cast LiDAR pairs with 2 cm range noise."""
 
 import argparse
 from typing import NamedTuple

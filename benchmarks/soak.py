@@ -54,8 +54,8 @@ def feed(streams: TwoStreams, pairs: int) -> Samples:
         streams.listen_until(started + index / RATE)
         if index % RATE == 0:
             pairing, registration = streams.entries["pairing"], streams.entries["registration"]
-            settled = int(pairing["skipped_pairs"]) + int(registration["registrations"])
-            samples.unanswered.append(int(pairing["pairs"]) - settled)
+            handled = int(pairing["skipped_pairs"]) + int(registration["registrations"])
+            samples.unanswered.append(int(pairing["pairs"]) - handled)
             samples.megabytes.append(streams.resident_megabytes())
             samples.edges.append(len(streams.latencies))
     return samples

@@ -1,4 +1,4 @@
-"""What every kernel stands on: compilation, SIMD lanes and the thread pool."""
+"""What every kernel builds on: compilation, SIMD lanes and the thread pool."""
 
 import sys
 

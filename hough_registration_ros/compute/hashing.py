@@ -58,7 +58,7 @@ def first_slot(key: int, slots: int) -> int:
 def slot_of(table: Array, key: int) -> int:
     """The row that holds a key, or else the empty row where it belongs."""
     last, slot = len(table) - 1, first_slot(key, len(table))
-    # One branch for a hit and for a miss: the processor could not guess between them.
+    # One branch for a hit and for a miss, since a branch between them would be unpredictable.
     while min(np.uint64(table[np.uint64(slot), 0] ^ key), np.uint64(table[np.uint64(slot), 0] ^ EMPTY)):
         slot = (slot + 1) & last
     return slot

@@ -15,10 +15,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Fast arithmetic, but NaN and infinity keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
-# What a numba raises whose private parts are not as they were.
+# What numba raises if its private parts have changed.
 _CHANGED = (ImportError, AttributeError, TypeError)
 
-# Why compiled kernels were not stored. That costs the next start its time, not this one its result.
+# Why compiled kernels were not stored. That slows the next start, but changes no result.
 cache_faults: set[str] = set()
 
 _internals: Any = None

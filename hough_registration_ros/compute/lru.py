@@ -1,4 +1,4 @@
-"""A store of things that are costly to build."""
+"""A least-recently-used cache."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 class LruCache:
-    """Forgets what was asked for longest ago, once all weigh more than `most`. Threads may share it."""
+    """Evicts the least recently used values once their weights exceed `most`. Threads may share it."""
 
     def __init__(self, most: int, weight: Callable[[Any], int] = lambda _: 1) -> None:
         self._most, self._weight = most, weight

@@ -1,4 +1,4 @@
-"""All that leans on private parts of numba: a better kernel cache, and helpers without reference counts.
+"""Everything that uses numba's private parts: a better kernel cache, and helpers without reference counts.
 
 If a part is missing, importing this or `use_package_cache` raises, and `jit.py` does without.
 """

@@ -24,10 +24,10 @@ _MOST_AUTOMATIC_THREADS = 8
 
 
 class _Pool:
-    """Threads that keep off the core of whoever gives them work.
+    """Threads whose CPU affinity excludes the core of the thread that gives them work.
 
     Linux often wakes a thread on its waker's core, above all in a virtual machine, and a stage is over
-    before the load balancer moves it. Only the pool's own threads are steered.
+    before the load balancer moves it. Only the affinity of the pool's own threads is changed.
     """
 
     def __init__(self, size: int) -> None:

@@ -16,11 +16,11 @@ from .result import Result
 FEWEST_POINTS = 100
 _UNITS = {1000.0: "millimetres", 100.0: "centimetres"}
 _FITTING = (Status.ACCEPTED, Status.AMBIGUOUS)
-# From this ratio of sizes on, a unit is worth trying. It must leave the two within the second of each other.
-_UNLIKE_SIZES, _SCAN_TO_MAP = 30.0, 30.0
-# A sensor is shut in if all but this share of its returns end within so many radii of it, and the other cloud
-# is so many times as large.
-_LEAKS, _SHUT_IN, _DWARFED = 0.02, 3.0, 6.0
+# Another unit is tried from the first ratio of sizes on, if it brings the ratio within the second.
+_SUSPECT_RATIO, _SCAN_TO_MAP = 30.0, 30.0
+# A sensor is enclosed if all but this share of its returns end within so many cloud radii of it, and the
+# other cloud is so many times as large.
+_LEAKS, _ENCLOSED_RADII, _ENCLOSED_RATIO = 0.02, 3.0, 6.0
 # A cloud thinner than this share of its width is flat.
 _FLAT = 1e-3
 _UNSET = "; leaving voxel_size unset may help"
@@ -55,11 +55,11 @@ def explained(
     large, small = ("source", "target") if pair.reversed else ("target", "source")
     sizes = f"the {large} is {ratio:.0f} times the size of the {small}"
     for factor, unit in _UNITS.items():
-        worth_trying = ratio >= _UNLIKE_SIZES and 1.0 / _SCAN_TO_MAP < ratio / factor < _SCAN_TO_MAP
+        worth_trying = ratio >= _SUSPECT_RATIO and 1.0 / _SCAN_TO_MAP < ratio / factor < _SCAN_TO_MAP
         if worth_trying and scaled(1.0 / factor if pair.reversed else factor).status in _FITTING:
             cause = f"they fit with the {large} in {unit} and the {small} in metres"
             return Verdict(Status.NO_CONSENSUS, f"{sizes}, a unit mismatch: {cause}")
-    if ratio >= _DWARFED and (reach := _enclosure(pair.small.cloud)):
+    if ratio >= _ENCLOSED_RATIO and (reach := _enclosure(pair.small.cloud)):
         cause = (
             f"the {small} sees nothing beyond {reach:.2g}: its sensor may be covered, or shut in as in a lift"
         )
@@ -68,13 +68,13 @@ def explained(
         if _is_planar_scan(prepared.cloud):
             cause = f"the {name} is planar, like a 2D laser scan, and cannot fix a 3D pose"
             return Verdict(Status.DEGENERATE, f"{cause}; {reason}")
-    return Verdict(status, f"{reason}; {sizes}" if ratio >= _UNLIKE_SIZES else reason)
+    return Verdict(status, f"{reason}; {sizes}" if ratio >= _SUSPECT_RATIO else reason)
 
 
 def _enclosure(cloud: Cloud) -> float:
-    """The range within which a cloud closes round its sensor; 0 if it does not."""
+    """The range within which a cloud encloses its sensor; 0 if it does not."""
     reach = float(np.quantile(np.linalg.norm(cloud.sample - cloud.sensor, axis=1), 1.0 - _LEAKS))
-    return reach if reach < _SHUT_IN * cloud.radius else 0.0
+    return reach if reach < _ENCLOSED_RADII * cloud.radius else 0.0
 
 
 def _is_planar_scan(cloud: Cloud) -> bool:

@@ -12,7 +12,7 @@ from ..icp.plane_to_plane import BALL, Fit, refine
 from ..rotations.formulas import angle_of, conjugate, product
 from ..rotations.poses import move
 from ..rotations.se3 import moved_pivot
-from ..search.score import USUAL_SHARPNESS
+from ..search.score import TYPICAL_Z_SCORE
 from ..verification.ranking import Ranking
 from ..verification.status import Status, Verdict
 from ..verification.verdict import judge
@@ -23,7 +23,7 @@ from .result import Result
 
 # Rivals that a result lists, and other peaks that a level does.
 _MOST_RIVALS, _MOST_PEAKS = 8, 40
-# A map covers this much of a scan. The larger cloud of a rig does not, and is no denser.
+# A map overlaps this much of a scan. The larger cloud of a sensor rig does not, and is no denser either.
 _COVERED = 0.45
 
 
@@ -50,15 +50,16 @@ def conclude(ranking: Ranking) -> Result:
     covariance = at_origin(covariance, np.array(pivot))
     free_directions: tuple[str, ...] = ()
     degeneracy = ranking.verifier.degeneracy(winner)
-    # The best of many poses in a bare corridor is a little sharp by chance, but then its rivals tie with it.
-    sharp = (winner.sharpness or 0.0) > USUAL_SHARPNESS if ranking.ties else winner.sharp
-    if len(degeneracy.motions) and not (sharp and ranking.verifier.holds(winner, degeneracy)):
+    # In a bare corridor, the best of many poses has some z-score by chance. Its rivals then tie with it.
+    significant = (winner.z_score or 0.0) > TYPICAL_Z_SCORE if ranking.ties else winner.significant
+    if len(degeneracy.motions) and not (significant and ranking.verifier.constrains(winner, degeneracy)):
         free_directions = name_motions(degeneracy.motions @ axes.T)
         covariance += at_origin(
             free_covariance(degeneracy.motions, pair.large.cloud.radius), degeneracy.pivot
         )
     verdict = judge(ranking, free_directions)
-    rivals = [ranking.outsider] if ranking.outsider else ranking.ties * (verdict.status is Status.AMBIGUOUS)
+    ties = ranking.ties if verdict.status is Status.AMBIGUOUS else []
+    rivals = [ranking.better_outside] if ranking.better_outside else ties
     result = Result(
         *verdict,
         transform,
@@ -75,7 +76,7 @@ def conclude(ranking: Ranking) -> Result:
 
 
 def overruled(result: Result, verdict: Verdict) -> Result:
-    """The result with a verdict. How well a pose fits says nothing while it may be the wrong place."""
+    """The result with a verdict. The covariance of a fit means nothing if the place may be wrong."""
     placed = verdict.status in (Status.ACCEPTED, Status.DEGENERATE)
     covariance = result.covariance if placed else UNKNOWN_VARIANCE * np.eye(6)
     return replace(result, status=verdict.status, reason=verdict.reason, covariance=covariance)
@@ -87,7 +88,7 @@ def _final_fit(ranking: Ranking) -> tuple[Fit | None, Covariance]:
     Those are tried at a size that the caller chose, and in a map, which is often denser than a scan needs.
     """
     winner, pair, fine = ranking.winner, ranking.verifier.pair, ranking.verifier.fine
-    sizes = [fine / 2.0, fine / 4.0] if pair.has_map and winner.sound and winner.overlap > _COVERED else []
+    sizes = [fine / 2.0, fine / 4.0] if pair.has_map and winner.valid and winner.overlap > _COVERED else []
     if chosen := winner.search.settings.voxel_size:
         sizes = [chosen / 2.0]
     fit = winner.fit
@@ -104,14 +105,14 @@ def _final_fit(ranking: Ranking) -> tuple[Fit | None, Covariance]:
 
 
 def _levels(ranking: Ranking) -> tuple[Level, ...]:
-    """Several peaks may settle on the winner's pose. These are the levels of the best supported."""
+    """Coarse ICP may take several peaks to the winner's pose. These are the levels of the best supported."""
     winner, search, pair = ranking.winner, ranking.winner.search, ranking.verifier.pair
     siblings = [each for each in ranking.hypotheses if each.search is search]
     pivot = search.correspondences.pivot
-    settled, own = peaks_from_poses([each.pose for each in siblings], pivot), siblings.index(winner)
-    near = np.linalg.norm(settled["image"] - settled["image"][own], axis=1) < 0.5 * search.scale.voxel
+    aligned, own = peaks_from_poses([each.pose for each in siblings], pivot), siblings.index(winner)
+    near = np.linalg.norm(aligned["image"] - aligned["image"][own], axis=1) < 0.5 * search.scale.voxel
     chosen = siblings.pop(
-        int(np.argmax(near & (np.abs(settled["rotation"] @ winner.pose.rotation) > 0.9998)))
+        int(np.argmax(near & (np.abs(aligned["rotation"] @ winner.pose.rotation) > 0.9998)))
     ).levels
     others = np.array([each.levels for each in siblings[:_MOST_PEAKS]], chosen.dtype).reshape(-1, len(chosen))
     angles = angle_of(

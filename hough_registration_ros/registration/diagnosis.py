@@ -16,7 +16,7 @@ from .result import Result
 # Sizes of the source over those of the target. A size between two of them still registers at the nearer.
 _SIZES = (0.8, 0.85, 0.9, 0.95, 1.05, 1.1, 1.17, 1.25)
 # A cause must give this much more confidence than the clouds have as they are.
-_LEAD = 2.0
+_MIN_MARGIN = 2.0
 _MIRRORED = "they fit with one of them mirrored: is one axis flipped, or a frame left-handed?"
 
 
@@ -33,7 +33,7 @@ def name_distortion(source: Points, target: Points, rejected: Result, settings: 
         cause
         for cause, result in results.items()
         if result.accepted
-        and result.confidence > rejected.confidence + _LEAD
+        and result.confidence > rejected.confidence + _MIN_MARGIN
         and result.overlap > rejected.overlap
     ]
     return max(fitting, key=lambda cause: results[cause].overlap, default="")

@@ -1,4 +1,4 @@
-"""A scan in a map many times its size: shortlist places by their walls, and search only round those."""
+"""A scan in a map many times its size: shortlist places by their walls, and search only around those."""
 
 import math
 from dataclasses import replace
@@ -22,12 +22,12 @@ from .result import Result
 
 # A map is large from this many points on, if its radius is also so many times the scan's reach.
 _FEWEST_POINTS, _WIDER = 1_000_000, 1.5
-# A scan's reach holds this share of its voxels.
+# A scan's reach is the radius around its centre that holds this share of its voxels.
 _BULK = 0.85
 # Places with this share of the most votes are searched together, but at most so many.
-_CONTENDING, _MOST_PLACES = 0.75, 5
+_COMPETING, _MOST_PLACES = 0.75, 5
 # If a place with this share is left out, the map repeats, and no pose is accepted.
-_ALIKE = 0.85
+_ALIASED = 0.85
 # In reaches: places nearer each other than this are searched as one.
 _APART = 0.4
 # If the shortlist fails, a map of at most so many points is still searched whole, at so many scales.
@@ -48,51 +48,52 @@ def find_in_any_map(pair: CloudPair, prior: Prior | None, settings: Settings) ->
 
 
 def _snapped(length: float) -> float:
-    """To one of a few lengths, so that what is prepared for one scan serves the next."""
+    """Round to a quarter octave, so that what is prepared for one scan serves the next."""
     return float(2.0 ** (round(4.0 * math.log2(length)) / 4.0))
 
 
 class _Shortlist:
-    """Places are pairs of level coordinates, as those of the map's walls."""
+    """A place is two horizontal coordinates, in the frame of the map's walls."""
 
     def __init__(self, pair: CloudPair, prior: Prior | None, settings: Settings, reach: float) -> None:
         self._pair, self._prior, self._settings, self._reach = pair, prior, settings, reach
         self._walls = pair.large.walls
 
     def search(self) -> Result | None:
-        """None if the shortlist does not settle it, and the map is small enough to be searched whole."""
-        (expected, bound), last_word = self._expected(), len(self._pair.large.cloud.points) > _WHOLE_POINTS
+        """None if the shortlist does not decide it, and the map is small enough to be searched whole."""
+        expected, bound = self._expected()
+        shortlist_only = len(self._pair.large.cloud.points) > _WHOLE_POINTS
         near, reach = (
             ([expected], _snapped(self._reach + bound)) if bound < self._reach else ([], self._reach)
         )
-        if near and (result := self._search_round(near, reach)).accepted and result.confidence >= DECISIVE:
+        if near and (result := self._search_around(near, reach)).accepted and result.confidence >= DECISIVE:
             return result
         # With a tight prior, the places elsewhere only show whether it is wrong.
         places, shares = self._best_places(expected, math.inf if near else bound)
-        repeats = shares[_MOST_PLACES:].max(initial=0.0) >= _ALIKE
-        if not last_word and (repeats or not places):
+        repeats = shares[_MOST_PLACES:].max(initial=0.0) >= _ALIASED
+        if not shortlist_only and (repeats or not places):
             return None
         if not places:
             refusal = unsolved(Verdict(Status.NO_CONSENSUS, _NO_WALLS), self._prior, self._settings)
             return result if near else with_cause(self._pair, refusal, self._settings)
         shares = shares[:_MOST_PLACES]
-        for count in sorted({int((shares >= _CONTENDING).sum()), len(shares)}):
-            result = self._search_round(near + places[:count], reach)
+        for count in sorted({int((shares >= _COMPETING).sum()), len(shares)}):
+            result = self._search_around(near + places[:count], reach)
             if result.status in (Status.ACCEPTED, Status.AMBIGUOUS):
                 unseen = Verdict(Status.AMBIGUOUS, _REPEATS)
                 return overruled(replace(result, rivals=()), unseen) if repeats and not near else result
-        return result if last_word else None
+        return result if shortlist_only else None
 
     def _expected(self) -> tuple[Array, float]:
         """Where the prior puts the scan's centre, and how far from there it allows it."""
-        if not (guess := domain_of(self._pair, self._prior, self._settings).guess):
+        if not (prior := domain_of(self._pair, self._prior, self._settings).prior):
             return np.zeros(2), math.inf
-        turning = min(guess.rotation_bound, 2.0) * math.hypot(*guess.anchor)
-        return self._level(np.array(guess.pose.translation)), guess.translation_bound + turning
+        turning = min(prior.rotation_bound, 2.0) * math.hypot(*prior.anchor)
+        return self._horizontal(np.array(prior.pose.translation)), prior.translation_bound + turning
 
-    def _level(self, points: Points) -> Array:
-        level, centre = self._walls.axes[:2].T, self._pair.large.cloud.centre
-        places: Array = points @ level.astype(points.dtype) + (centre - self._walls.origin) @ level
+    def _horizontal(self, points: Points) -> Array:
+        horizontal, centre = self._walls.axes[:2].T, self._pair.large.cloud.centre
+        places: Array = points @ horizontal.astype(points.dtype) + (centre - self._walls.origin) @ horizontal
         return places
 
     def _best_places(self, middle: Array, bound: float) -> tuple[list[Array], Scalars]:
@@ -110,12 +111,12 @@ class _Shortlist:
             left &= np.linalg.norm(cells - cells[best[-1]], axis=1) > _APART * self._reach
         return list(cells[best]), votes[best] / votes[best[:1]]
 
-    def _search_round(self, places: list[Array], reach: float) -> Result:
+    def _search_around(self, places: list[Array], reach: float) -> Result:
         map_, step = self._pair.large, _APART * reach / 2.0
         middles = step * np.unique(np.round(np.array(places) / step), axis=0)
 
         def distance(points: Points) -> Scalars:
-            x, y = self._level(points).T
+            x, y = self._horizontal(points).T
             squares: Scalars = np.min(
                 [(x - middle[0]) ** 2 + (y - middle[1]) ** 2 for middle in middles], axis=0
             )

@@ -16,18 +16,17 @@ from numba import typeof
 from ..compute.cores import available_cores
 from ..compute.hashing import new_table
 from ..compute.jit import cache_faults
-from ..icp import degeneracy as degeneracy
-from ..icp import plane_to_plane as refinement
+from ..icp import degeneracy, plane_to_plane
 from ..rotations.poses import IDENTITY
 from ..surface import planes
 from ..surface.grid import Grid
 from ..surface.normals import Surface
 from ..surface.range_image import RangeImage
-from ..verification import query_points as probes
+from ..verification import query_points
 from ..voting import peaks, shifts
 from ..voting.charts import Cells
 from ..voting.correspondences import Correspondences
-from ..voting.later_levels import LEVEL, sharpen
+from ..voting.later_levels import LEVEL, vote_later_levels
 
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import compile_later_kernels as c; c()"
 
@@ -49,23 +48,23 @@ def parallel_warm_up(threads: int = 0) -> Iterator[None]:
 def compile_later_kernels() -> None:
     """The largest first, and then from the end backwards, so that the two processes meet."""
     single, double, whole = (np.empty((0, 0), kind) for kind in (np.float32, np.float64, np.int64))
-    point, indices, states = IDENTITY.translation, np.empty(0, np.int32), np.empty(0, np.int8)
+    point, indices, labels = IDENTITY.translation, np.empty(0, np.int32), np.empty(0, np.int8)
     surface = Surface(single, new_table(0), 1.0, single.ravel(), np.empty(0, np.bool_))
-    grid, view = Grid(single, indices, indices, whole, 1.0), RangeImage(single[None], point, 1.0)
-    looking = probes.bare_probes(single)
+    grid, range_image = Grid(single, indices, indices, whole, 1.0), RangeImage(single[None], point, 1.0)
+    queries = query_points.bare_queries(single)
     matches, cells = Correspondences(single, 0, point, 1.0), Cells(0, 1.0, 1.0, False)
     calls: list[Any] = [
-        (sharpen, matches, surface, surface, cells, (0, 0), np.empty((0, 0), LEVEL)),
+        (vote_later_levels, matches, surface, surface, cells, (0, 0), np.empty((0, 0), LEVEL)),
         (degeneracy._list_slopes, surface, surface, IDENTITY, double.ravel(), double, double),
-        (probes.contradict, looking, IDENTITY, surface, view, 1.0, states),
+        (query_points.mark_contradicted, queries, IDENTITY, surface, range_image, 1.0, labels),
         (shifts._find_peaks, whole.ravel(), single.ravel(), 0, 0, whole.ravel(), double.ravel()),
         (shifts._cast, double, single, whole[None], single),
         (planes._find_axes, single),
-        (probes._count_changes, 0, 0, looking, grid, IDENTITY, states, double),
-        (probes._look, 0, 0, looking, grid, IDENTITY, states),
+        (query_points._count_changes, 0, 0, queries, grid, IDENTITY, labels, double),
+        (query_points._classify, 0, 0, queries, grid, IDENTITY, labels),
         (planes._find_planes, single, 1.0, double),
-        (refinement._descend, double, 1.0, IDENTITY, single, double),
-        (refinement._pair_patches, 0, 0, grid, grid, IDENTITY, double, double),
+        (plane_to_plane._descend, double, 1.0, IDENTITY, single, double),
+        (plane_to_plane._pair_patches, 0, 0, grid, grid, IDENTITY, double, double),
     ]
     with _seldom_collecting():
         for kernel, *arguments in calls:

@@ -13,7 +13,7 @@ from ..compute.workers import Workers
 from ..search.cloud_pair import CloudPair
 from ..search.domain import domain_of
 from ..search.first_level import correspond, first_level, vote
-from ..search.hypotheses import Hypothesis, Search, best_score, later_levels, verify
+from ..search.hypotheses import Hypothesis, Search, best_score, later_levels, score_peaks
 from ..search.prepared import Prepared
 from ..search.prior import Prior
 from ..search.rivals import find_rivals
@@ -21,16 +21,16 @@ from ..search.schedule import plan_scales
 from ..search.score import HOPELESS
 from ..search.settings import Settings
 from ..surface.cloud import clean
-from ..verification.ego_points import Standstill, find_standstill, which_is_the_world, without
+from ..verification.ego_points import Standstill, find_standstill, sensor_moved, unexplained_points
 from ..verification.perturbation import Verifier
-from ..verification.ranking import Ranking, inspect_leader, rank
+from ..verification.ranking import Ranking, rank, verify_leader
 from ..verification.status import Status, Verdict
 from .causes import explained, too_few_points
 from .conclusion import conclude, overruled
 from .result import Result
 
-# Scales that a side question gets.
-_GLANCE = 2
+# Scales that a secondary registration gets, such as the test for a unit mismatch.
+_QUICK_SCALES = 2
 
 
 def hough_transform(
@@ -41,7 +41,7 @@ def hough_transform(
     hypotheses: list[Hypothesis] = []
     verifier, ranking = None, None
     for scale in islice(plan_scales(pair, settings.voxel_size), most_scales):
-        if hypotheses and best_score(hypotheses) < scale.promise:
+        if hypotheses and best_score(hypotheses) < scale.skip_below:
             continue
         layers = pair.layers(scale, workers)  # Local frames, with their descriptors.
         search = correspond(pair, layers, scale, domain, settings, workers)
@@ -50,12 +50,12 @@ def hough_transform(
         votes = vote(search)
         peaks = first_level(search, votes)  # In quaternions.
         levels = later_levels(search, peaks)  # In Euler angles that are far from gimbal lock at each peak.
-        verified = verify(search, levels)
+        scored = score_peaks(search, levels)
         verifier = verifier or Verifier(pair, search)
-        hypotheses += verified + _rivals_while_inspecting(search, verified, verifier)
+        hypotheses += scored + _rivals_while_verifying(search, scored, verifier)
         if best_score(hypotheses) < HOPELESS:
             continue
-        ranking = rank(hypotheses, verifier)  # Refines the leading poses, and tests how sharp they are.
+        ranking = rank(hypotheses, verifier)  # Refines the leading poses, and tests them by perturbation.
         if ranking and ranking.decisive:
             break
     if verifier and (ranking := ranking or rank(hypotheses, verifier)):
@@ -69,13 +69,13 @@ def hough_transform(
     return unsolved(verdict, prior, settings), None
 
 
-def _rivals_while_inspecting(search: Search, found: list[Hypothesis], verifier: Verifier) -> list[Hypothesis]:
-    """The best hypothesis nearly always stays so, and another thread refines it meanwhile."""
+def _rivals_while_verifying(search: Search, found: list[Hypothesis], verifier: Verifier) -> list[Hypothesis]:
+    """The best hypothesis nearly always stays the best, so another thread verifies it meanwhile."""
     in_map, rivals = verifier.pair.has_map, []
     unrefined = [copy(each) for each in found]
     tasks: list[Callable[[], None]] = [
         lambda: rivals.extend(find_rivals(search, unrefined, in_map)),
-        partial(inspect_leader, found, verifier),
+        partial(verify_leader, found, verifier),
     ]
     search.workers.run(tasks[:: 1 if in_map else -1])  # The longer stays on this thread, which can share it.
     return rivals
@@ -84,12 +84,12 @@ def _rivals_while_inspecting(search: Search, found: list[Hypothesis], verifier: 
 def find_pose(
     pair: CloudPair, prior: Prior | None, settings: Settings, most_scales: int | None = None
 ) -> Result:
-    """The Hough transform, with a look past what moves with the sensor, and the true cause of a refusal."""
+    """The Hough transform, repeated without ego points if there are any, and the cause of a refusal."""
     if refusal := too_few_points(pair, settings.voxel_size):
         return unsolved(refusal, prior, settings)
     result, ranking = hough_transform(pair, prior, settings, most_scales)
     if ranking and (standstill := find_standstill(ranking)):
-        result = _past_company(result, ranking, standstill, prior, settings)
+        result = _without_ego_points(result, ranking, standstill, prior, settings)
     return result if result.accepted else with_cause(pair, result, settings)
 
 
@@ -102,26 +102,27 @@ def with_source_scaled(pair: CloudPair, factor: float | Vector, settings: Settin
     """A quick try, with the source's coordinates multiplied."""
     cloud, plain = pair.source.cloud, Settings(threads=settings.threads)
     source = Prepared(clean((cloud.points + cloud.centre) * factor), pair.source.workers)
-    result, _ = hough_transform(CloudPair(source, pair.target), None, plain, _GLANCE)
+    result, _ = hough_transform(CloudPair(source, pair.target), None, plain, _QUICK_SCALES)
     return result
 
 
-def _past_company(
+def _without_ego_points(
     result: Result, ranking: Ranking, standstill: Standstill, prior: Prior | None, settings: Settings
 ) -> Result:
-    """Set aside what a standstill explains. If the rest agrees on another pose, decide which is the world."""
+    """Register the points that zero motion leaves unexplained. If they give a pose, choose one of the two."""
     pair, still = ranking.verifier.pair, standstill.hypothesis
-    rest = without(pair, still.pose, ranking.verifier.fine)
+    rest = unexplained_points(pair, still.pose, ranking.verifier.fine)
     if not too_few_points(rest, settings.voxel_size):
-        other, found = hough_transform(rest, prior, settings, None if standstill.only_nearby else _GLANCE)
+        most_scales = None if standstill.only_nearby else _QUICK_SCALES
+        other, found = hough_transform(rest, prior, settings, most_scales)
         trusted = other.status in (Status.ACCEPTED, Status.AMBIGUOUS, Status.DEGENERATE)
-        if found and found.sound and trusted:
-            world = which_is_the_world(ranking.verifier, still.pose, other.transform, found.verifier)
-            if world > 0:
+        if found and found.valid and trusted:
+            moved = sensor_moved(ranking.verifier, still.pose, other.transform, found.verifier)
+            if moved > 0:
                 return replace(other, reason=f"setting aside what moves with the sensor, {other.reason}")
-            if world < 0:
+            if moved < 0:
                 return result
-            if world == 0 and other.accepted:
+            if other.accepted:
                 reason = "part of the scene moved with the sensor, and it is unclear which part stands still"
                 both = (pair.transform(still.pose),)
                 return overruled(replace(other, rivals=both), Verdict(Status.AMBIGUOUS, reason))

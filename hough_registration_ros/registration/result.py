@@ -31,7 +31,7 @@ class Result:
     rivals: tuple[Transform, ...] = ()
     """If ambiguous, the other transforms that fit as well; if the prior is contradicted, the better one.
 
-    Empty if a large map has too many like places to compare.
+    Empty if a large map has too many aliased places to compare.
     """
     free_directions: tuple[str, ...] = ()
     """Motions that the overlap does not fix, in the target's frame, such as "translation along x"."""

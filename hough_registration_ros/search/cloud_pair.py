@@ -9,9 +9,9 @@ from ..rotations.transforms import invert
 from ..surface.scale import Scale
 from .prepared import Layer, Prepared
 
-# The source is the one that moves, unless its natural voxel is this many times the target's.
+# The source counts as the smaller cloud, unless its natural voxel is this many times the target's.
 _SWAP_RATIO = 1.5
-# A cloud whose natural voxel is this many times the other's is a map: its origin is no viewpoint.
+# A cloud whose natural voxel is this many times the other's is a map: its origin is not a sensor's position.
 MAP_RATIO = 2.0
 
 
@@ -40,7 +40,7 @@ class CloudPair:
 
     def layers(self, scale: Scale, workers: Workers) -> tuple[Layer, Layer]:
         """The small and the large cloud at a scale."""
-        # The large one has more steps, so it stays on this thread, where it can hand some to the others.
+        # The large cloud takes more work, so it stays on this thread, which can share it with the pool.
         large, small = workers.run(
             [lambda: self.large.layer(scale, True), lambda: self.small.layer(scale, False)]
         )

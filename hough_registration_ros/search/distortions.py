@@ -1,6 +1,6 @@
 """Whether the clouds would fit better if one were mirrored or of another size. Then no rigid pose is right.
 
-Part of such a cloud still fits: a street is nearly its own mirror image, and a corner has no size.
+Part of such a cloud still fits: a street is nearly its own mirror image, and a corner fits at any scale.
 """
 
 from collections.abc import Callable
@@ -11,21 +11,21 @@ import numpy as np
 
 from ..rotations.formulas import scaled
 from ..rotations.poses import inverse, move, taking
-from ..voting.correspondences import SOURCE, SOURCE_BEND, SOURCE_NORMAL, count_support
+from ..voting.correspondences import SOURCE, SOURCE_NORMAL, SOURCE_PRINCIPAL, count_support
 from ..voting.peaks import peaks_from_poses
 from .domain import ANYWHERE
 from .first_level import first_level, vote
-from .hypotheses import Hypothesis, Search, later_levels, verify
+from .hypotheses import Hypothesis, Search, later_levels, score_peaks
 from .score import CONVINCING, with_support
 
 SIZES = (0.8, 0.89, 1.12, 1.25)
-"""Factors that are tried on a cloud. Settling bridges the steps between them."""
-# A distorted cloud must score this much more, descriptors aside.
-_LEAD = 1.0
-# Scores that distorted clouds stay well under.
+"""Scale factors that are tried on a cloud. Coarse ICP bridges the steps between them."""
+# A distorted cloud wins if it scores this much more, with both given the same descriptor support.
+_MIN_MARGIN = 1.0
+# A pose that scores more is not tested: distorted clouds stay well under these scores.
 _TOO_GOOD_RESIZED, _TOO_GOOD_MIRRORED = 4.0, 7.0
-# A peak of a distorted cloud is verified if it has this share of the winner's support, within so many voxels.
-_CONTENDING, _REACH = 0.8, 2.5
+# A peak of a distorted cloud is scored if it has this share of the winner's support, within so many voxels.
+_COMPETING, _SUPPORT_RADIUS = 0.8, 2.5
 
 
 def better_distorted(winner: Hypothesis) -> str:
@@ -34,9 +34,10 @@ def better_distorted(winner: Hypothesis) -> str:
     tasks: dict[str, Callable[[], bool]] = {}
     if winner.score < _TOO_GOOD_RESIZED:
         tasks["resized"] = partial(_fits_better_resized, winner)
-    # With a prior, the correspondences hold only a patch of a map, in which chance would find a mirror image.
-    if winner.score < _TOO_GOOD_MIRRORED and not (search.domain.guess and search.views[1].reach == 0.0):
-        tasks["mirrored"] = lambda: _outscore(_voted(winner, _distorted(search, -1.0, 1.0)), winner)
+    # With a prior, only a patch of the map was matched, and a mirror image would fit that by chance.
+    only_a_patch = search.domain.prior and not search.range_images[1].has_viewpoint
+    if winner.score < _TOO_GOOD_MIRRORED and not only_a_patch:
+        tasks["mirrored"] = lambda: _outscore(_vote_again(winner, _distorted(search, -1.0, 1.0)), winner)
     better = search.workers.run(list(tasks.values()))
     return next((name for name, fits in zip(tasks, better, strict=True) if fits), "")
 
@@ -48,28 +49,28 @@ def _fits_better_resized(winner: Hypothesis) -> bool:
     for size in SIZES:
         search = _distorted(winner.search, 1.0, size)
         pose = taking(winner.pose.rotation, scaled(own, size), place)
-        resized += verify(search, peaks_from_poses([pose], search.correspondences.pivot)[None])
-        if winner.score < CONVINCING and not winner.search.domain.guess:  # The resized fit may be far off.
-            resized += _voted(winner, search)
+        resized += score_peaks(search, peaks_from_poses([pose], search.correspondences.pivot)[None])
+        if winner.score < CONVINCING and not winner.search.domain.prior:  # The resized fit may be far off.
+            resized += _vote_again(winner, search)
     return _outscore(resized, winner)
 
 
-def _voted(winner: Hypothesis, search: Search) -> list[Hypothesis]:
-    """Descriptors can't tell left from right, and hardly sizes, so the same correspondences vote again."""
+def _vote_again(winner: Hypothesis, search: Search) -> list[Hypothesis]:
+    """Descriptors ignore handedness and barely change with scale, so the same correspondences vote again."""
     scale, own = search.scale, winner.search.correspondences
     search = replace(
         search, scale=replace(scale, anchors=scale.anchors // 2, hypotheses=scale.hypotheses // 2)
     )
     peaks = first_level(search, vote(search))
-    needed = _CONTENDING * count_support(own, peaks_from_poses([winner.pose], own.pivot), _REACH)
-    peaks = peaks[count_support(search.correspondences, peaks, _REACH) >= needed]
-    return verify(search, later_levels(search, peaks)) if len(peaks) else []
+    needed = _COMPETING * count_support(own, peaks_from_poses([winner.pose], own.pivot), _SUPPORT_RADIUS)
+    peaks = peaks[count_support(search.correspondences, peaks, _SUPPORT_RADIUS) >= needed]
+    return score_peaks(search, later_levels(search, peaks)) if len(peaks) else []
 
 
 def _outscore(others: list[Hypothesis], winner: Hypothesis) -> bool:
     return any(
         with_support(other.score, other.support, winner.support)
-        > with_support(winner.score, winner.support, other.support) + _LEAD
+        > with_support(winner.score, winner.support, other.support) + _MIN_MARGIN
         for other in others
     )
 
@@ -77,14 +78,14 @@ def _outscore(others: list[Hypothesis], winner: Hypothesis) -> bool:
 def _distorted(search: Search, handedness: float, size: float) -> Search:
     """The search with the source's x multiplied by `handedness`, and then all of it by `size`."""
     flip = np.array([handedness, 1.0, 1.0], np.float32)
-    frames, view = search.correspondences.frames.copy(), search.views[0]
-    for start, factor in ((SOURCE, size), (SOURCE_NORMAL, 1.0), (SOURCE_BEND, 1.0)):
+    frames, (own, other) = search.correspondences.frames.copy(), search.range_images
+    for start, factor in ((SOURCE, size), (SOURCE_NORMAL, 1.0), (SOURCE_PRINCIPAL, 1.0)):
         frames[start : start + 3] *= factor * flip[:, None]
     pivot = tuple((size * flip * search.correspondences.pivot).tolist())
     return replace(
         search,
         source=search.source._replace(points=search.source.points * np.concatenate([size * flip, flip])),
-        views=((view.mirrored() if handedness < 0.0 else view).resized(size), search.views[1]),
+        range_images=((own.mirrored() if handedness < 0.0 else own).resized(size), other),
         correspondences=search.correspondences._replace(frames=frames, pivot=pivot),
         domain=ANYWHERE,
     )

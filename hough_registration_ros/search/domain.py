@@ -17,8 +17,8 @@ from .settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
-    """A prior between the centred clouds: a pose that should take `anchor` to near `image`."""
+class CentredPrior:
+    """A prior between the centred clouds. The true pose takes the point `anchor` to near `image`."""
 
     pose: Pose
     anchor: Parts
@@ -29,25 +29,25 @@ class Guess:
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    guess: Guess | None
+    prior: CentredPrior | None
     ups: tuple[Parts, Parts] | None
-    """Unit vectors in the small and in the large cloud."""
+    """The up directions, as unit vectors in the small and in the large cloud."""
     up_tolerance: float
 
     @property
     def restricted(self) -> bool:
-        return self.guess is not None or self.ups is not None
+        return self.prior is not None or self.ups is not None
 
     def contains(self, peaks: Peaks, pivot: Parts, angle: float = 0.0, distance: float = 0.0) -> Mask:
         """Mark the votes or peaks inside, give or take an angle and, at the pivot, a distance."""
         turn, image = tuple(peaks["rotation"].T), tuple(peaks["image"].T)
         inside = np.ones(len(peaks), np.bool_)
-        if guess := self.guess:
-            arm = formulas.subtract(guess.anchor, pivot)
-            gap = formulas.subtract(move(Pose(turn, image), arm), guess.image)
-            reach = guess.translation_bound + distance + angle * math.hypot(*arm)
-            least_cosine = math.cos(min(0.5 * (guess.rotation_bound + angle), 2.0))
-            inside &= np.abs(formulas.quaternion_dot(turn, guess.pose.rotation)) >= least_cosine
+        if prior := self.prior:
+            arm = formulas.subtract(prior.anchor, pivot)
+            gap = formulas.subtract(move(Pose(turn, image), arm), prior.image)
+            reach = prior.translation_bound + distance + angle * math.hypot(*arm)
+            least_cosine = math.cos(min(0.5 * (prior.rotation_bound + angle), 2.0))
+            inside &= np.abs(formulas.quaternion_dot(turn, prior.pose.rotation)) >= least_cosine
             inside &= formulas.dot(gap, gap) <= reach * reach
         if self.ups:
             cosine = formulas.dot(formulas.rotate(turn, self.ups[0]), self.ups[1])
@@ -60,15 +60,16 @@ ANYWHERE = Domain(None, None, math.pi)
 
 def domain_of(pair: CloudPair, prior: Prior | None, settings: Settings) -> Domain:
     order = -1 if pair.reversed else 1
-    guess, ups = None, None
+    centred, ups = None, None
     if prior is not None:
         source, target = pair.source.cloud, pair.target.cloud
         # Far from the cloud, a bound on the origin would only be a very tight one on the rotation.
         anchor = np.zeros(3) if source.near_origin else source.centre
-        ends = [anchor - source.centre, transform_points(prior.transform, anchor) - target.centre][::order]
+        image = transform_points(prior.transform, anchor)
+        ends = (tuple(anchor - source.centre), tuple(image - target.centre))[::order]
         bound = pair.small.cloud.radius if prior.translation_bound is None else prior.translation_bound
-        guess = Guess(pair.pose(prior.transform), tuple(ends[0]), tuple(ends[1]), prior.rotation_bound, bound)
+        centred = CentredPrior(pair.pose(prior.transform), ends[0], ends[1], prior.rotation_bound, bound)
     if any(settings.source_up) and any(settings.target_up):
         first, second = (formulas.unit(up) for up in (settings.source_up, settings.target_up)[::order])
         ups = first, second
-    return Domain(guess, ups, math.radians(settings.up_tolerance_deg))
+    return Domain(centred, ups, math.radians(settings.up_tolerance_deg))

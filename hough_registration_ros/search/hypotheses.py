@@ -1,4 +1,4 @@
-"""The steps of one search at one scale, from the votes to verified hypotheses."""
+"""The steps of one search at one scale, from the first level's peaks to scored hypotheses."""
 
 from dataclasses import dataclass, field, replace
 
@@ -13,21 +13,22 @@ from ..surface.range_image import RangeImage
 from ..surface.scale import Scale
 from ..voting.charts import Cells
 from ..voting.correspondences import Correspondences, count_support
-from ..voting.later_levels import LEVEL, sharpen
+from ..voting.later_levels import LEVEL, vote_later_levels
 from ..voting.parameterizations import PARAMETERIZATIONS, chart_bits
 from ..voting.peaks import PEAK, Peaks, peaks_from_poses, poses_from_peaks
 from .domain import Domain
-from .evidence import EVIDENCE, coarse_icp, weigh
-from .score import BLUNTEST, CONVINCING, HOPELESS, PLAUSIBLE, USUAL_SHARPNESS, merit, score, terms, trespass
+from .evidence import EVIDENCE, coarse_icp, count_evidence
+from .score import CONVINCING, HOPELESS, MIN_Z_SCORE, PLAUSIBLE, TYPICAL_Z_SCORE, log_odds, score_evidence
 from .settings import Settings
 
-# In voxels: how near a settled pose must bring a correspondence for it to count as support.
-_REACH = 1.5
-# Exhaustive matching has no descriptors to agree, so every pose gets the usual support of a wrong one.
-_BLIND_SUPPORT = 20
-# How far a settled pose may still be from its refined self.
+# In voxels: how near an aligned pose must bring a correspondence for it to count as support.
+_SUPPORT_RADIUS = 1.5
+# Exhaustive matching has no descriptor support, so every pose gets the typical support of a wrong one.
+_EXHAUSTIVE_SUPPORT = 20
+# In radians and voxels: how far refinement may still move a pose after coarse ICP.
 _UNREFINED_ANGLE, _UNREFINED_VOXELS = 0.02, 0.3
-_MOSTLY = 0.5
+# Inside a prior, a pose with this overlap is plausible, however little structure the clouds have.
+_PRIOR_OVERLAP = 0.5
 _PEAK_FIELDS = ["rotation", "image", "votes"]
 
 
@@ -38,7 +39,7 @@ class Search:
     scale: Scale
     source: Surface
     target: Surface
-    views: tuple[RangeImage, RangeImage]
+    range_images: tuple[RangeImage, RangeImage]
     correspondences: Correspondences
     tables: tuple[Cells, ...]
     """One for each chart of the first level."""
@@ -46,16 +47,25 @@ class Search:
     settings: Settings
     workers: Workers
 
+    @property
+    def exhaustive(self) -> bool:
+        return self.settings.matching == "exhaustive"
+
+    @property
+    def has_viewpoints(self) -> bool:
+        return all(image.has_viewpoint for image in self.range_images)
+
 
 @dataclass(eq=False)
 class Hypothesis:
-    """A pose between the centred clouds, and what is known of it. An `Verifier` adds to that."""
+    """A pose between the centred clouds, with its evidence. A `Verifier` adds `fit` and `z_score`."""
 
     pose: Pose
     score: float
     support: int
+    """The correspondences that agree with the pose."""
     overlap: float
-    trespass: float
+    free_space_violation: float
     """The shares of the two clouds that lie in each other's free space, added."""
     terms: Scalars = field(repr=False)
     """What the score is the weighted sum of."""
@@ -65,27 +75,28 @@ class Hypothesis:
     """The Hough levels that led to it."""
     search: Search = field(repr=False)
     fit: Fit | None = field(default=None, repr=False)
-    sharpness: float | None = None
+    z_score: float | None = None
+    """How significantly the pose loses inliers when it is perturbed. None until it is verified."""
 
     @property
-    def merit(self) -> float:
-        return self.score if self.sharpness is None else merit(self.score, self.sharpness, self.least_score)
+    def log_odds(self) -> float:
+        return self.score if self.z_score is None else log_odds(self.score, self.z_score, self.min_score)
 
     @property
-    def sharp(self) -> bool:
-        return (self.sharpness or 0.0) > BLUNTEST
+    def significant(self) -> bool:
+        return (self.z_score or 0.0) > MIN_Z_SCORE
 
     @property
-    def sound(self) -> bool:
-        """Whether it is plausible and sharp. If only a prior makes it plausible, it must be clearly sharp."""
-        if self.inside and self.search.domain.guess and self.score < CONVINCING:
-            return self.score > self.least_score and (self.sharpness or 0.0) > USUAL_SHARPNESS
-        return self.sharp and self.score > PLAUSIBLE
+    def valid(self) -> bool:
+        """Whether score and z-score pass. If the score passes only by a prior, the z-score needs more."""
+        if self.inside and self.search.domain.prior and self.score < CONVINCING:
+            return self.score > self.min_score and (self.z_score or 0.0) > TYPICAL_Z_SCORE
+        return self.significant and self.score > PLAUSIBLE
 
     @property
-    def least_score(self) -> float:
-        """A prior leaves chance few poses to try, so a small or sparse cloud can do with less."""
-        return HOPELESS if self.inside and self.search.domain.guess else PLAUSIBLE
+    def min_score(self) -> float:
+        """A prior leaves few poses that could fit by chance, so a small or sparse cloud may score less."""
+        return HOPELESS if self.inside and self.search.domain.prior else PLAUSIBLE
 
 
 def best_score(hypotheses: list[Hypothesis]) -> float:
@@ -98,36 +109,34 @@ def later_levels(search: Search, peaks: Peaks) -> Peaks:
     levels = np.empty((len(peaks), search.settings.levels), LEVEL)
     levels[_PEAK_FIELDS][:, 0] = peaks
 
-    def some(first: int, last: int) -> None:
-        sharpen(
+    def process(first: int, last: int) -> None:
+        vote_later_levels(
             search.correspondences, search.source, search.target, search.tables[0], charts, levels[first:last]
         )
 
-    search.workers.split(some, len(peaks), grain=2)
+    search.workers.split(process, len(peaks), grain=2)
     return levels
 
 
-def verify(search: Search, levels: Peaks) -> list[Hypothesis]:
-    """Settle the last level's peaks on the surfaces, and score them."""
+def score_peaks(search: Search, levels: Peaks) -> list[Hypothesis]:
+    """Align the last level's peaks by coarse ICP, and score them."""
     source, target, pivot = search.source, search.target, search.correspondences.pivot
     peaks, evidence = levels[_PEAK_FIELDS][:, -1].astype(PEAK), np.empty(len(levels), EVIDENCE)
 
-    def some(first: int, last: int) -> None:
+    def process(first: int, last: int) -> None:
         coarse_icp(source, target, pivot, peaks[first:last])
-        weigh(source, target, search.views, pivot, peaks[first:last], evidence[first:last])
+        count_evidence(source, target, search.range_images, pivot, peaks[first:last], evidence[first:last])
 
-    search.workers.split(some, len(peaks), grain=2)
-    blind = search.settings.matching == "exhaustive"
-    support = (
-        np.full(len(peaks), _BLIND_SUPPORT) if blind else count_support(search.correspondences, peaks, _REACH)
-    )
-    table = terms(evidence, support, all(view.reach > 0.0 for view in search.views))
-    scores = score(table)
-    overlaps = np.minimum(evidence["on"] / len(source.points), 1.0)
+    search.workers.split(process, len(peaks), grain=2)
+    support = np.full(len(peaks), _EXHAUSTIVE_SUPPORT)
+    if not search.exhaustive:
+        support = count_support(search.correspondences, peaks, _SUPPORT_RADIUS)
+    scores, terms, violations = score_evidence(evidence, support, search.has_viewpoints)
+    overlaps = np.minimum(evidence["inliers"] / len(source.points), 1.0)
     inside = search.domain.contains(peaks, pivot, _UNREFINED_ANGLE, _UNREFINED_VOXELS * search.scale.voxel)
-    if search.domain.guess:  # What mostly fits where it was expected is plausible, however little it shows.
-        scores = np.where(inside & (overlaps > _MOSTLY), np.maximum(scores, PLAUSIBLE), scores)
-    columns = scores, support, overlaps, trespass(evidence).sum(axis=1), table, inside
+    if search.domain.prior:
+        scores = np.where(inside & (overlaps > _PRIOR_OVERLAP), np.maximum(scores, PLAUSIBLE), scores)
+    columns = scores, support, overlaps, violations, terms, inside
     rows = zip(poses_from_peaks(peaks, pivot), *(column.tolist() for column in columns), levels, strict=True)
     return [Hypothesis(*row, search) for row in rows]  # type: ignore[call-arg]
 
@@ -135,11 +144,12 @@ def verify(search: Search, levels: Peaks) -> list[Hypothesis]:
 def overlap_at(search: Search, pose: Pose) -> float:
     """The overlap of any pose, at this search's voxels."""
     pivot, evidence = search.correspondences.pivot, np.empty(1, EVIDENCE)
-    weigh(search.source, search.target, search.views, pivot, peaks_from_poses([pose], pivot), evidence)
-    return float(evidence["on"][0] / len(search.source.points))
+    peaks = peaks_from_poses([pose], pivot)
+    count_evidence(search.source, search.target, search.range_images, pivot, peaks, evidence)
+    return float(evidence["inliers"][0] / len(search.source.points))
 
 
-def verify_unvoted(search: Search, peaks: Peaks) -> list[Hypothesis]:
-    """For peaks that no correspondences voted for: the few that chance puts near would lead them astray."""
+def score_unvoted(search: Search, peaks: Peaks) -> list[Hypothesis]:
+    """Score peaks that no correspondences voted for. The few that agree by chance would only bias them."""
     alone = replace(search, correspondences=search.correspondences._replace(size=0))
-    return verify(search, later_levels(alone, peaks))
+    return score_peaks(search, later_levels(alone, peaks))

@@ -20,13 +20,13 @@ from ..surface.voxels import voxel_means
 from ..voting.floor_plan import Walls, map_walls
 from ..voting.pca_index import PcaIndex, build_pca_index
 
-# Enough for every scale at the few base sizes that one sensor's scans ask for.
-_MOST_KEPT = 40
+# Cache entries: enough for every scale at the few base sizes that one sensor's scans ask for.
+_CACHE_SIZE = 40
 # With more voxels than this share of the points, a finer search would find no new detail.
 _RESOLVED = 0.8
-# The voxels that walls are found in hold this many points, and are no more than the second number.
+# A map's walls are found in voxels of this many points on average, and in at most so many voxels.
 _POINTS_IN_WALL, _MOST_WALLS = 8.0, 2e6
-# In natural voxels of the map: their least size.
+# In natural voxels of the map: the smallest size of those voxels.
 _FINEST_WALL = 0.01
 _MOST_PLAN_BYTES = 100_000_000
 
@@ -36,7 +36,7 @@ class Layer:
     """A cloud at one voxel size."""
 
     surface: Surface
-    view: RangeImage
+    range_image: RangeImage
     features: Features
     pca_index: PcaIndex | None
     """Only a target has one."""
@@ -48,7 +48,7 @@ class Prepared:
     def __init__(self, cloud: Cloud, workers: Workers, natural: float = 0.0) -> None:
         self.cloud, self.workers = cloud, workers
         self.natural_voxel = natural or natural_voxel(cloud)
-        self._keep = LruCache(_MOST_KEPT)
+        self._cache = LruCache(_CACHE_SIZE)
         self.plans, self.parts = LruCache(_MOST_PLAN_BYTES, lambda plan: plan.marks.size), LruCache(1)
         """Of a large map: its floor plans, and the part of it that was searched last."""
 
@@ -64,18 +64,18 @@ class Prepared:
 
     def fine(self, size: float) -> Points:
         """The points, thinned to voxels of a size."""
-        return self._keep(("fine", size), lambda: voxel_means(self.cloud.points, size)[0])
+        return self._cache(("fine", size), lambda: voxel_means(self.cloud.points, size)[0])
 
     def grid(self, size: float) -> Grid:
-        """The fine points, sorted into cells for the polish."""
-        return self._keep(("grid", size), lambda: build_grid(self.fine(size), 2.0 * BALL * size))
+        """The fine points, sorted into cells for the neighbour search of refinement."""
+        return self._cache(("grid", size), lambda: build_grid(self.fine(size), 2.0 * BALL * size))
 
     def resolves(self, size: float, voxel: float) -> bool:
         """Whether the points lie densely enough to share voxels, judged by the fine points of a size."""
         fine, most = self.fine(size), _RESOLVED * len(self.cloud.points)
         return (
             len(fine) < most
-            or self._keep(("count", size, voxel), lambda: len(voxel_means(fine, voxel)[0])) < most
+            or self._cache(("count", size, voxel), lambda: len(voxel_means(fine, voxel)[0])) < most
         )
 
     def layer(self, scale: Scale, as_target: bool) -> Layer:
@@ -88,7 +88,7 @@ class Prepared:
                 partial(searchable, surface) if as_target else lambda: surface,
                 partial(build_range_image, self.cloud, fine, scale.voxel),
             ]
-            pca_index, surface, view = self.workers.run(tasks)
-            return Layer(surface, view, features, pca_index)
+            pca_index, surface, range_image = self.workers.run(tasks)
+            return Layer(surface, range_image, features, pca_index)
 
-        return self._keep(("layer", scale, as_target), build)
+        return self._cache(("layer", scale, as_target), build)

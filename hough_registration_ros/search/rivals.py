@@ -1,4 +1,4 @@
-"""The rivals that a symmetric or repeating place has, whether or not the descriptors voted for them."""
+"""Competing hypotheses in a symmetric or repeating scene, whether or not the descriptors voted for them."""
 
 import itertools
 import math
@@ -13,22 +13,22 @@ from ..surface.normals import Surface
 from ..surface.planes import wall_axes
 from ..voting.peaks import PEAK, Peaks, peaks_from_poses
 from ..voting.shifts import ShiftTable, choose_voters, shift_table, vote_for_shifts
-from .hypotheses import Hypothesis, Search, verify_unvoted
-from .score import CONVINCING, LEAST_LEAD, PLAUSIBLE, with_support
+from .hypotheses import Hypothesis, Search, score_unvoted
+from .score import CONVINCING, MIN_MARGIN, PLAUSIBLE, with_support
 
-# Points that an extent is measured on, and the share at either end that may be strays.
-_SAMPLE, _STRAYS = 400, 0.02
-# Share of the contacts that a half turn must keep to be worth verifying.
-_KEPT_CONTACT = 0.6
-# A shift is verified if its peak reaches this share of the tallest; at most so many in a scan, and in a map.
-_CONTENDING, _SHIFTS_IN_SCAN, _SHIFTS_IN_MAP = 0.7, 8, 120
-# Pairs of voxels that are compared for one rotation: at a glance, and once a map is seen to repeat.
-_GLANCE, _STARE = 1e6, 1.5e7
-# More contending peaks than this show that it does.
+# Points that an extent is measured on, and the share at either end that may be outliers.
+_SAMPLE, _OUTLIERS = 400, 0.02
+# Share of the ICP correspondences that a half turn must keep to be worth scoring.
+_KEPT_CORRESPONDENCES = 0.6
+# A shift is scored if its peak reaches this share of the highest; at most so many in a scan, and in a map.
+_COMPETING, _SHIFTS_IN_SCAN, _SHIFTS_IN_MAP = 0.7, 8, 120
+# Pairs of voxels that are compared for one rotation: at first, and once a map is known to repeat.
+_QUICK_PAIRS, _THOROUGH_PAIRS = 1e6, 1.5e7
+# A map with more competing peaks than this repeats.
 _FEW_SHIFTS = 6
 # A rotation this near one that has voted would find the same shifts.
 _SAME_ROTATION = math.radians(1.5)
-# Of the turns of a cube, so many are tried: four headings, upright and upside down.
+# Of the 24 rotations of a cube, so many are tried: four headings, upright and upside down.
 _LEVEL_TURNS = 8
 _CUBE_TURNS = np.array(
     [
@@ -44,36 +44,36 @@ _IS_HALF_TURN = (np.trace(np.abs(_CUBE_TURNS), axis1=1, axis2=2) == 3.0) & (
 
 
 def find_rivals(search: Search, found: list[Hypothesis], in_map: bool) -> list[Hypothesis]:
-    """Further hypotheses like the best one found, elsewhere or the other way round."""
+    """Further hypotheses that resemble the best one: shifted, or turned by a symmetry of the scene."""
     contenders = [hypothesis for hypothesis in found if hypothesis.inside] or found
     if not contenders:
         return []
     best, axes = _best(contenders), wall_axes(search.source)
-    guess, table = search.domain.guess, None
-    if guess is None or 2.0 * guess.translation_bound > search.scale.voxel:
+    prior, table = search.domain.prior, None
+    if prior is None or 2.0 * prior.translation_bound > search.scale.voxel:
         table = _table(search, in_map)
     if table and in_map:
         rivals = _places_in_map(search, table, axes, best)
     else:
         peaks = _half_turns(search, axes, best.pose) if best.score > PLAUSIBLE else np.empty(0, PEAK)
         if table:
-            shifts = _shifts(search, table, axes, _rotation(best)[None], _GLANCE, _SHIFTS_IN_SCAN)
+            shifts = _shifts(search, table, axes, _rotation(best)[None], _QUICK_PAIRS, _SHIFTS_IN_SCAN)
             peaks = np.concatenate([peaks, shifts])
-        rivals = _verified(search, peaks, best)
+        rivals = _scored(search, peaks, best)
     for rival in rivals:
-        # Among like places, only the luck of the scan pattern makes descriptors prefer one.
-        if (shared := with_support(rival.score, rival.support, best.support)) > best.score - LEAST_LEAD:
+        # Which aliased place the descriptors prefer is an accident of sampling, so all get the same support.
+        if (shared := with_support(rival.score, rival.support, best.support)) > best.score - MIN_MARGIN:
             rival.score, rival.support = shared, max(rival.support, best.support)
     return rivals
 
 
-def _verified(search: Search, peaks: Peaks, best: Hypothesis) -> list[Hypothesis]:
-    """A convincing pose has the tallest shift itself, and need not be verified twice."""
+def _scored(search: Search, peaks: Peaks, best: Hypothesis) -> list[Hypothesis]:
+    """Score the peaks. A convincing pose is itself the highest shift peak, and is not scored twice."""
     if best.score > CONVINCING:
         gaps = np.linalg.norm(peaks["image"] - move(best.pose, search.correspondences.pivot), axis=1)
         turned = np.abs(peaks["rotation"] @ best.pose.rotation) < math.cos(0.5 * _SAME_ROTATION)
         peaks = peaks[turned | (gaps > search.scale.voxel)]
-    return verify_unvoted(search, peaks) if len(peaks) else []
+    return score_unvoted(search, peaks) if len(peaks) else []
 
 
 def _best(hypotheses: list[Hypothesis]) -> Hypothesis:
@@ -88,12 +88,12 @@ def _table(search: Search, in_map: bool) -> ShiftTable:
     """Over the whole target, or over the places that a prior allows if they are fewer."""
     source, target, pivot = _sample(search.source), _sample(search.target), search.correspondences.pivot
     arms = np.linalg.norm(source - pivot, axis=1)
-    if guess := search.domain.guess:
-        turning = min(guess.rotation_bound, 2.0) * math.dist(pivot, guess.anchor)
-        if (reach := guess.translation_bound + turning) < target.std(axis=0).max():
-            middle = peaks_from_poses([guess.pose], pivot)["image"]
+    if prior := search.domain.prior:
+        turning = min(prior.rotation_bound, 2.0) * math.dist(pivot, prior.anchor)
+        if (reach := prior.translation_bound + turning) < target.std(axis=0).max():
+            middle = peaks_from_poses([prior.pose], pivot)["image"]
             return shift_table(search.target, middle, reach, float(arms.max()))
-    # A scan lies inside its map, but two scans may only meet at their rims.
+    # A scan lies inside its map, but two scans may overlap only at their edges.
     return shift_table(search.target, target, 0.0 if in_map else float(np.median(arms)), np.inf)
 
 
@@ -121,12 +121,12 @@ def _places_in_map(search: Search, table: ShiftTable, axes: Rotation, best: Hypo
         chosen = _IS_HALF_TURN | (heights <= np.sort(heights)[_LEVEL_TURNS - 1])
         chosen[0] = True
         voted += list(turned[chosen])
-        peaks = _shifts(search, table, axes, turned[chosen], _GLANCE, _SHIFTS_IN_MAP)
+        peaks = _shifts(search, table, axes, turned[chosen], _QUICK_PAIRS, _SHIFTS_IN_MAP)
         if len(peaks) > _FEW_SHIFTS:
             leading = np.unique(peaks["rotation"], axis=0)
             again = np.array([transform_from_pose(Pose(tuple(q), (0.0, 0.0, 0.0)))[:3, :3] for q in leading])
-            peaks = _shifts(search, table, axes, again, _STARE, _SHIFTS_IN_MAP)
-        rivals += _verified(search, peaks, best)
+            peaks = _shifts(search, table, axes, again, _THOROUGH_PAIRS, _SHIFTS_IN_MAP)
+        rivals += _scored(search, peaks, best)
         best = _best([best, *(rival for rival in rivals if rival.inside)])
     return rivals
 
@@ -134,7 +134,7 @@ def _places_in_map(search: Search, table: ShiftTable, axes: Rotation, best: Hypo
 def _shifts(
     search: Search, table: ShiftTable, axes: Rotation, rotations: Rotation, pairs: float, most: int
 ) -> Peaks:
-    """The tallest peaks in the domain, over a stack of rotations."""
+    """The highest shift peaks in the domain, over a stack of rotations."""
     pivot, transforms = search.correspondences.pivot, np.tile(np.eye(4), (len(rotations), 1, 1))
     transforms[:, :3, :3] = rotations
     turns = peaks_from_poses([pose_from_transform(transform) for transform in transforms], pivot)
@@ -147,21 +147,21 @@ def _shifts(
     peaks = np.concatenate([np.empty(0, PEAK), *search.workers.run(tasks)])
     peaks = peaks[search.domain.contains(peaks, pivot, distance=table.cell)]
     peaks = peaks[np.argsort(-peaks["votes"], kind="stable")[:most]]
-    peaks = peaks[peaks["votes"] > _CONTENDING * peaks["votes"][:1]]
+    peaks = peaks[peaks["votes"] > _COMPETING * peaks["votes"][:1]]
     peaks["votes"] = 0.0
     return peaks
 
 
 def _half_turns(search: Search, axes: Rotation, pose: Pose) -> Peaks:
-    """The pose after a half turn of the source about each axis of its box, where that keeps the contact."""
+    """The pose after a half turn of the source about each axis of its box, where that keeps the overlap."""
     extents = np.sort(axes @ _sample(search.source).T)
-    strays = int(_STRAYS * extents.shape[1])
-    centre, poses = 0.5 * (extents[:, strays] + extents[:, -1 - strays]) @ axes, [pose]
+    outliers = int(_OUTLIERS * extents.shape[1])
+    centre, poses = 0.5 * (extents[:, outliers] + extents[:, -1 - outliers]) @ axes, [pose]
     for axis in axes:
         flip = np.eye(4)
         flip[:3, :3] = 2.0 * np.outer(axis, axis) - np.eye(3)
         flip[:3, 3] = centre - flip[:3, :3] @ centre
         poses.append(pose_from_transform(transform_from_pose(pose) @ flip))
     pivot, equations = search.correspondences.pivot, np.empty((7, MOST_PAIRS), np.float32)
-    own, *contacts = (linearize_pairs(search.source, search.target, p, pivot, 1.0, equations) for p in poses)
-    return peaks_from_poses(poses[1:], pivot)[np.array(contacts) > _KEPT_CONTACT * own]
+    own, *counts = (linearize_pairs(search.source, search.target, p, pivot, 1.0, equations) for p in poses)
+    return peaks_from_poses(poses[1:], pivot)[np.array(counts) > _KEPT_CORRESPONDENCES * own]

@@ -19,7 +19,7 @@ PERIOD = 0.1
 """Seconds that a sweep takes, and between two."""
 _ODOMETRY_PER_SWEEP = 5
 # Odometry's distances are too long by this factor, and it turns too far by these radians a second.
-_STRETCH, _VEER = 1.01, np.radians(0.2)
+_SCALE_ERROR, _YAW_DRIFT = 1.01, np.radians(0.2)
 
 Route = Callable[[float], Transform]
 """map_from_base at some seconds from the start."""
@@ -64,17 +64,17 @@ class Drive:
         for seconds in period * np.arange(_ODOMETRY_PER_SWEEP * scans + 1):
             yield _link("/tf", seconds, "odom", "base_link", odom_from_base)
             step = invert(self.route(seconds)) @ self.route(seconds + period)
-            step[:3, 3] *= _STRETCH
-            odom_from_base = odom_from_base @ step @ level_pose(0.0, 0.0, _VEER * period)
+            step[:3, 3] *= _SCALE_ERROR
+            odom_from_base = odom_from_base @ step @ level_pose(0.0, 0.0, _YAW_DRIFT * period)
 
     def messages(self, scans: int) -> list[RawMessage]:
-        """Everything that a recorder would hear, in order."""
-        heard = [self.mount(), *self.odometry(scans), *map(self.scan, range(scans))]
-        return sorted(heard, key=lambda message: message.time_ns)
+        """Every message that a recorder would receive, in order."""
+        received = [self.mount(), *self.odometry(scans), *map(self.scan, range(scans))]
+        return sorted(received, key=lambda message: message.time_ns)
 
 
 def racks(seed: int = 0, day: int = 0, bays: int = 9) -> Scene:
-    """An aisle along x between like racks. A fifth of the loads differ from one day to another."""
+    """An aisle along x between identical racks. A fifth of the loads differ from one day to another."""
     site, today = Builder(np.random.default_rng(seed)), np.random.default_rng([seed, day])
     site.add("box", (0.0, 0.0, 2.5), (2.5 * bays + 6.0, 8.0, 5.0), hollow=True)
     for y in (-2.2, 2.2):

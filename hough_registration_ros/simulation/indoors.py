@@ -13,7 +13,7 @@ Prop = Callable[[Builder], None]
 _ALONG_WALLS = (props.cabinet, props.cabinet, props.shelves, props.sofa, props.leaning_board, props.pot_plant)
 _SENSOR_HEIGHT = 1.3
 # Furniture stands at least this far from a viewpoint, which leaves a rig half a metre all round.
-_ELBOW_ROOM = 1.8
+_CLEARANCE = 1.8
 
 
 def furnished_room(seed: int = 0) -> Scene:
@@ -47,7 +47,7 @@ def _interior(site: Builder, size: tuple[float, float, float], stock: Sequence[P
     taken = [(x, y) for x, y, _ in viewpoints]
     for _ in range(int(length * width / 2.0)):
         x, y = site.around(length / 2.0 - 1.4), site.around(width / 2.0 - 1.4)
-        if np.linalg.norm(np.subtract(taken, (x, y)), axis=1).min() < _ELBOW_ROOM:
+        if np.linalg.norm(np.subtract(taken, (x, y)), axis=1).min() < _CLEARANCE:
             continue
         taken.append((x, y))
         spot = site.at(x, y, yaw=site.around(np.pi))

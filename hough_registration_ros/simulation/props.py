@@ -7,7 +7,7 @@ import numpy as np
 from .builder import QUARTER_TURN, Builder
 
 
-def oddment(spot: Builder, largest: float) -> None:
+def small_object(spot: Builder, largest: float) -> None:
     """A carton, a can or a bag."""
     shape = str(spot.rng.choice(["box", "box", "cylinder", "ellipsoid"]))
     length, width, height = largest * spot.rng.uniform(0.35, 1.0, 3)
@@ -31,7 +31,7 @@ def table(spot: Builder) -> None:
     length, width, height = spot.between(1.0, 1.9), spot.between(0.6, 1.0), spot.between(0.7, 0.9)
     _on_legs(spot, length, width, height)
     for _ in spot.several(1, 4):
-        oddment(spot.at(spot.around(0.4 * length), spot.around(0.3 * width), height), 0.45)
+        small_object(spot.at(spot.around(0.4 * length), spot.around(0.3 * width), height), 0.45)
     for side in (-1.0, 1.0):
         if spot.chance(0.7):
             facing = -side * QUARTER_TURN + spot.around(0.6)
@@ -52,7 +52,7 @@ def cabinet(spot: Builder) -> None:
     height = spot.between(0.8, 2.1)
     spot.stand("box", (spot.between(0.5, 0.8), spot.between(0.5, 1.6), height))
     for _ in spot.several(0, 2):
-        oddment(spot.at(0.0, spot.around(0.25), height), 0.5)
+        small_object(spot.at(0.0, spot.around(0.25), height), 0.5)
 
 
 def shelves(spot: Builder) -> None:
@@ -63,7 +63,7 @@ def shelves(spot: Builder) -> None:
     for board in boards:
         spot.stand("box", (0.5, length, 0.04), (0.0, 0.0, gap * board + 0.1))
         for _ in spot.several(0, 3):
-            oddment(spot.at(0.0, spot.around(0.4 * length), gap * board + 0.14), gap - 0.05)
+            small_object(spot.at(0.0, spot.around(0.4 * length), gap * board + 0.14), gap - 0.05)
 
 
 def leaning_board(spot: Builder) -> None:

@@ -1,6 +1,6 @@
 """The unit shapes, each within the cube from -1 to 1. A solid is one of them, stretched and moved.
 
-Array and directions are (3, N) here, so that each coordinate is contiguous.
+Points and directions are (3, N) here, so that each coordinate is contiguous.
 """
 
 from abc import ABC, abstractmethod

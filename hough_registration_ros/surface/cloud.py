@@ -13,15 +13,15 @@ from ..rotations.formulas import dot, subtract
 
 MAX_POINTS = 50_000_000
 """Larger clouds are refused."""
-# Points that stand for the cloud when its centre and size are measured.
+# Points sampled to measure the cloud's centre and size.
 _SAMPLE = 4096
 # No sensor measures this far in any unit, and squares of it still fit a float32.
 _LARGEST_RANGE = 1e14
-# Points this many radii away are strays, unless they are more than this share of the cloud.
-_STRAY, _MOST_STRAYS = 100.0, 0.01
-# More than this share of the points on one spot, and more than this number, are a pile.
-_PILE, _SMALLEST_PILE = 0.01, 8
-# In radii of the cloud.
+# Points this many radii away are outliers, unless they are more than this share of the cloud.
+_OUTLIER_RADII, _MOST_OUTLIERS = 100.0, 0.01
+# A position that more than this share of the points repeat, and more than this number, is a placeholder.
+_PLACEHOLDER_SHARE, _PLACEHOLDER_COUNT = 0.01, 8
+# In radii of the cloud: an origin farther away than this is not the position of its sensor.
 _FARTHEST_SENSOR = 20.0
 
 
@@ -33,7 +33,7 @@ class Cloud:
     sample: Points
     centre: Vector
     radius: float
-    """The median distance from the centre, which stray points don't move."""
+    """The median distance from the centre, which is robust to outliers."""
     typical_range: float
     """The median distance from the origin."""
 
@@ -68,32 +68,32 @@ def as_points(points: ArrayLike, name: str) -> Points:
 
 
 def clean(points: Points, min_range: float = 0.0, max_range: float = 0.0) -> Cloud:
-    """Drop points that are not finite, at (0, 0, 0), piled, out of range or stray. `max_range` 0 is none."""
+    """Drop non-finite points, zeros, placeholders, far outliers and points out of range (0: no maximum)."""
     raw = np.require(points, np.float32 if points.dtype == np.float32 else np.float64, ["C", "A", "E"]).view()
     raw.flags.writeable = False  # One compiled version then serves read-only and writable input.
     limits = (min_range**2, (max_range or _LARGEST_RANGE) ** 2)
-    probe = np.empty((3, 255))
-    found = _probe(raw, limits, probe)
-    centre = np.partition(probe[:, :found], found // 2)[:, found // 2] if found else np.zeros(3)
+    drawn = np.empty((3, 255))
+    found = _draw_points(raw, limits, drawn)
+    centre = np.partition(drawn[:, :found], found // 2)[:, found // 2] if found else np.zeros(3)
     kept, sample = np.empty(raw.shape, np.float32), np.empty((min(len(raw), _SAMPLE), 3), np.float32)
-    spots = probe[:, :found]
+    spots = drawn[:, :found]
     radius = _median_length(spots - centre[:, None])
-    count, strays = _centre_points(raw, limits, tuple(centre.tolist()), _STRAY * radius, kept, sample)
-    if 0 < strays <= _MOST_STRAYS * count:  # Start again without them, so that they sway no sample.
+    far = _OUTLIER_RADII * radius
+    count, outliers = _centre_points(raw, limits, tuple(centre.tolist()), far, kept, sample)
+    if 0 < outliers <= _MOST_OUTLIERS * count:  # Start again without them, so that they bias no sample.
         distances = np.linalg.norm(np.clip(raw - centre, -_LARGEST_RANGE, _LARGEST_RANGE), axis=1)
-        stray = (distances > 0.999 * _STRAY * radius) & np.isfinite(raw).all(axis=1) & raw.any(axis=1)
-        return clean(raw[~stray], min_range, max_range)
-    if len(piles := _piles(sample[:count])):
+        outlier = (distances > 0.999 * far) & np.isfinite(raw).all(axis=1) & raw.any(axis=1)
+        return clean(raw[~outlier], min_range, max_range)
+    if len(placeholders := _placeholders(sample[:count])):
         offsets = (raw - centre).astype(np.float32)
-        return clean(
-            raw[~np.any([(offsets == pile).all(axis=1) for pile in piles], axis=0)], min_range, max_range
-        )
+        blank = np.any([(offsets == spot).all(axis=1) for spot in placeholders], axis=0)
+        return clean(raw[~blank], min_range, max_range)
     return Cloud(kept[:count], sample[:count], centre, radius, _median_length(spots))
 
 
-def _piles(sample: Points) -> Points:
-    """Spots that many points share exactly: a driver's zeros for "no return", moved along with the cloud."""
-    least = max(int(_PILE * len(sample)), _SMALLEST_PILE)
+def _placeholders(sample: Points) -> Points:
+    """Positions that many points share exactly: a driver's zeros for "no return", moved with the cloud."""
+    least = max(int(_PLACEHOLDER_SHARE * len(sample)), _PLACEHOLDER_COUNT)
     x, y, z = sample.view(np.int32).T
     ordered = np.sort(keys := (x * 7919 + y) * 7919 + z)  # A hash of each point's bits.
     repeated = sorted(set(ordered[least:][ordered[least:] == ordered[:-least]].tolist()))
@@ -111,15 +111,15 @@ def _is_return(point: Parts, limits: Parts) -> bool:
 
 
 @kernel
-def _probe(raw: Points, limits: Parts, probe: Array) -> int:
-    """Fill columns with a random good point from each of equal stretches of the cloud."""
-    found, stretches = 0, probe.shape[1]
-    for stretch in range(stretches):
-        start, stop = len(raw) * stretch // stretches, len(raw) * (stretch + 1) // stretches
+def _draw_points(raw: Points, limits: Parts, drawn: Array) -> int:
+    """Fill columns with a random valid point from each of equal strata of the cloud; return their number."""
+    found, strata = 0, drawn.shape[1]
+    for stratum in range(strata):
+        start, stop = len(raw) * stratum // strata, len(raw) * (stratum + 1) // strata
         for step in range(stop - start):
-            point = row(raw, start + (scramble(stretch) + step) % (stop - start), 0)
+            point = row(raw, start + (scramble(stratum) + step) % (stop - start), 0)
             if _is_return(point, limits):
-                probe[0, found], probe[1, found], probe[2, found] = point
+                drawn[0, found], drawn[1, found], drawn[2, found] = point
                 found += 1
                 break
     return found
@@ -130,14 +130,14 @@ def _centre_points(
     raw: Points, limits: Parts, centre: Parts, far: float, kept: Points, sample: Points
 ) -> tuple[int, int]:
     """Return the number of points kept, and how many of them are farther than `far` from the centre."""
-    count = strays = 0
+    count = outliers = 0
     for index in range(len(raw)):
         point = row(raw, np.uint64(index), 0)
         offset, good = subtract(point, centre), _is_return(point, limits)
         set_row(kept, np.uint64(count), offset, 0)
-        count, strays = count + good, strays + (good & (dot(offset, offset) > far * far))
+        count, outliers = count + good, outliers + (good & (dot(offset, offset) > far * far))
     size = min(count, len(sample))
-    for index in range(size):  # A random point of each stretch: a fixed stride could lock onto one ring.
+    for index in range(size):  # Stratified sampling: a fixed stride could lock onto one LiDAR ring.
         start, stop = count * index // size, count * (index + 1) // size
         set_row(sample, index, row(kept, start + scramble(index) % (stop - start), 0), 0)
-    return count, strays
+    return count, outliers

@@ -17,23 +17,23 @@ from .normals import NORMAL, Surface
 
 # In voxels: the patch that a histogram describes.
 RADIUS = 6.0
-# In voxels: a descriptor is the mean of the histograms this near, which makes it steady.
+# In voxels: a descriptor is the mean of the histograms this near, which makes it robust to noise.
 BLEND_RADIUS = 2.0
 # The share of a keypoint's own histogram in that mean.
 OWN_WEIGHT = 0.3
 # In radii: where the second and the third shell begin.
 _MIDDLE_SHELL, _OUTER_SHELL = 0.4, 0.7
-# A bin ends where the root of a cosine or sine reaches a fifth more: flat surroundings get the narrow bins.
-# The edges are for squares, so that no neighbour costs a root.
+# Five bins, even in the square root of a cosine or sine, so that nearly flat patches get the narrow ones.
+# The edges apply to its square, so that no neighbour costs a square root.
 _EDGES = tuple((step / 5.0) ** 4 for step in range(1, 5))
 SIZE = 64
 """Numbers in a descriptor: three shells of four histograms, padded to whole lanes."""
-# Gathered voxels: 27 cells of RADIUS hold at most 19^3.
-_ROOM = 6912
+# Capacity for gathered voxels: 27 cells of RADIUS hold at most 19^3.
+_CAPACITY = 6912
 # Neighbours within BLEND_RADIUS that are remembered; a surface has about 13.
 _BLENDED = 31
 # Where the direction of most curvature starts in a frame, after the position and the normal.
-_BEND = 6
+_PRINCIPAL = 6
 # Fewer neighbours than this make no keypoint.
 _FEWEST = 8
 
@@ -52,8 +52,8 @@ class Features:
         return self.frames[:, :NORMAL]
 
     @property
-    def bends(self) -> Points:
-        return self.frames[:, _BEND:]
+    def principal_directions(self) -> Points:
+        return self.frames[:, _PRINCIPAL:]
 
     @cached_property
     def centroid(self) -> Parts:
@@ -74,10 +74,10 @@ def describe_surface(surface: Surface, share: float, workers: Workers) -> Featur
     grid = build_grid(surface.points, RADIUS * surface.voxel)
     count, cells = len(surface.points), len(grid.starts) - 1
     histograms, frames = np.empty((count, SIZE), np.float32), np.empty((count, 9), np.float32)
-    merit, close = np.empty(count, np.float32), np.empty((count, 1 + _BLENDED), np.int32)
-    workers.split(_histograms, cells, grid, surface.voxel, histograms, frames, merit, close, grain=100)
+    saliency, close = np.empty(count, np.float32), np.empty((count, 1 + _BLENDED), np.int32)
+    workers.split(_histograms, cells, grid, surface.voxel, histograms, frames, saliency, close, grain=100)
     skipped = int(count * (1.0 - share))
-    chosen = merit > (max(np.partition(merit, skipped)[skipped], 0.0) if 0 < skipped < count else 0.0)
+    chosen = saliency > (max(np.partition(saliency, skipped)[skipped], 0.0) if 0 < skipped < count else 0.0)
     rows = np.flatnonzero(chosen)
     descriptors = np.empty((len(rows), SIZE), np.float32)
     workers.split(_blend, len(rows), rows, histograms, close, descriptors, grain=4000)
@@ -85,11 +85,11 @@ def describe_surface(surface: Surface, share: float, workers: Workers) -> Featur
 
 
 @helper
-def _curvature_direction(normal: Parts, first: Parts, bends: Parts) -> Parts:
-    """The tangent along which the neighbours' normals lean most, from their 2x2 scatter."""
-    difference, mixed = bends[0] - bends[1], 2.0 * bends[2]
+def _curvature_direction(normal: Parts, first: Parts, scatter: Parts) -> Parts:
+    """The principal direction, from the 2x2 scatter of the neighbours' normals in the tangent plane."""
+    difference, mixed = scatter[0] - scatter[1], 2.0 * scatter[2]
     gap = np.sqrt(difference * difference + mixed * mixed)
-    if gap < 0.4 * (bends[0] + bends[1]) or gap < 0.05:
+    if gap < 0.4 * (scatter[0] + scatter[1]) or gap < 0.05:
         return 0.0, 0.0, 0.0
     along, across = (gap + difference, mixed) if difference > 0.0 else (mixed, gap - difference)
     return unit(add(scaled(first, along), scaled(cross(normal, first), across)))
@@ -137,7 +137,7 @@ def _histograms(
     voxel: float,
     histograms: Array,
     frames: Array,
-    merit: Scalars,
+    saliency: Scalars,
     close: Indices,
 ) -> None:
     """Test sixteen neighbours at once against each shell and bin edge, keep the bits, and count them after.
@@ -145,9 +145,9 @@ def _histograms(
     The quantities are each normal against the joining line, the normals against each other, and their triple
     product with the line. A row of `close` receives a count, and then so many neighbours to blend with.
     """
-    nearby, indices = np.zeros((6, _ROOM), np.float32), np.empty(_ROOM, np.int32)
-    flags = np.zeros((3 + 4 * len(_EDGES), _ROOM // WIDTH), np.uint16)
-    hits = np.empty(_ROOM // WIDTH, np.int32)
+    nearby, indices = np.zeros((6, _CAPACITY), np.float32), np.empty(_CAPACITY, np.int32)
+    flags = np.zeros((3 + 4 * len(_EDGES), _CAPACITY // WIDTH), np.uint16)
+    hits = np.empty(_CAPACITY // WIDTH, np.int32)
     words, reach = flags.view(np.int64), (RADIUS * voxel) ** 2
     for cell in range(first_cell, last_cell):
         gathered = gather(grid, cell, nearby, indices)
@@ -160,7 +160,7 @@ def _histograms(
                 blocks += bits(dot(offset, offset) < reach) != 0
             first, blended = perpendicular(normal), 0
             axis, tangent, cotangent = in_lanes(normal), in_lanes(first), in_lanes(cross(normal, first))
-            height = lean_first = lean_second = lean_mixed = fill(0.0)
+            height = scatter_first = scatter_second = scatter_mixed = fill(0.0)
             for block in range(blocks):
                 offset = subtract(column_lanes(nearby, hits[block], 0), middle)
                 other, square = column_lanes(nearby, hits[block], NORMAL), dot(offset, offset)
@@ -177,9 +177,9 @@ def _histograms(
                 _note_bins(flags, 2, block, along * along + across * across)
                 _note_bins(flags, 3, block, twist * twist * per_square)
                 height += where(inside, rise, 0.0)
-                lean_first += along * along
-                lean_second += across * across
-                lean_mixed += along * across
+                scatter_first += along * along
+                scatter_second += across * across
+                scatter_mixed += along * across
                 near = bits(square < (BLEND_RADIUS * voxel) ** 2)
                 while near and blended < _BLENDED:
                     blended += 1
@@ -189,12 +189,12 @@ def _histograms(
             for block in range(blocks, 4 * length):
                 flags[0, block] = flags[1, block] = flags[2, block] = 0
             size = _count_bins(words, length, histograms, index) if blocks else 0
-            bends = (total(lean_first) / size, total(lean_second) / size, total(lean_mixed) / size)
+            scatter = (total(scatter_first) / size, total(scatter_second) / size, total(scatter_mixed) / size)
             set_row(frames, index, centre, 0)
             set_row(frames, index, scaled(normal, -1.0 if total(height) > 0.0 else 1.0), NORMAL)
-            set_row(frames, index, _curvature_direction(normal, first, bends), _BEND)
-            luck = (scramble(index) + 1.0) / 2.0**31
-            merit[index] = (bends[0] + bends[1] + 0.02) / luck if size >= _FEWEST and blended else 0.0
+            set_row(frames, index, _curvature_direction(normal, first, scatter), _PRINCIPAL)
+            curvature, jitter = scatter[0] + scatter[1] + 0.02, (scramble(index) + 1.0) / 2.0**31
+            saliency[index] = curvature / jitter if size >= _FEWEST and blended else 0.0
             close[index, 0] = blended
 
 

@@ -13,8 +13,8 @@ from ..rotations.formulas import dot, subtract
 
 BALL_BLOCKS = 128
 """Room for `ball_blocks`: a cell holds at most 6^3 fine points."""
-# Up to this many cells, a table is kept emptier than it must be, so that few look-ups collide.
-_AIRY = 8000
+# Up to this many cells, a table is kept sparser than it must be, so that few look-ups collide.
+_SPARSE_CELLS = 8000
 
 
 class Grid(NamedTuple):
@@ -36,7 +36,7 @@ def build_grid(points: Points, cell: float) -> Grid:
     order = np.empty(count, np.int32)
     starts = np.empty(count + 2, np.int32)
     cell_of = np.empty(count, np.int32)
-    capacity = max(count // 8 + 1, min(count // 3, _AIRY))
+    capacity = max(count // 8 + 1, min(count // 3, _SPARSE_CELLS))
     while True:
         table = new_table(capacity)
         cells = _sort(points, Grid(ordered, order, starts, table, 1.0 / cell), cell_of)
@@ -75,7 +75,7 @@ def ball_blocks(grid: Grid, centre: Parts, blocks: Indices) -> int:
     """List the columns of the eight cells that a ball, one cell wide, may touch; return the rows used.
 
     A row of `blocks` receives a first column, and how many from there on belong to the cell. Listing them
-    first spares the processor its guesses at which cells are empty.
+    first avoids mispredicted branches on empty cells.
     """
     radius, count = 0.5 / grid.per_cell, 0
     corner = cell_key(subtract(centre, (radius, radius, radius)), grid.per_cell)

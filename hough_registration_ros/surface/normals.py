@@ -20,8 +20,8 @@ NORMAL_RADIUS = 1.6
 WIDE_RADIUS = 3.0
 # A patch whose second variance is below this share of its first is a line, such as one LiDAR ring.
 LINE_LIKE = 0.06
-# Gathered voxels: 27 cells of WIDE_RADIUS hold at most 10^3.
-_ROOM = 1100
+# Capacity for gathered voxels: 27 cells of WIDE_RADIUS hold at most 10^3.
+_CAPACITY = 1100
 NORMAL = 3
 """Where the normal starts in a row of `Surface.points`, after the position."""
 
@@ -30,12 +30,12 @@ class Surface(NamedTuple):
     points: Points
     """A position and a unit normal of arbitrary sign for each voxel."""
     nearest: Array
-    """From each voxel on or beside the surface to the row nearest its middle; see `searchable`."""
+    """A hash table from each voxel on or beside the surface to the nearest row; see `searchable`."""
     voxel: float
     thickness: Scalars
-    """How far the points round each voxel stray from its plane: a standard deviation."""
+    """The standard deviation of the points around each voxel from its plane."""
     bridged: Mask
-    """Whether each voxel lies on a lone ring, and has its normal only by reaching over to another."""
+    """Whether each voxel lies on an isolated LiDAR ring, so that its normal needed WIDE_RADIUS."""
 
     @property
     def positions(self) -> Points:
@@ -91,9 +91,9 @@ def _fit_normals(
     bridged: Mask,
 ) -> None:
     """Write each voxel's point, normal and thickness; the normal is NaN where no patch is found."""
-    nearby = np.empty((3, _ROOM), np.float32)
-    indices = np.empty(_ROOM, np.int32)
-    found = np.empty(_ROOM, np.int32)
+    nearby = np.empty((3, _CAPACITY), np.float32)
+    indices = np.empty(_CAPACITY, np.int32)
+    found = np.empty(_CAPACITY, np.int32)
     for cell in range(first_cell, last_cell):
         gathered = gather(grid, cell, nearby, indices)
         for index in range(grid.starts[cell], grid.starts[cell + 1]):

@@ -10,16 +10,16 @@ from ..rotations.formulas import add, cross, dot, perpendicular, scaled, subtrac
 from .normals import NORMAL, NORMAL_RADIUS, Surface
 from .scatter import about_mean, eigenvalues, eigenvector, outer, plus
 
-# Voxels that are looked at, and those among them that are tried as a plane or an axis.
+# Voxels that are sampled, and those among them that seed a plane or an axis, as in RANSAC.
 _SAMPLE, _TRIED = 600, 40
 # Normals within 11 degrees count as one direction.
 _ALIKE_COSINE = 0.98
 # A plane is large if it holds this share of the voxels. A corridor has four.
 _LARGE, _MOST_PLANES = 0.08, 4
-# The sine of a view that is edge-on.
-_EDGE_ON = 0.1
+# The sine of a grazing angle of view.
+_GRAZING = 0.1
 THIN = 0.1
-"""In voxels: how far the points of a flat surface stray from it."""
+"""In voxels: how far the points of a flat surface lie from its plane."""
 
 
 def large_planes(surface: Surface) -> Array:
@@ -28,23 +28,22 @@ def large_planes(surface: Surface) -> Array:
     return planes[: _find_planes(_sample(surface), THIN * surface.voxel, planes)]
 
 
-def doubtful_normals(surface: Surface, sensor: Parts) -> Mask:
-    """Those that a ring may have made up, where it bends round a corner or passes a wall.
+def unreliable_normals(surface: Surface, sensor: Parts) -> Mask:
+    """Normals that may be artefacts of a LiDAR ring, where it bends round a corner or passes a wall.
 
-    They are bridged, or seen edge-on, or reach a large plane that they disagree with.
+    They are bridged, or seen at a grazing angle, or next to a large plane that they disagree with.
     """
     planes, rays = large_planes(surface), surface.positions - np.array(sensor)
-    edge_on = np.abs((rays * surface.normals).sum(axis=1)) < _EDGE_ON * np.linalg.norm(rays, axis=1)
+    grazing = np.abs((rays * surface.normals).sum(axis=1)) < _GRAZING * np.linalg.norm(rays, axis=1)
     heights = np.abs(surface.positions @ planes[:, :NORMAL].T - planes[:, NORMAL]) / surface.voxel
     agreeing = (np.abs(surface.normals @ planes[:, :NORMAL].T) > _ALIKE_COSINE) & (heights < 1.0)
-    doubtful: Mask = (
-        surface.bridged | edge_on | (heights < NORMAL_RADIUS + 0.5).any(axis=1)
-    ) & ~agreeing.any(axis=1)
-    return doubtful
+    beside = (heights < NORMAL_RADIUS + 0.5).any(axis=1)
+    unreliable: Mask = (surface.bridged | grazing | beside) & ~agreeing.any(axis=1)
+    return unreliable
 
 
 def wall_axes(surface: Surface) -> Rotation:
-    """Rows of the commonest normal, the commonest across it, and a third: indoors, those of the walls."""
+    """The Manhattan frame: rows of the commonest normal, the commonest across it, and their cross product."""
     return np.array(_find_axes(_sample(surface)))
 
 
@@ -63,7 +62,7 @@ def _alike(sample: Array, seed: int, start: int, reach: float) -> int:
 
 @helper
 def _commonest(sample: Array, count: int, reach: float) -> tuple[int, int]:
-    """Of the first `count` voxels, the tried one that most are like; and their number."""
+    """Of the first `count` voxels, the seed with the most inliers; and their number."""
     best = most = 0
     for seed in range(0, count, 1 + count // _TRIED):
         members = 0

@@ -8,11 +8,11 @@ from .voxels import voxel_means
 
 # The smaller cloud fills about this many voxels of the base size, or a third of its points if fewer.
 BASE_VOXELS = 1200
-# Sizes come from a ladder with this many rungs to a doubling, so that a prepared target can serve a
+# Sizes are rounded to this many steps an octave, so that a prepared target can serve a
 # stream of sources, and a few more or fewer points change nothing.
-_RUNGS = 4
+_STEPS_PER_OCTAVE = 4
 # A much larger cloud, such as a map, may raise the size this far above the smaller cloud's own.
-_MOST_COMPROMISE = 1.25
+_MOST_COARSENING = 1.25
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,10 @@ class Scale:
     """Target keypoints that each source keypoint may match."""
     correspondences: int
     anchors: int
-    """Correspondences that vote."""
+    """Correspondences that vote, each with the partners that agree with it."""
     hypotheses: int
-    promise: float = -math.inf
-    """It is left out if the searches before it found poses, but none that scores this much."""
+    skip_below: float = -math.inf
+    """The scale is skipped if earlier searches found poses, but none that scores this much."""
     first: bool = False
     """Whether no search comes before this one."""
 
@@ -54,5 +54,5 @@ def natural_voxel(cloud: Cloud) -> float:
 
 def base_voxel(first: float, second: float) -> float:
     """One size for two clouds, from the natural size of each."""
-    size = min(math.sqrt(first * second), _MOST_COMPROMISE * min(first, second))
-    return float(2.0 ** (round(_RUNGS * math.log2(size)) / _RUNGS))
+    size = min(math.sqrt(first * second), _MOST_COARSENING * min(first, second))
+    return float(2.0 ** (round(_STEPS_PER_OCTAVE * math.log2(size)) / _STEPS_PER_OCTAVE))

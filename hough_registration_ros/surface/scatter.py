@@ -37,7 +37,7 @@ def determinant(a: Parts) -> float:
 def eigenvalues(a: Parts) -> Parts:
     """Those of a positive semi-definite matrix, smallest first.
 
-    Newton's method on the characteristic polynomial climbs from zero to the smallest, and needs no
+    Newton's method on the characteristic polynomial converges from zero to the smallest, and needs no
     trigonometry. It is slow only where the two smallest are alike, and then neither matters.
     """
     trace, volume = a[0] + a[1] + a[2], determinant(a)

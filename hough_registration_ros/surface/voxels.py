@@ -1,4 +1,4 @@
-"""Thinning a cloud to one point a voxel."""
+"""Voxel downsampling: one mean point for each voxel."""
 
 import numpy as np
 

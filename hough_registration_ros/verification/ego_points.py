@@ -1,6 +1,6 @@
-"""Things that move with the sensor: its own vehicle, traffic that keeps pace, dust.
+"""Ego points, which move with the sensor: its own vehicle, traffic at the same speed, dust.
 
-They fit with one sensor on top of the other, however far it has come. So does everything if it stood still.
+They fit at zero motion, however far the sensor has come. So does the whole scene if it really stood still.
 """
 
 from typing import NamedTuple
@@ -18,25 +18,26 @@ from ..surface.cloud import clean
 from ..surface.normals import build_surface, searchable
 from ..surface.planes import large_planes
 from ..surface.voxels import voxel_means
-from .perturbation import ON_TOP
+from .perturbation import ZERO_MOTION
 from .pyramid import Pyramid
-from .query_points import APART, CONTRADICTED, FITS, SLIDING, bare_probes, build_probes, look
+from .query_points import CONTRADICTED, INLIER, OUTLIER, SLIDING, bare_queries, build_queries, classify
 from .ranking import Ranking
 
-# If a standstill leaves less of the cloud unexplained than this, nothing has moved.
+# If zero motion leaves less of the cloud unexplained than this, nothing has moved.
 _UNEXPLAINED = 0.02
-# The world lies round what moves in it. The far side of a thing on a turntable is not this much farther.
+# The static scene lies beyond the ego points, at this many times their range or more. The far side of an
+# object on a turntable does not.
 _BEYOND = 1.4
-# The world is this many times as large as what moves in it, counting each voxel by its range.
+# The static scene is this many times as large as the ego points, with each voxel weighted by its range.
 _LARGER = 2.0
-# The scene is far from this many times the range of what fits. It speaks against a standstill if less than
-# the second share of it is explained, and the other sensor saw through more than the third of the cloud.
-_FAR, _FAR_EXPLAINED, _SEEN_THROUGH = 2.0, 0.4, 0.01
-_PROBES = 4000
+# Points are far from this many times the range of the inliers on. They contradict zero motion if under the
+# second share of them is explained, and their free-space violations are over the third share of the cloud.
+_FAR, _FAR_EXPLAINED, _FAR_VIOLATION = 2.0, 0.4, 0.01
+_QUERIES = 4000
 
 
 class Standstill(NamedTuple):
-    """A pose at which the sensor has not moved, though something else has."""
+    """A hypothesis of zero motion that leaves part of the scene unexplained."""
 
     hypothesis: Hypothesis
     only_nearby: bool
@@ -45,50 +46,50 @@ class Standstill(NamedTuple):
 
 def find_standstill(ranking: Ranking) -> Standstill | None:
     verifier = ranking.verifier
-    inspected = [each for each in ranking.hypotheses if each.sharpness is not None and each.merit > PLAUSIBLE]
-    if not (on_top := [each for each in inspected if verifier.sensor_gap(each) < ON_TOP]):
+    verified = [each for each in ranking.hypotheses if each.z_score is not None and each.log_odds > PLAUSIBLE]
+    if not (stationary := [each for each in verified if verifier.sensor_gap(each) < ZERO_MOTION]):
         return None
-    best = max(on_top, key=lambda each: each.merit)
-    probes = verifier.probes()
-    states = verifier.states(probes, best.pose)
-    fitting = states == FITS
-    if (states >= APART).mean() < _UNEXPLAINED or not fitting.any():
+    best = max(stationary, key=lambda each: each.log_odds)
+    queries = verifier.queries()
+    labels = verifier.labels(queries, best.pose)
+    inliers = labels == INLIER
+    if (labels >= OUTLIER).mean() < _UNEXPLAINED or not inliers.any():
         return None
-    ranges = np.linalg.norm(probes.positions - best.search.views[0].sensor, axis=1)
-    if np.quantile(ranges[states >= APART], 0.75) < _BEYOND * np.median(ranges[fitting]):
+    ranges = np.linalg.norm(queries.positions - best.search.range_images[0].sensor, axis=1)
+    if np.quantile(ranges[labels >= OUTLIER], 0.75) < _BEYOND * np.median(ranges[inliers]):
         return None
-    # Rings on the ground fit at any range, so the reach of what fits is that of its detail.
-    detail = fitting & probes.detail & probes.normals.any(axis=1)
-    far = states[ranges > _FAR * np.median(ranges[detail if detail.any() else fitting])]
-    seen_through = np.count_nonzero(far == CONTRADICTED) > _SEEN_THROUGH * len(states)
-    return Standstill(best, bool(seen_through and (far < APART).mean() < _FAR_EXPLAINED))
+    # Rings on the ground fit at any range, so the inliers' range is taken from those off the large planes.
+    detail = inliers & queries.detail & queries.normals.any(axis=1)
+    far = labels[ranges > _FAR * np.median(ranges[detail if detail.any() else inliers])]
+    violated = np.count_nonzero(far == CONTRADICTED) > _FAR_VIOLATION * len(labels)
+    return Standstill(best, bool(violated and (far < OUTLIER).mean() < _FAR_EXPLAINED))
 
 
-def without(pair: CloudPair, pose: Pose, fine: float) -> CloudPair:
+def unexplained_points(pair: CloudPair, pose: Pose, fine: float) -> CloudPair:
     """The points of both clouds that a pose does not explain."""
     rests = []
     for own, other, motion in ((pair.small, pair.large, pose), (pair.large, pair.small, inverse(pose))):
         points = own.cloud.points
-        states = look(bare_probes(points), other.grid(fine), motion, own.workers)
-        rests.append(Prepared(clean(points[states == APART] + own.cloud.centre), own.workers))
+        labels = classify(bare_queries(points), other.grid(fine), motion, own.workers)
+        rests.append(Prepared(clean(points[labels == OUTLIER] + own.cloud.centre), own.workers))
     return CloudPair(*rests[:: -1 if pair.reversed else 1])
 
 
-def which_is_the_world(whole: Pyramid, still: Pose, moved: Transform, rest: Pyramid) -> int:
-    """+1 if the far and large surfaces say that the sensor moved, -1 if they say that it stood, else 0."""
+def sensor_moved(whole: Pyramid, still: Pose, moved: Transform, rest: Pyramid) -> int:
+    """+1 if the far and large surfaces show that the sensor moved, -1 if that it stood still, else 0."""
     pair, poses = whole.pair, (still, whole.pair.pose(moved))
-    if np.median(np.linalg.norm(_steps(pair.small.cloud.sample, *poses), axis=1)) < ON_TOP * whole.voxel:
+    if np.median(np.linalg.norm(_steps(pair.small.cloud.sample, *poses), axis=1)) < ZERO_MOTION * whole.voxel:
         return -1
     points, grid = pair.small.fine(rest.fine), pair.large.grid(rest.fine)
     surface = searchable(build_surface(points, rest.voxel, pair.small.workers))
-    probes = build_probes(voxel_means(points, 2.0 * rest.fine)[0], surface, large_planes(surface), _PROBES)
-    standing, moving = (look(probes, grid, pose, pair.small.workers) for pose in poses)
-    # Lone rings, and planes that slide along themselves like the ground, would fit either.
-    steps = _steps(probes.positions, *poses)
-    telling = np.abs((steps * probes.normals).sum(axis=1)) > SLIDING * np.linalg.norm(steps, axis=1)
-    ranges = np.linalg.norm(probes.positions - pair.small.cloud.sensor, axis=1)
-    for_moving = ranges[telling & (moving == FITS) & (standing == APART)].sum()
-    for_standing = ranges[telling & (standing == FITS) & (moving == APART)].sum()
+    queries = build_queries(voxel_means(points, 2.0 * rest.fine)[0], surface, large_planes(surface), _QUERIES)
+    standing, moving = (classify(queries, grid, pose, pair.small.workers) for pose in poses)
+    # Isolated rings, and planes that slide along themselves like the ground, would fit either pose.
+    steps = _steps(queries.positions, *poses)
+    informative = np.abs((steps * queries.normals).sum(axis=1)) > SLIDING * np.linalg.norm(steps, axis=1)
+    ranges = np.linalg.norm(queries.positions - pair.small.cloud.sensor, axis=1)
+    for_moving = ranges[informative & (moving == INLIER) & (standing == OUTLIER)].sum()
+    for_standing = ranges[informative & (standing == INLIER) & (moving == OUTLIER)].sum()
     return int(for_moving > _LARGER * for_standing) - int(for_standing > _LARGER * for_moving)
 
 

@@ -1,7 +1,7 @@
-"""A close look at a hypothesis: refine it, and then push it. A right pose is sharp, and loses its fit.
+"""Hypothesis verification: refine a pose, perturb it, and test whether it loses inliers (McNemar's test).
 
-Overlap alone can lie. Two scans of one sensor share their rings and their blind cone, and a ground and two
-hedges fit anywhere along a row. But such a fit is as good a little farther on.
+Overlap alone can mislead. Two scans of one LiDAR share their ring pattern, and the ground and two hedges fit
+anywhere along a row. But such a fit is as good after a small shift, and that of a right pose is not.
 """
 
 import math
@@ -16,70 +16,71 @@ from ..icp.plane_to_plane import refine
 from ..rotations.poses import Pose, move, perturbed, transform_from_pose
 from ..search.cloud_pair import CloudPair
 from ..search.hypotheses import Hypothesis, Search
-from ..search.score import SHARPEST, USUAL_SHARPNESS
-from ..surface.planes import doubtful_normals
-from .pyramid import PROBES, Pyramid
-from .query_points import FITS, least_loss, look
+from ..search.score import MAX_Z_SCORE, TYPICAL_Z_SCORE
+from ..surface.planes import unreliable_normals
+from .pyramid import QUERIES, Pyramid
+from .query_points import INLIER, classify, least_z_score
 
-# Probes for a first glance, and for finding a small part.
-_GLANCE, _ALL = 400, 20_000
-# A look is clear from this sharpness on: a glance can then be trusted, and a finer look is hardly better.
-_CLEAR = 3.0
-# In fine voxels: the length of a push, which is one voxel at that magnification.
-_PUSH = 4.23
-ON_TOP = 0.5
-"""In voxels: a sensor that has not moved is this near itself."""
-# In voxels: two sensors this near each other sample the scene alike.
+# Query points for a quick estimate, and for finding a small object.
+_QUICK_QUERIES, _DENSE_QUERIES = 400, 20_000
+# From this z-score on, a quick estimate can be trusted. An octave that leads the next by it spares the third.
+_CLEAR_Z_SCORE = 3.0
+# In fine voxels: the length of a perturbation, which is one search voxel at that octave.
+_PERTURBATION = 4.23
+ZERO_MOTION = 0.5
+"""In voxels: a pose that puts the two sensors this near each other counts as zero motion."""
+# In voxels: two sensors this near each other sample the scene alike, so their rings fit by themselves.
 _SAME_SAMPLING = 1.5
-# Unless the origin is a turntable's. The clouds then trespass this much, and their ranges differ this little.
-_UNLIKE_VIEWS, _COMPACT = 0.2, 4.0
-# The sharpness that a common sampling can give by itself, and the snugness that it cannot.
-_SAMPLING_SHARPNESS, _SNUG = 4.0, 0.8
-# What a normal that a ring may have made up counts for.
-_DOUBTFUL = 0.1
-# A seemingly free motion is held if it is this sharp, and the overlap is this large.
-_HOLDING, _LARGE_PLANE = 3.0, 0.25
-# How far it is pushed, in voxels, and at which magnification. A turn hardly moves a small part in the middle,
-# unless it moves the rim by much.
-_HOLDING_PUSHES = ((1.0, 1), (2.5, 1), (0.5, 2))
+# The exception is an object on a turntable, whose origin is no sensor. It has this much free-space
+# violation, and its farthest points are less than so many times as far as its nearest.
+_TURNTABLE_VIOLATION, _TURNTABLE_RANGES = 0.2, 4.0
+# The z-score that shared sampling can reach by itself, and an inlier ratio that it cannot.
+_SAMPLING_Z_SCORE, _HIGH_INLIER_RATIO = 4.0, 0.8
+# In the degeneracy test: the weight of a normal that may be an artefact of the rings.
+_UNRELIABLE_WEIGHT = 0.1
+# A seemingly degenerate motion is constrained if a perturbation along it has this z-score, at this overlap.
+_CONSTRAINT_Z_SCORE, _CONSTRAINT_OVERLAP = 3.0, 0.25
+# Those perturbations: a length in voxels, and an octave. The long one is for rotations, which hardly move a
+# small object near their axis.
+_CONSTRAINT_TESTS = ((1.0, 1), (2.5, 1), (0.5, 2))
 
 
 class Verifier(Pyramid):
     def __init__(self, pair: CloudPair, first: Search) -> None:
         super().__init__(pair, first)
-        self._looks: dict[tuple[Pose, int, int], float] = {}
+        self._z_scores: dict[tuple[Pose, int, int], float] = {}
         self._finished: set[Hypothesis] = set()
 
-    def inspect(self, hypothesis: Hypothesis, enough: float = math.inf) -> None:
-        """Refine it, and measure its sharpness until its merit is `enough`. A later call goes on."""
-        if hypothesis.sharpness is None:
+    def verify(self, hypothesis: Hypothesis, enough: float = math.inf) -> None:
+        """Refine it, and measure its z-score until its log-odds are `enough`. A later call resumes."""
+        if hypothesis.z_score is None:
             grids, workers = (self.pair.small.grid(self.fine), self.grid()), self.first.workers
             if fit := refine(*grids, hypothesis.pose, hypothesis.overlap, workers):
                 hypothesis.fit, hypothesis.pose = fit, fit.pose
-        elif hypothesis in self._finished or hypothesis.merit >= enough:
+        elif hypothesis in self._finished or hypothesis.log_odds >= enough:
             return
-        for sharpness in self._ever_closer(hypothesis):
-            hypothesis.sharpness = min(sharpness, SHARPEST)
-            if sharpness >= SHARPEST:
+        for z_score in self._z_score_estimates(hypothesis):
+            hypothesis.z_score = min(z_score, MAX_Z_SCORE)
+            if z_score >= MAX_Z_SCORE:
                 break
-            if hypothesis.merit >= enough:
+            if hypothesis.log_odds >= enough:
                 return
         self._finished.add(hypothesis)
 
     def sensor_gap(self, hypothesis: Hypothesis) -> float:
         """In voxels: how far apart a pose puts the two sensors. Infinite if a cloud has no viewpoint."""
-        source, target = hypothesis.search.views
-        if min(source.reach, target.reach) == 0.0:
+        if not hypothesis.search.has_viewpoints:
             return math.inf
+        source, target = hypothesis.search.range_images
         return math.dist(move(hypothesis.pose, source.sensor), target.sensor) / self.voxel
 
     def shares_sampling(self, hypothesis: Hypothesis) -> bool:
         if self.sensor_gap(hypothesis) >= _SAME_SAMPLING:
             return False
-        return hypothesis.trespass < _UNLIKE_VIEWS or not self._compact
+        return hypothesis.free_space_violation < _TURNTABLE_VIOLATION or not self._compact
 
     def degeneracy(self, hypothesis: Hypothesis) -> Degeneracy:
-        """Fine voxels find no normals between rings, so the first search knows free motions better."""
+        """Fine voxels get no normals between rings, so the first scale's estimate may be the better one."""
         degeneracy = self._degeneracy(hypothesis, hypothesis.search)
         if len(degeneracy.motions) and hypothesis.search.scale.voxel < self.voxel:
             coarse = self._degeneracy(hypothesis, self.first)
@@ -88,27 +89,29 @@ class Verifier(Pyramid):
         return degeneracy
 
     def _degeneracy(self, hypothesis: Hypothesis, search: Search) -> Degeneracy:
-        """Two clouds' false normals cancel, unless their rings coincide."""
+        """Errors in the two clouds' normals are independent and cancel, unless their rings coincide."""
         weights = None
-        if self.sensor_gap(hypothesis) < ON_TOP and not self._compact:
-            weights = np.where(doubtful_normals(search.source, search.views[0].sensor), _DOUBTFUL, 1.0)
+        if self.sensor_gap(hypothesis) < ZERO_MOTION and not self._compact:
+            unreliable = unreliable_normals(search.source, search.range_images[0].sensor)
+            weights = np.where(unreliable, _UNRELIABLE_WEIGHT, 1.0)
         return find_degeneracy(search.source, search.target, hypothesis.pose, weights)
 
-    def holds(self, hypothesis: Hypothesis, degeneracy: Degeneracy) -> bool:
-        """Whether some small part, such as an object on a table, stops all the motions that seem free."""
-        # Coinciding rings would pass for such a part; and in a small overlap, no plane has outweighed one.
-        if self.sensor_gap(hypothesis) < ON_TOP or hypothesis.overlap < _LARGE_PLANE:
+    def constrains(self, hypothesis: Hypothesis, degeneracy: Degeneracy) -> bool:
+        """Whether a small part, such as an object on a table, constrains every motion that seems free."""
+        # Coinciding rings would pass for such a part. In a small overlap, no large plane can have masked one.
+        if self.sensor_gap(hypothesis) < ZERO_MOTION or hypothesis.overlap < _CONSTRAINT_OVERLAP:
             return False
         pose, pivot = hypothesis.pose, tuple(degeneracy.pivot.tolist())
 
-        def stops(motion: Array, zoom: int) -> bool:
-            probes, grid = self.probes(zoom, _ALL).with_normals(), self.grid(zoom)
-            pushed = [perturbed(pose, tuple(each[:3]), tuple(each[3:]), pivot) for each in (motion, -motion)]
-            rows, workers = np.array([np.hstack(each) for each in pushed]), self.first.workers
-            return least_loss(probes, grid, pose, look(probes, grid, pose, workers), rows, workers) > _HOLDING
+        def resists(motion: Array, octave: int) -> bool:
+            queries, grid = self.queries(octave, _DENSE_QUERIES).with_normals(), self.grid(octave)
+            poses = [perturbed(pose, tuple(each[:3]), tuple(each[3:]), pivot) for each in (motion, -motion)]
+            rows, workers = np.array([np.hstack(each) for each in poses]), self.first.workers
+            labels = classify(queries, grid, pose, workers)
+            return least_z_score(queries, grid, pose, labels, rows, workers) > _CONSTRAINT_Z_SCORE
 
         return all(
-            any(stops(length * motion, zoom) for length, zoom in _HOLDING_PUSHES)
+            any(resists(length * motion, octave) for length, octave in _CONSTRAINT_TESTS)
             for motion in self.voxel * degeneracy.softest
         )
 
@@ -117,39 +120,39 @@ class Verifier(Pyramid):
         """Whether the cloud lies to one side like an object, not round its origin like a LiDAR's sweep."""
         cloud = self.pair.small.cloud
         near, far = np.quantile(np.linalg.norm(cloud.sample - cloud.sensor, axis=1), (0.05, 0.95))
-        return bool(far < _COMPACT * near and np.linalg.norm(cloud.centre) > cloud.radius)
+        return bool(far < _TURNTABLE_RANGES * near and np.linalg.norm(cloud.centre) > cloud.radius)
 
-    def _ever_closer(self, hypothesis: Hypothesis) -> Iterator[float]:
-        """The mean sharpness of the better two neighbouring magnifications. One not yet measured counts 0."""
-        zoom, discount = 0, 0.0
-        if self.shares_sampling(hypothesis) and self.snugness(hypothesis.pose) < _SNUG:
-            zoom = 1  # The coarsest look would only see the two clouds thin out alike.
-            discount = _SAMPLING_SHARPNESS * (1.0 - self.sensor_gap(hypothesis) / _SAME_SAMPLING) ** 2
-        if (glance := self._sharpness(hypothesis, zoom, _GLANCE)) > _CLEAR:
-            thinning = len(self.probes(zoom).flat) / len(self.probes(zoom, _GLANCE).flat)
-            if (estimate := 0.5 * glance * math.sqrt(thinning) - discount) > USUAL_SHARPNESS:
+    def _z_score_estimates(self, hypothesis: Hypothesis) -> Iterator[float]:
+        """The mean z-score of the better two adjacent octaves, after cheaper estimates that may suffice."""
+        octave, discount = 0, 0.0
+        if self.shares_sampling(hypothesis) and self.inlier_ratio(hypothesis.pose) < _HIGH_INLIER_RATIO:
+            octave = 1  # The coarsest octave would only measure that both densities fall alike with range.
+            discount = _SAMPLING_Z_SCORE * (1.0 - self.sensor_gap(hypothesis) / _SAME_SAMPLING) ** 2
+        if (quick := self._z_score(hypothesis, octave, _QUICK_QUERIES)) > _CLEAR_Z_SCORE:
+            thinning = len(self.queries(octave).flat) / len(self.queries(octave, _QUICK_QUERIES).flat)
+            if (estimate := 0.5 * quick * math.sqrt(thinning) - discount) > TYPICAL_Z_SCORE:
                 yield estimate
-        first = self._sharpness(hypothesis, zoom)
-        if (estimate := 0.5 * first - discount) > USUAL_SHARPNESS:
+        first = self._z_score(hypothesis, octave)
+        if (estimate := 0.5 * first - discount) > TYPICAL_Z_SCORE:
             yield estimate
-        second = self._sharpness(hypothesis, zoom + 1)
-        if zoom == 0 and first < _CLEAR + second:
-            first = max(first, self._sharpness(hypothesis, 2))
+        second = self._z_score(hypothesis, octave + 1)
+        if octave == 0 and first < _CLEAR_Z_SCORE + second:
+            first = max(first, self._z_score(hypothesis, 2))
         yield 0.5 * (first + second) - discount
 
-    def _sharpness(self, hypothesis: Hypothesis, zoom: int, most: int = PROBES) -> float:
-        """Push both ways along the principal axes of the fitting normals, and along the cloud's length."""
-        self.prepare(zoom, most)
-        pose, probes, grid = hypothesis.pose, self.probes(zoom, most), self.grid(zoom)
-        if (pose, zoom, most) not in self._looks:
-            probes = probes.with_normals() if self.shares_sampling(hypothesis) else probes
-            states = look(probes, grid, pose, self.first.workers)
-            normals = probes.normals.compress(states == FITS, axis=0)
-            arms = probes.positions - np.array(self.first.correspondences.pivot, np.float32)
+    def _z_score(self, hypothesis: Hypothesis, octave: int, most: int = QUERIES) -> float:
+        """Shift both ways along the principal axes of the inliers' normals, and along the cloud's length."""
+        self.prepare(octave, most)
+        pose, queries, grid = hypothesis.pose, self.queries(octave, most), self.grid(octave)
+        if (key := (pose, octave, most)) not in self._z_scores:
+            queries = queries.with_normals() if self.shares_sampling(hypothesis) else queries
+            labels = classify(queries, grid, pose, self.first.workers)
+            normals = queries.normals.compress(labels == INLIER, axis=0)
+            arms = queries.positions - np.array(self.first.correspondences.pivot, np.float32)
             of_normals, of_cloud = np.linalg.eigh(np.array([normals.T @ normals, arms.T @ arms], float))[1]
-            steps = _PUSH * self.fine / 2**zoom * np.vstack([of_normals.T, of_cloud[:, -1]])
+            steps = _PERTURBATION * self.fine / 2**octave * np.vstack([of_normals.T, of_cloud[:, -1]])
             steps = steps @ transform_from_pose(pose)[:3, :3].T
-            pushed = np.tile(pose.rotation + pose.translation, (2 * len(steps), 1))
-            pushed[:, -3:] += np.concatenate([steps, -steps])
-            self._looks[pose, zoom, most] = least_loss(probes, grid, pose, states, pushed, self.first.workers)
-        return self._looks[pose, zoom, most]
+            shifted = np.tile(pose.rotation + pose.translation, (2 * len(steps), 1))
+            shifted[:, -3:] += np.concatenate([steps, -steps])
+            self._z_scores[key] = least_z_score(queries, grid, pose, labels, shifted, self.first.workers)
+        return self._z_scores[key]

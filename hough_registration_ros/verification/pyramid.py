@@ -1,7 +1,6 @@
-"""A pair of clouds at three magnifications: with the first search's fine voxels, halved, and halved again."""
+"""A pair of clouds at three octaves: with the first search's fine voxels, halved, and halved again."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -13,73 +12,74 @@ from ..surface.grid import Grid
 from ..surface.normals import Surface, build_surface, searchable
 from ..surface.planes import large_planes
 from ..surface.voxels import voxel_means
-from .query_points import CONTRADICTED, FITS, NEAR, Probes, build_probes, contradict, look
+from .query_points import CONTRADICTED, INLIER, NEAR, QueryPoints, build_queries, classify, mark_contradicted
 
-PROBES = 2000
-# Rows of like trees fit in outline, and sharply. But their detail is less snug than the first share, and more
-# of it than the second is seen through. A noisy sensor gives only the one, and a moving thing only the other.
-_LOOSE, _SEEN_THROUGH = 0.57, 0.03
-# Added to the probes that a share is taken of, so that a handful prove nothing.
-_FEW = 5
+QUERIES = 2000
+# Rows of similar trees fit in outline, with a high z-score. But their detail has an inlier ratio under the
+# first number, and a free-space violation over the second. Noise causes only one, a moving object the other.
+_LOW_INLIER_RATIO, _HIGH_VIOLATION = 0.57, 0.03
+# A pseudo-count in the denominator of both shares, so that a handful of points prove nothing.
+_PSEUDO_COUNT = 5
 
 
 class Pyramid:
-    """`zoom` counts the halvings. Lengths in voxels are those of the first search."""
+    """`octave` counts the halvings. Lengths in voxels are those of the first search."""
 
     def __init__(self, pair: CloudPair, first: Search) -> None:
         self.pair, self.first, self.voxel, self.fine = pair, first, first.scale.voxel, first.scale.fine
         self._surfaces: dict[int, Surface] = {}
-        self._probes: dict[tuple[int, int], Probes] = {}
+        self._queries: dict[tuple[int, int], QueryPoints] = {}
 
-    def grid(self, zoom: int = 0) -> Grid:
+    def grid(self, octave: int = 0) -> Grid:
         """The larger cloud."""
-        return self.pair.large.grid(self.fine / 2**zoom)
+        return self.pair.large.grid(self.fine / 2**octave)
 
-    def probes(self, zoom: int = 0, most: int = PROBES) -> Probes:
+    def queries(self, octave: int = 0, most: int = QUERIES) -> QueryPoints:
         """The smaller cloud, thinned to twice the fine size."""
-        if (zoom, most) not in self._probes:
-            small, fine = self.pair.small, self.fine / 2**zoom
-            points = small.fine(2.0 * fine) if zoom else voxel_means(small.fine(fine), 2.0 * fine)[0]
-            self._probes[zoom, most] = build_probes(points, self._surface(min(zoom, 1)), self._planes, most)
-        return self._probes[zoom, most]
+        if (octave, most) not in self._queries:
+            small, fine = self.pair.small, self.fine / 2**octave
+            points = small.fine(2.0 * fine) if octave else voxel_means(small.fine(fine), 2.0 * fine)[0]
+            surface = self._surface(min(octave, 1))
+            self._queries[octave, most] = build_queries(points, surface, self._planes, most)
+        return self._queries[octave, most]
 
-    def prepare(self, zoom: int, most: int) -> None:
-        """Make the probes and the grid of a magnification side by side."""
-        if (zoom, most) not in self._probes:
-            tasks: list[Callable[[], object]] = [partial(self.probes, zoom, most), partial(self.grid, zoom)]
-            self.first.workers.run(tasks)
+    def prepare(self, octave: int, most: int) -> None:
+        """Build the query points and the grid of an octave in parallel."""
+        if (octave, most) not in self._queries:
+            self.first.workers.run([lambda: self.queries(octave, most), lambda: self.grid(octave)])
 
-    def states(self, probes: Probes, pose: Pose, zoom: int = 0) -> Indices:
-        """What each probe finds at a pose."""
-        states = look(probes, grid := self.grid(zoom), pose, self.first.workers)
-        contradict(probes, pose, self.first.target, self.first.views[1], 0.5 / grid.per_cell, states)
-        return states
+    def labels(self, queries: QueryPoints, pose: Pose, octave: int = 0) -> Indices:
+        """The label of each query point at a pose, CONTRADICTED included."""
+        first, grid = self.first, self.grid(octave)
+        labels = classify(queries, grid, pose, first.workers)
+        mark_contradicted(queries, pose, first.target, first.range_images[1], 0.5 / grid.per_cell, labels)
+        return labels
 
-    def snugness(self, pose: Pose) -> float:
-        """Of the detail that comes near the other cloud, the share that fits it."""
-        states = look(self.probes(), self.grid(), pose, self.first.workers)
-        return _share(states[self.probes().detail], FITS, NEAR)
+    def inlier_ratio(self, pose: Pose) -> float:
+        """Of the points off the large planes that come near the other cloud, the share that are inliers."""
+        labels = classify(self.queries(), self.grid(), pose, self.first.workers)
+        return _share(labels[self.queries().detail], INLIER, NEAR)
 
     def fits_in_outline(self, pose: Pose) -> bool:
         """Whether the shapes agree but their detail does not. A map has no sensor that could tell."""
-        if self.first.views[1].reach == 0.0 or self.snugness(pose) >= _LOOSE:
+        if not self.first.range_images[1].has_viewpoint or self.inlier_ratio(pose) >= _LOW_INLIER_RATIO:
             return False
-        states = self.states(self.probes(1), pose, 1)[self.probes(1).detail]
-        return _share(states, CONTRADICTED, FITS) > _SEEN_THROUGH
+        labels = self.labels(self.queries(1), pose, 1)[self.queries(1).detail]
+        return _share(labels, CONTRADICTED, INLIER) > _HIGH_VIOLATION
 
     @cached_property
     def _planes(self) -> Array:
         return large_planes(self.first.source)
 
-    def _surface(self, zoom: int) -> Surface:
-        if zoom not in self._surfaces:
+    def _surface(self, octave: int) -> Surface:
+        if octave not in self._surfaces:
             small, surface = self.pair.small, self.first.source
-            if zoom:
+            if octave:
                 surface = build_surface(small.fine(self.fine / 2.0), self.voxel / 2.0, small.workers)
-            self._surfaces[zoom] = searchable(surface)
-        return self._surfaces[zoom]
+            self._surfaces[octave] = searchable(surface)
+        return self._surfaces[octave]
 
 
-def _share(states: Indices, own: int, other: int) -> float:
-    count = np.count_nonzero(states == own)
-    return float(count / (count + np.count_nonzero(states == other) + _FEW))
+def _share(labels: Indices, own: int, other: int) -> float:
+    count = np.count_nonzero(labels == own)
+    return float(count / (count + np.count_nonzero(labels == other) + _PSEUDO_COUNT))

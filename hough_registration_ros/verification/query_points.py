@@ -1,4 +1,4 @@
-"""Points of one cloud that ask whether the other has a point just there: a closer look than voxels give."""
+"""Label sample points of one cloud by a radius search in the other: a finer inlier test than voxels give."""
 
 import math
 from typing import NamedTuple
@@ -19,126 +19,126 @@ from ..surface.normals import NORMAL, Surface
 from ..surface.planes import THIN
 from ..surface.range_image import RangeImage, clearance
 
-FITS, NEAR, APART, CONTRADICTED = range(4)
-"""What a probe finds: a point where it lies; only one near; none; or none where there should be one."""
-# In radii of the ball that is searched, which is half a cell of the grid. A point of a rough surface fits
-# within the first distance. One of a flat surface fits anywhere in the ball, within the second of its plane.
-_FITTING_DISTANCE, _FITTING_HEIGHT = 0.46, 0.28
+INLIER, NEAR, OUTLIER, CONTRADICTED = range(4)
+"""A query point's label: it fits; it only has a neighbour; it has none; it has none where it should."""
+# In search radii, each half a grid cell. On a rough surface, an inlier has a neighbour within the first
+# distance. On a flat one, it has a neighbour anywhere in the radius, within the second distance of its plane.
+_INLIER_DISTANCE, _INLIER_HEIGHT = 0.46, 0.28
 # A motion slides a flat surface along itself if less than this share of it goes along the normal.
 SLIDING = 0.3
-# In radii of the ball, and in ranges: this far in front of what a sensor saw, a point is in its free space.
+# In search radii, and as a share of the range: a point this far in front of a return is in free space.
 _FREE_RADII, _FREE_RANGES = 2.0, 0.05
-# In voxels: this far from a place, a surface of a map is looked for.
-_SURVEYED = 2.0
+# In voxels: a place counts as mapped if the map has a surface this far from it along an axis.
+_MAPPED = 2.0
 
 
-class Probes(NamedTuple):
+class QueryPoints(NamedTuple):
     positions: Points
     normals: Points
-    """Zero where the surface has none, as on a lone ring."""
+    """Zero where the surface has none, as on an isolated LiDAR ring."""
     flat: Mask
     detail: Mask
     """Whether each lies off the large planes."""
 
-    def with_normals(self) -> "Probes":
-        """Without those that may belong to a lone ring."""
-        return Probes(*(field[self.normals.any(axis=1)] for field in self))
+    def with_normals(self) -> "QueryPoints":
+        """Without those that may belong to an isolated ring."""
+        return QueryPoints(*(field[self.normals.any(axis=1)] for field in self))
 
 
-def bare_probes(positions: Points) -> Probes:
-    """Probes of which no surface is known."""
-    count = len(positions)
-    return Probes(positions, np.zeros_like(positions), np.zeros(count, np.bool_), np.ones(count, np.bool_))
+def bare_queries(positions: Points) -> QueryPoints:
+    """Query points with no normals."""
+    flat = np.zeros(len(positions), np.bool_)
+    return QueryPoints(positions, np.zeros_like(positions), flat, ~flat)
 
 
-def build_probes(points: Points, surface: Surface, planes: Array, most: int) -> Probes:
+def build_queries(points: Points, surface: Surface, planes: Array, most: int) -> QueryPoints:
     """Up to `most` of the points, with the normals of their own searchable surface and its large planes."""
     count = min(len(points), most)
-    probes = bare_probes(points[np.arange(count) * len(points) // max(count, 1), :3].copy())
-    _describe(probes, surface, planes)
-    return probes
+    queries = bare_queries(points[np.arange(count) * len(points) // max(count, 1), :3].copy())
+    _describe(queries, surface, planes)
+    return queries
 
 
-def look(probes: Probes, grid: Grid, pose: Pose, workers: Workers) -> Indices:
-    """FITS, NEAR or APART for each probe."""
-    states = np.empty(len(probes.flat), np.int8)
-    workers.split(_look, len(states), probes, grid, pose, states, grain=700)
-    return states
+def classify(queries: QueryPoints, grid: Grid, pose: Pose, workers: Workers) -> Indices:
+    """INLIER, NEAR or OUTLIER for each query point."""
+    labels = np.empty(len(queries.flat), np.int8)
+    workers.split(_classify, len(labels), queries, grid, pose, labels, grain=700)
+    return labels
 
 
 @kernel
-def _describe(probes: Probes, surface: Surface, planes: Array) -> None:
-    """What lies in a large plane is flat, even a lone ring on the ground or one that passes a tree."""
-    for index in range(len(probes.flat)):
-        voxel = nearest(surface, row(probes.positions, index, 0))
+def _describe(queries: QueryPoints, surface: Surface, planes: Array) -> None:
+    """A point in a large plane is flat and takes its normal, even on an isolated ring or beside a tree."""
+    for index in range(len(queries.flat)):
+        voxel = nearest(surface, row(queries.positions, index, 0))
         if voxel != EMPTY:
-            gap = subtract(row(probes.positions, index, 0), row(surface.points, voxel, 0))
+            gap = subtract(row(queries.positions, index, 0), row(surface.points, voxel, 0))
             if dot(gap, gap) < 1.5 * surface.voxel**2:
-                set_row(probes.normals, index, row(surface.points, voxel, NORMAL), 0)
-                probes.flat[index] = surface.thickness[voxel] < THIN * surface.voxel
+                set_row(queries.normals, index, row(surface.points, voxel, NORMAL), 0)
+                queries.flat[index] = surface.thickness[voxel] < THIN * surface.voxel
         for plane in range(len(planes)):
             normal = row(planes, plane, 0)
-            if abs(dot(normal, row(probes.positions, index, 0)) - planes[plane, 3]) < THIN * surface.voxel:
-                set_row(probes.normals, index, normal, 0)
-                probes.flat[index], probes.detail[index] = True, False
+            if abs(dot(normal, row(queries.positions, index, 0)) - planes[plane, 3]) < THIN * surface.voxel:
+                set_row(queries.normals, index, normal, 0)
+                queries.flat[index], queries.detail[index] = True, False
 
 
 @helper
-def _state(grid: Grid, point: Parts, normal: Parts, flat: bool, blocks: Indices) -> int:
+def _label(grid: Grid, point: Parts, normal: Parts, flat: bool, blocks: Indices) -> int:
     radius, middle, axis = 0.5 / grid.per_cell, in_lanes(point), in_lanes(normal)
-    reach = radius if flat else _FITTING_DISTANCE * radius
-    height = _FITTING_HEIGHT * radius if flat else radius
-    fitting = near = 0
+    reach = radius if flat else _INLIER_DISTANCE * radius
+    height = _INLIER_HEIGHT * radius if flat else radius
+    inliers = near = 0
     for block in range(ball_blocks(grid, point, blocks)):  # Lanes past a cell's end hold true points too.
         offset = subtract(column_lanes(grid.points, blocks[block, 0], 0), middle)
         square = dot(offset, offset)
-        fitting |= bits((square < reach * reach) & (abs(dot(offset, axis)) < height))
+        inliers |= bits((square < reach * reach) & (abs(dot(offset, axis)) < height))
         near |= bits(square < radius * radius)
-    return APART - (near != 0) - (fitting != 0)
+    return OUTLIER - (near != 0) - (inliers != 0)
 
 
 @kernel
-def _look(first: int, last: int, probes: Probes, grid: Grid, pose: Pose, states: Indices) -> None:
+def _classify(first: int, last: int, queries: QueryPoints, grid: Grid, pose: Pose, labels: Indices) -> None:
     blocks = np.empty((BALL_BLOCKS, 2), np.int32)
     for index in range(first, last):
-        point, normal = move(pose, row(probes.positions, index, 0)), row(probes.normals, index, 0)
-        states[index] = _state(grid, point, rotate(pose.rotation, normal), probes.flat[index], blocks)
+        point, normal = move(pose, row(queries.positions, index, 0)), row(queries.normals, index, 0)
+        labels[index] = _label(grid, point, rotate(pose.rotation, normal), queries.flat[index], blocks)
 
 
 @kernel
-def contradict(
-    probes: Probes, pose: Pose, map_: Surface, view: RangeImage, radius: float, states: Indices
+def mark_contradicted(
+    queries: QueryPoints, pose: Pose, map_: Surface, image: RangeImage, radius: float, labels: Indices
 ) -> None:
-    """A probe that is APART becomes CONTRADICTED in the free space of a scan, or amid a map's surfaces."""
-    for index in range(len(states)):
-        if states[index] == APART:
-            point = move(pose, row(probes.positions, index, 0))
-            ray = subtract(point, view.sensor)
+    """An OUTLIER becomes CONTRADICTED in the free space of a scan, or among a map's surfaces."""
+    for index in range(len(labels)):
+        if labels[index] == OUTLIER:
+            point = move(pose, row(queries.positions, index, 0))
+            ray = subtract(point, image.sensor)
             margin = max(_FREE_RADII * radius, _FREE_RANGES * np.sqrt(dot(ray, ray)))
-            if margin < clearance(view, point) < np.inf if view.reach > 0.0 else _surveyed(map_, point):
-                states[index] = CONTRADICTED
+            if margin < clearance(image, point) < np.inf if image.max_range > 0.0 else _mapped(map_, point):
+                labels[index] = CONTRADICTED
 
 
 @helper
-def _surveyed(surface: Surface, point: Parts) -> bool:
+def _mapped(surface: Surface, point: Parts) -> bool:
     """A map has no viewpoint. Far from all its surfaces, it may just not have been measured."""
     found = nearest(surface, point) != EMPTY
-    for step in (-_SURVEYED * surface.voxel, _SURVEYED * surface.voxel):
+    for step in (-_MAPPED * surface.voxel, _MAPPED * surface.voxel):
         for offset in ((step, 0.0, 0.0), (0.0, step, 0.0), (0.0, 0.0, step)):
             found = found or nearest(surface, add(point, offset)) != EMPTY
     return found
 
 
-def least_loss(
-    probes: Probes, grid: Grid, pose: Pose, states: Indices, pushed: Array, workers: Workers
+def least_z_score(
+    queries: QueryPoints, grid: Grid, pose: Pose, labels: Indices, perturbed: Array, workers: Workers
 ) -> float:
-    """The net loss of fitting probes at the push that loses least, in standard deviations of a fair coin.
+    """McNemar's z-score of the inliers lost against those gained, at the perturbation that loses least.
 
-    `states` are those at the pose, and a row of `pushed` is a quaternion and a translation. Probes on a plane
-    that slides along itself are left out: only the pattern of its samples could change.
+    `labels` are those at the pose, and a row of `perturbed` is a quaternion and a translation.
+    Points on a plane that slides along itself are left out: only its sampling pattern could change them.
     """
     counts, *others = workers.split(
-        _count_changes, len(states), probes, grid, pose, states, pushed, grain=500
+        _count_changes, len(labels), queries, grid, pose, labels, perturbed, grain=500
     )
     return min(
         (lost - gained) / math.sqrt(lost + gained + 1.0) for lost, gained in sum(others, counts).tolist()
@@ -147,20 +147,20 @@ def least_loss(
 
 @kernel
 def _count_changes(
-    first: int, last: int, probes: Probes, grid: Grid, pose: Pose, states: Indices, pushed: Array
+    first: int, last: int, queries: QueryPoints, grid: Grid, pose: Pose, labels: Indices, perturbed: Array
 ) -> Indices:
-    """For each push, how many probes stop fitting, and how many start to."""
-    counts, blocks = np.empty((len(pushed), 2), np.int32), np.empty((BALL_BLOCKS, 2), np.int32)
+    """For each perturbation, how many query points stop being inliers, and how many become inliers."""
+    counts, blocks = np.empty((len(perturbed), 2), np.int32), np.empty((BALL_BLOCKS, 2), np.int32)
     counts.fill(0)
     for index in range(first, last):
-        position, flat, before = row(probes.positions, index, 0), probes.flat[index], states[index] == FITS
-        start = move(pose, position)
-        for push in range(len(pushed)):
-            moved = Pose((*row(pushed, push, 0), pushed[push, 3]), row(pushed, push, 4))
-            point, normal = move(moved, position), rotate(moved.rotation, row(probes.normals, index, 0))
+        position, flat = row(queries.positions, index, 0), queries.flat[index]
+        start, before = move(pose, position), labels[index] == INLIER
+        for trial in range(len(perturbed)):
+            moved = Pose((*row(perturbed, trial, 0), perturbed[trial, 3]), row(perturbed, trial, 4))
+            point, normal = move(moved, position), rotate(moved.rotation, row(queries.normals, index, 0))
             step = subtract(point, start)
             if not (flat & (dot(step, normal) ** 2 < SLIDING**2 * dot(step, step))):
-                after = _state(grid, point, normal, flat, blocks) == FITS
-                counts[push, 0] += before > after
-                counts[push, 1] += after > before
+                after = _label(grid, point, normal, flat, blocks) == INLIER
+                counts[trial, 0] += before > after
+                counts[trial, 1] += after > before
     return counts

@@ -14,13 +14,13 @@ from ..surface.features import Features
 from .peaks import Peaks, peak_pose
 
 # Where each vector starts among the rows of `Correspondences.frames`.
-SOURCE, SOURCE_NORMAL, SOURCE_BEND, TARGET, TARGET_NORMAL, TARGET_BEND = 0, 3, 6, 9, 12, 15
-# The normals of a supporter agree to within 35 degrees.
+SOURCE, SOURCE_NORMAL, SOURCE_PRINCIPAL, TARGET, TARGET_NORMAL, TARGET_PRINCIPAL = 0, 3, 6, 9, 12, 15
+# The normals of a correspondence that supports a pose agree to within 35 degrees.
 _LEAST_COSINE = 0.82
 
 
 class Correspondences(NamedTuple):
-    """One in each of the first `size` columns of `frames`."""
+    """One in each of the first `size` columns of `frames`. `pivot` is the source's centroid."""
 
     frames: Array
     size: int

@@ -1,8 +1,8 @@
 """The later Hough levels: shrink the domain round a peak, and vote again in finer cells.
 
-A frame from one or two correspondences is too rough for a finer cell, so here the pairs of local frames
-inside the domain vote in random groups, and each group spans one steadier frame. At the second level those
-pairs are the correspondences. From the third on, the domain is narrow enough to pair frames by place alone.
+A frame from one or two correspondences is too noisy for a finer cell, so here the pairs of local frames
+inside the domain vote in random groups, and each group fits one pose. At the second level those pairs are
+descriptor matches. From the third on, the domain is narrow enough to pair nearest neighbours, as ICP does.
 """
 
 import numpy as np
@@ -37,12 +37,12 @@ from .votes import set_vote
 
 LEVEL = np.dtype([*PEAK.descr, ("chart", int), ("margin", float)])
 """A peak at one level, with the chart that it was voted in and its margin from that chart's lock."""
-# Groups that vote at each level, and the pairs in a group of correspondences and of contacts.
+# Groups that vote at each level, and the size of a group of descriptor matches and of nearest neighbours.
 _GROUPS = 24
-_PAIRS_IN_GROUP, _CONTACTS_IN_GROUP = 8, 48
+_MATCHES_IN_GROUP, _NEIGHBOURS_IN_GROUP = 8, 48
 # In voxels: a correspondence is inside the second level's domain if the peak brings it this near.
-_SUPPORT_REACH = 2.5
-# In voxels: the robust width for contacts at the third level, and the least at any.
+_SUPPORT_RADIUS = 2.5
+# In voxels: the robust kernel's width for nearest neighbours at the third level, and the least at any.
 _FIRST_WIDTH, _LEAST_WIDTH = 0.8, 0.3
 # In cells of the level before: how far from its peak a vote may turn.
 _DOMAIN = 1.5
@@ -51,33 +51,33 @@ _DOMAIN = 1.5
 @helper
 def _fit_group(moved: Array, count: int, size: int, seed: int, voxel: float) -> tuple[Parts, Parts, Parts]:
     """Draw correspondences, and return the small turn that fits them, their centroid and its image."""
-    sums, gaps, torque = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    sums, gaps, moment = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     squares = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for member in range(size):
         drawn = (scramble(seed + member) * count) >> 31
         point, gap = row(moved, drawn, 0), row(moved, drawn, 3)
-        sums, gaps, torque = add(sums, point), add(gaps, gap), add(torque, cross(point, gap))
+        sums, gaps, moment = add(sums, point), add(gaps, gap), add(moment, cross(point, gap))
         squares = plus(squares, outer(point))
     centroid, shift = scaled(sums, 1.0 / size), scaled(gaps, 1.0 / size)
-    torque = subtract(scaled(torque, 1.0 / size), cross(centroid, shift))
+    moment = subtract(scaled(moment, 1.0 / size), cross(centroid, shift))
     xx, yy, zz, xy, xz, yz = about_mean(squares, sums, float(size))
     trace = xx + yy + zz + voxel * voxel  # The voxel keeps a group on one line from spinning about it.
     first, second, third = (trace - xx, -xy, -xz), (-xy, trace - yy, -yz), (-xz, -yz, trace - zz)
     adjugate = (
-        dot(cross(second, third), torque),
-        dot(cross(third, first), torque),
-        dot(cross(first, second), torque),
+        dot(cross(second, third), moment),
+        dot(cross(third, first), moment),
+        dot(cross(first, second), moment),
     )
     x, y, z = scaled(adjugate, 0.5 / dot(first, cross(second, third)))
     return canonical((x, y, z, 1.0)), centroid, add(centroid, shift)
 
 
 @helper
-def _vote_by_correspondences(
+def _vote_by_matches(
     correspondences: Correspondences, pose: Pose, found: Indices, moved: Array, votes: Peaks
 ) -> tuple[int, Parts]:
     """Return the number of votes, and the point of the target's frame whose image they are for."""
-    count, centre = supporters(correspondences, pose, _SUPPORT_REACH, found), (0.0, 0.0, 0.0)
+    count, centre = supporters(correspondences, pose, _SUPPORT_RADIUS, found), (0.0, 0.0, 0.0)
     if count < 3:
         return 0, centre
     for index in range(count):
@@ -87,23 +87,23 @@ def _vote_by_correspondences(
         centre = add(centre, scaled(point, 1.0 / count))
     for group in range(_GROUPS):
         step, point, image = _fit_group(
-            moved, count, _PAIRS_IN_GROUP, group * _PAIRS_IN_GROUP, correspondences.voxel
+            moved, count, _MATCHES_IN_GROUP, group * _MATCHES_IN_GROUP, correspondences.voxel
         )
         set_vote(votes, group, step, point, image, centre, 1.0)
     return _GROUPS, centre
 
 
 @kernel
-def _vote_by_contacts(equations: Array, count: int, centre: Parts, votes: Peaks) -> int:
+def _vote_by_neighbours(equations: Array, count: int, centre: Parts, votes: Peaks) -> int:
     if count < FEWEST_PAIRS:
         return 0
-    members, system = np.empty((7, _CONTACTS_IN_GROUP + WIDTH), np.float32), np.empty((6, 7))
+    members, system = np.empty((7, _NEIGHBOURS_IN_GROUP + WIDTH), np.float32), np.empty((6, 7))
     for group in range(_GROUPS):
-        for member in range(_CONTACTS_IN_GROUP):  # One from each stretch, so a group spans the overlap.
-            drawn = ((member << 31) + scramble(group * _CONTACTS_IN_GROUP + member)) * count
+        for member in range(_NEIGHBOURS_IN_GROUP):  # Stratified, so that a group spans the overlap.
+            drawn = ((member << 31) + scramble(group * _NEIGHBOURS_IN_GROUP + member)) * count
             for line in range(7):
-                members[line, member] = equations[line, (drawn // _CONTACTS_IN_GROUP) >> 31]
-        shift, turn = solve_step(members, _CONTACTS_IN_GROUP, system)
+                members[line, member] = equations[line, (drawn // _NEIGHBOURS_IN_GROUP) >> 31]
+        shift, turn = solve_step(members, _NEIGHBOURS_IN_GROUP, system)
         step = perturbed(Pose((0.0, 0.0, 0.0, 1.0), centre), shift, turn, centre)
         set_peak(votes, group, step.rotation, step.translation)
         votes[group].votes = 1.0
@@ -137,7 +137,7 @@ def _move_to_peak(pose: Pose, votes: Peaks, centre: Parts, cells: Cells) -> tupl
 
 
 @kernel
-def sharpen(
+def vote_later_levels(
     correspondences: Correspondences,
     source: Surface,
     target: Surface,
@@ -163,11 +163,11 @@ def sharpen(
             if level == 0:
                 continue
             if level == 1:
-                cast, middle = _vote_by_correspondences(correspondences, pose, found, moved, votes)
+                cast, middle = _vote_by_matches(correspondences, pose, found, moved, votes)
                 centre = middle if cast else centre
             else:
                 width = max(4.0 * shrink * _FIRST_WIDTH, _LEAST_WIDTH)
                 count = linearize_pairs(source, target, pose, centre, width, equations)
-                cast = _vote_by_contacts(equations, count, centre, votes)
+                cast = _vote_by_neighbours(equations, count, centre, votes)
             pose, record[level].votes = _move_to_peak(pose, votes[:cast], centre, cells)
             set_peak(record, level, pose.rotation, move(pose, correspondences.pivot))

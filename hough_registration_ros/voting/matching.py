@@ -13,7 +13,7 @@ from .pca_index import SIZE, PcaIndex, encode
 _TILE = 64
 # Source rows whose sums stay in registers. Six take 12 of the 16 that AVX2 has, and 24 of the 32 on ARM.
 _GROUP = 6
-# Frames of the smaller cloud, and pairs in all. Time and memory grow with the pairs.
+# For exhaustive matching: frames of the smaller cloud, and pairs in all. Time and memory grow with the pairs.
 _FRAMES, _PAIRS = 500, 300_000
 
 
@@ -42,7 +42,7 @@ def match_all(source: Features, target: Features) -> Indices:
 
 
 def _sample(features: Features, most: int) -> Indices:
-    curved = np.flatnonzero(features.bends.any(axis=1))
+    curved = np.flatnonzero(features.principal_directions.any(axis=1))
     count = min(len(curved), most)
     return curved[np.arange(count) * len(curved) // max(count, 1)]
 

@@ -1,6 +1,6 @@
 """A target's descriptors, whitened and laid out for matching.
 
-Raw descriptors differ mostly in a few dull ways, such as how flat or how near the rim a patch is.
+Raw descriptors differ mostly in a few uninformative ways, such as how flat or how near an edge a patch is.
 Damping the directions in which the target's own descriptors vary most finds a fifth more right matches,
 and keeping only the leading directions halves the cost of comparing them. A direction is divided by the
 fourth root of its variance; the square root, which whitens fully, would amplify noise.
@@ -19,7 +19,7 @@ from ..surface import features
 
 SIZE = 2 * WIDTH
 """Numbers in an encoded descriptor."""
-# Of the subspace iteration.
+# Iterations of the subspace method that finds the principal components.
 _ROUNDS = 5
 # Descriptors that the variances are measured on.
 _SAMPLE = 512
@@ -40,7 +40,7 @@ class PcaIndex:
     size: int
 
     def subset(self, rows: Indices) -> "PcaIndex":
-        """The codebook of some of the descriptors."""
+        """The index of some of the descriptors."""
         lanes, blocks = np.divmod(rows, len(self.packed))
         encoded = np.zeros((_padded(len(rows)), SIZE), np.float32)
         encoded[: len(rows)] = self.packed[blocks, :, lanes]

@@ -1,7 +1,7 @@
 """The record of a vote, and of a peak, which is a mean of votes.
 
-It places a pose by the image of a pivot. The pivot is the source's centroid, not its origin, so that an error
-in rotation does not leak into translation.
+It gives a translation as the image of a pivot: the point that the pose takes the pivot to. The pivot is the
+source's centroid, not its origin, so that an error in rotation does not leak into translation.
 """
 
 from typing import Any
@@ -21,7 +21,7 @@ Peaks = NDArray[Any]
 
 
 def peaks_from_poses(poses: list[Pose], pivot: Parts) -> Peaks:
-    """Peaks that no vote stands behind."""
+    """Peaks with zero votes."""
     return np.array([(pose.rotation, move(pose, pivot), 0.0) for pose in poses], PEAK)
 
 
@@ -31,7 +31,7 @@ def poses_from_peaks(peaks: Peaks, pivot: Parts) -> list[Pose]:
 
 
 def distinct(peaks: Peaks, angle: float, distance: float) -> Mask:
-    """Mark the peaks that differ from every earlier marked one by more than an angle or a distance."""
+    """Non-maximum suppression: mark the peaks beyond an angle or a distance from every earlier marked one."""
     kept = np.ones(len(peaks), np.bool_)
     _suppress(peaks, np.cos(0.5 * angle), distance, kept)
     return kept

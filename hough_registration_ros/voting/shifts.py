@@ -1,8 +1,8 @@
 """A Hough table over the shift alone: with the rotation known, voxels vote without any descriptor.
 
 Where a place repeats, descriptors match every copy alike, and the true one may get no peak. Here every
-copy gets one. Voters are in three families, by the axis that their normal leans to, and a cell's height is
-the product of the families' votes. So a shift needs surfaces in all directions, and no floor can carry it.
+copy gets one. Voters are in three families, by the dominant axis of their normal, and a cell's height is the
+product of the families' votes. So a shift needs surfaces in all directions, and a floor alone cannot win.
 """
 
 from typing import NamedTuple
@@ -22,13 +22,13 @@ _FEWEST_VOTERS, _MOST_VOTERS = 40, 200
 # Cells are a voxel wide, or wider to keep within these: in all, for each voxel of the target, along a side.
 _MOST_CELLS, _CELLS_PER_VOXEL, _LONGEST = 8e6, 100, 1500
 # Cells at each face of the table that stay empty, so that no neighbour lies outside.
-_RIM = 2
+_PADDING = 2
 # The column of a voter's family, after its position and normal.
 _FAMILY = 6
 # The normals of a pair agree to within 26 degrees.
 _LEAST_COSINE = 0.9
-# The share of the places at either end that may be strays.
-_STRAYS = 0.002
+# The share of the places at either end that may be outliers.
+_OUTLIERS = 0.002
 # A cell is one word of four 16-bit numbers: the votes of each family, and the last voter.
 _BITS, _FIELD = 16, 0xFFFF
 
@@ -48,9 +48,9 @@ def shift_table(target: Surface, places: Points, margin: float, reach: float) ->
     """A box along the principal axes of places, `margin` beyond them, and the voxels in `reach` of it."""
     offsets = places - places.mean(axis=0)
     axes = np.linalg.eigh(offsets.T @ offsets)[1].T[::-1]
-    extents, strays = np.sort(axes @ places.T), int(_STRAYS * len(places))
-    low, high = extents[:, strays], extents[:, -1 - strays]
-    # Two flat clouds do not meet at their rims one above the other.
+    extents, outliers = np.sort(axes @ places.T), int(_OUTLIERS * len(places))
+    low, high = extents[:, outliers], extents[:, -1 - outliers]
+    # Limit the margin along a thin axis: two flat clouds do not overlap by lying one above the other.
     margins = (np.minimum(margin, 0.25 * (high - low)) if len(places) > 1 else margin) + 2.0 * target.voxel
     corner, sizes = low - margins, high - low + 2.0 * margins
     most = min(_MOST_CELLS, _CELLS_PER_VOXEL * len(target.points))
@@ -59,9 +59,9 @@ def shift_table(target: Surface, places: Points, margin: float, reach: float) ->
     if reach < np.inf:
         gaps = target.positions - places.mean(axis=0).astype(np.float32)
         points = points[np.einsum("ij,ij->i", gaps, gaps) < (reach + 0.5 * np.linalg.norm(sizes)) ** 2]
-    voxels = columns((points[:, :NORMAL] @ turn - corner) / cell + _RIM, points[:, NORMAL:] @ turn)
-    x, y, z = (int(size / cell) + 1 + 2 * _RIM for size in sizes)
-    return ShiftTable(voxels, axes, corner - _RIM * cell, cell, (x, y, z))
+    voxels = columns((points[:, :NORMAL] @ turn - corner) / cell + _PADDING, points[:, NORMAL:] @ turn)
+    x, y, z = (int(size / cell) + 1 + 2 * _PADDING for size in sizes)
+    return ShiftTable(voxels, axes, corner - _PADDING * cell, cell, (x, y, z))
 
 
 def choose_voters(source: Surface, axes: Rotation, wanted: float) -> Array:
@@ -77,18 +77,18 @@ def choose_voters(source: Surface, axes: Rotation, wanted: float) -> Array:
 
 
 def vote_for_shifts(voters: Array, pivot: Parts, rotation: Parts, table: ShiftTable, most: int) -> Peaks:
-    """Up to `most` peaks with one rotation, tallest first. Their votes are the mean over the families."""
+    """Up to `most` peaks with one rotation, highest first. Votes are the families' geometric mean."""
     turn, turned = table.axes @ np.reshape(matrix_from_quaternion(rotation), (3, 3)), voters.copy()
     turned[:, :NORMAL] = (voters[:, :NORMAL] - pivot) @ turn.T / table.cell
     turned[:, NORMAL:_FAMILY] = voters[:, NORMAL:_FAMILY] @ turn.T
     words, heights = np.zeros(table.shape, np.int64), np.zeros(table.shape, np.float32)
     _cast(turned, table.voxels, words, np.empty((3, WIDTH), np.float32))
-    cells, tallest, (_, lines, line) = np.zeros(most, np.int64), np.zeros(most), table.shape
-    _find_peaks(words.ravel(), heights.ravel(), lines * line, line, cells, tallest)
-    peaks = np.empty(np.count_nonzero(tallest), PEAK)
+    cells, highest, (_, lines, line) = np.zeros(most, np.int64), np.zeros(most), table.shape
+    _find_peaks(words.ravel(), heights.ravel(), lines * line, line, cells, highest)
+    peaks = np.empty(np.count_nonzero(highest), PEAK)
     places = np.column_stack(np.unravel_index(cells[: len(peaks)], table.shape)) + 1.0
     peaks["rotation"], peaks["image"] = rotation, (places * table.cell + table.corner) @ table.axes
-    peaks["votes"] = np.cbrt(tallest[: len(peaks)])
+    peaks["votes"] = np.cbrt(highest[: len(peaks)])
     return peaks
 
 
@@ -103,7 +103,7 @@ def _cast(voters: Array, voxels: Array, words: Array, places: Array) -> None:
             place = subtract(column_lanes(voxels, start, 0), point)
             agree = abs(dot(normal, column_lanes(voxels, start, NORMAL))) > _LEAST_COSINE
             for axis in range(3):
-                agree = agree & (abs(place[axis] - half[axis]) < half[axis] - _RIM)
+                agree = agree & (abs(place[axis] - half[axis]) < half[axis] - _PADDING)
                 store(places, axis * WIDTH, place[axis])
             lanes = bits(agree)
             while lanes:
@@ -122,7 +122,7 @@ def _height(word: int) -> np.float32:
 
 
 @kernel
-def _find_peaks(words: Array, heights: Array, slab: int, line: int, cells: Indices, tallest: Scalars) -> None:
+def _find_peaks(words: Array, heights: Array, slab: int, line: int, cells: Indices, highest: Scalars) -> None:
     """Heights are those of blocks of eight cells, since a peak may straddle their faces."""
     reach = slab + line + 1
     low, high = words[:-reach], words[1:]
@@ -133,14 +133,14 @@ def _find_peaks(words: Array, heights: Array, slab: int, line: int, cells: Indic
         heights[own] = _height(block + above[own] + above[after] + both[own] + both[after])
     for cell in range(reach, len(words) - reach):
         height, beaten = heights[np.uint64(cell)], False
-        if height <= tallest[-1]:
+        if height <= highest[-1]:
             continue
         for around in range(27):
             other = heights[cell + (around // 9 - 1) * slab + (around // 3 % 3 - 1) * line + around % 3 - 1]
             beaten |= other > height or (other == height and around < 13)
         if not beaten:
             rank = len(cells) - 1
-            while rank > 0 and tallest[rank - 1] < height:
-                cells[rank], tallest[rank] = cells[rank - 1], tallest[rank - 1]
+            while rank > 0 and highest[rank - 1] < height:
+                cells[rank], highest[rank] = cells[rank - 1], highest[rank - 1]
                 rank -= 1
-            cells[rank], tallest[rank] = cell, height
+            cells[rank], highest[rank] = cell, height

@@ -26,7 +26,7 @@ _MIX = 0x2545F4914F6CDD1D
 
 
 def find_peaks(votes: Peaks, cells: Cells, most: int) -> Peaks:
-    """Return up to `most` peaks, tallest first."""
+    """Return up to `most` peaks, highest first."""
     occupied = np.zeros((ROWS, len(votes) + WIDTH), np.float32)
     count = tabulate(votes, cells, new_table(len(votes)), occupied)
     seeds = np.argsort(-occupied[VOTES, :count], kind="stable")[: _SEEDS_PER_PEAK * most]

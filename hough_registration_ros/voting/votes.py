@@ -1,4 +1,4 @@
-"""Correspondences to votes."""
+"""Correspondences to votes. An anchor is one that votes, and its partners are rigidly consistent with it."""
 
 import numpy as np
 
@@ -21,18 +21,18 @@ from ..rotations.formulas import (
 )
 from .correspondences import (
     SOURCE,
-    SOURCE_BEND,
     SOURCE_NORMAL,
+    SOURCE_PRINCIPAL,
     TARGET,
-    TARGET_BEND,
     TARGET_NORMAL,
+    TARGET_PRINCIPAL,
     Correspondences,
 )
 from .peaks import PEAK, Peaks, set_peak
 
 # In voxels: two right correspondences are equally far apart in both clouds, to within this.
 LENGTH_TOLERANCE = 1.2
-# In voxels: a shorter line gives no steady direction, and its ends share most of their descriptor.
+# In voxels: a shorter line gives a noisy direction, and its ends share most of their descriptor.
 SHORTEST_LINE = 4.0
 # Cosines between the line and the normals agree to within this.
 COSINE_TOLERANCE = 0.2
@@ -107,7 +107,7 @@ def _compatible(correspondences: Correspondences, anchor: int, partners: Indices
 
 @helper
 def _sector(x: Lanes, y: Lanes) -> Lanes:
-    """The sector of a direction in the plane, unrounded, by a rational stand-in for its angle."""
+    """The sector of a direction in the plane, unrounded, from a pseudo-angle that needs no arctangent."""
     share = abs(y) / (abs(x) + abs(y) + 1e-30)
     quarters = where(x < 0.0, 2.0 - share, share)
     return where(y < 0.0, 4.0 - quarters, quarters) * (0.9999 * SECTORS / 4)
@@ -155,7 +155,7 @@ def _sort_into_sectors(
 
 
 @helper
-def _tallest(sectors: Array, count: int, tally: Array) -> tuple[float, int, int]:
+def _best_sectors(sectors: Array, count: int, tally: Array) -> tuple[float, int, int]:
     """The weight, the sign and the first sector of the best two neighbouring sectors."""
     tally.fill(0.0)
     for index in range(count):
@@ -208,12 +208,12 @@ def _span(
 def _vote_by_curvature(correspondences: Correspondences, anchor: int, votes: Peaks, index: int) -> None:
     """A principal direction has no sign, so a pair of curvature frames votes twice."""
     frames = correspondences.frames
-    bend, bend_image = column(frames, anchor, SOURCE_BEND), column(frames, anchor, TARGET_BEND)
-    if dot(bend, bend) * dot(bend_image, bend_image) > 0.0:
+    axis, axis_image = column(frames, anchor, SOURCE_PRINCIPAL), column(frames, anchor, TARGET_PRINCIPAL)
+    if dot(axis, axis) * dot(axis_image, axis_image) > 0.0:
         normal, normal_image = column(frames, anchor, SOURCE_NORMAL), column(frames, anchor, TARGET_NORMAL)
         point, image = column(frames, anchor, SOURCE), column(frames, anchor, TARGET)
         for flip in range(2):
-            turn = turn_between(normal, bend, normal_image, scaled(bend_image, 1.0 - 2.0 * flip))
+            turn = turn_between(normal, axis, normal_image, scaled(axis_image, 1.0 - 2.0 * flip))
             set_vote(votes, index + flip, turn, point, image, correspondences.pivot, 1.0)
 
 
@@ -229,7 +229,7 @@ def _vote(first: int, last: int, correspondences: Correspondences, each: int, vo
             continue
         found, agreeing = _compatible(correspondences, anchor, partners), 0
         _sort_into_sectors(correspondences, anchor, partners[:found], copies, sectors)
-        height, best_flip, best = _tallest(sectors, found, tally)
+        height, best_flip, best = _best_sectors(sectors, found, tally)
         for index in range(found):
             sector, partners[agreeing] = int(sectors[best_flip, index]), partners[index]
             agreeing += (sector == best) | (sector == (best + 1) % SECTORS)

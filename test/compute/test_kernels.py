@@ -43,7 +43,7 @@ register(scan, other, 0.6, matching="exhaustive", parameterization="prerotated")
 register(scan * [1, 1, 0], other * [1, 1, 0])
 assert versions() == loaded > 20, "warm_up left a kernel out"
 compile_later_kernels()
-assert versions() == loaded, "the second compiler would make versions that nothing calls"
+assert versions() == loaded, "the parallel warm-up would make versions that nothing calls"
 """
 ONE_KERNEL = """
 import numpy as np
@@ -51,7 +51,7 @@ from hough_registration_ros.surface import voxels
 means, _ = voxels.voxel_means(np.array([[0.2, 0, 0], [1.2, 0, 0]], np.float32), 1.0)
 print(len(means), len(voxels._average.stats.cache_hits))
 """
-SECOND_COMPILER = """
+PARALLEL_WARM_UP = """
 import os, pathlib, subprocess, sys, time
 from hough_registration_ros.registration.parallel_warm_up import parallel_warm_up
 
@@ -62,7 +62,7 @@ def spy(words, **options):
         started.append(process)
     return process
 subprocess.Popen = spy
-stored = lambda: any(pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob("contact.*.nbc"))
+stored = lambda: any(pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob("correspondences.*.nbc"))
 with parallel_warm_up(threads=2):
     while started and started[0].poll() is None and not stored():
         time.sleep(0.1)
@@ -137,10 +137,10 @@ def test_an_index_that_names_a_type_of_another_release_is_replaced(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_second_compiler_fills_a_cold_cache_and_ends_with_its_block(tmp_path):
+def test_the_parallel_warm_up_fills_a_cold_cache_and_ends_with_its_block(tmp_path):
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     for expected in (b"1 -9 True\n", b"0\n"):  # The second start finds the cache warm.
-        assert subprocess.check_output([sys.executable, "-c", SECOND_COMPILER], env=environment) == expected
+        assert subprocess.check_output([sys.executable, "-c", PARALLEL_WARM_UP], env=environment) == expected
 
 
 @given(st.integers(0, 500), st.integers(1, 50), st.integers(1, 4))

@@ -21,7 +21,7 @@ def scan_pair(lidar, scenes, poses):
 
 @cache
 def orchard():
-    """Rows of like trees along x, on level ground."""
+    """Rows of similar trees along x, on level ground."""
     site = Builder(np.random.default_rng(0))
     site.add("ground", (0, 0, 0), (300, 100, 1))
     for x, y in product(np.arange(-42, 42, 1.6), (-6, -2, 2, 6)):
@@ -56,14 +56,14 @@ def convoy(lanes):
         lanes.stand("box", (lanes.between(6, 10), 2.3, lanes.between(2.6, 3.3)), (x, y, -1.5))
 
 
-def in_company(company, ahead, seed=0, street_seed=0):
-    """Two scans along a street. `company` builds what moves with the sensor, in its frame."""
+def with_ego_points(carried_along, ahead, seed=0, street_seed=0):
+    """Two scans along a street. `carried_along` builds what moves with the sensor, in its frame."""
     street = sim.street(street_seed)
     poses = [placed(x, 0, 2.0) for x in (10.0 * seed + ahead, 10.0 * seed)]
     scenes = []
     for pose in poses:
         carried = Builder(np.random.default_rng(seed)).at(*pose[:3, 3])
-        company(carried)
+        carried_along(carried)
         scenes.append(sim.Scene([*street.solids, *carried.solids]))
     lidar = sim.SpinningLidar(elevations_deg=tuple(np.linspace(-40, 14, 48)), columns=700)
     return scan_pair(lidar, scenes, poses)
@@ -97,7 +97,7 @@ def building(*furniture):
 
 @cache
 def warehouse():
-    """Three like aisles. Only the pallets differ from bay to bay."""
+    """Three identical aisles. Only the pallets differ from bay to bay."""
     site = Builder(np.random.default_rng(0))
     site.add("box", (0, 0, 2.5), (48, 20, 5), hollow=True)
     for x, y in product(np.arange(-18, 19, 3), (-7.5, -2.5, 2.5, 7.5)):

@@ -92,7 +92,7 @@ def test_a_corridor_is_degenerate_whichever_search_has_the_luckiest_pose(seed):
 @pytest.mark.parametrize("yaw", [0.0, 0.7, 1.4, 2.8])
 @pytest.mark.parametrize("target", [sim.SPINNING_32, sim.SPINNING_64], ids=["32", "64"])
 @pytest.mark.slow
-def test_a_symmetric_room_is_ambiguous_until_a_prior_settles_it(yaw, target):
+def test_a_symmetric_room_is_ambiguous_until_a_prior_resolves_it(yaw, target):
     source, target, truth = scans("empty_room", yaw=yaw, target=target)
     result = register(source, target)
     assert result.status is Status.AMBIGUOUS, result.reason
@@ -153,12 +153,12 @@ def test_survey_coordinates_cost_no_accuracy():
     assert there[0] < here[0] + 0.005 and there[1] < here[1] + 0.001
 
 
-def test_stray_points_change_nothing():
+def test_far_outliers_change_nothing():
     source, target, _ = scans("furnished_room", 1)
-    strays = np.random.default_rng(0).normal(0, 10_000, (2, 8, 3))
+    outliers = np.random.default_rng(0).normal(0, 10_000, (2, 8, 3))
     plain, result = (
         register(source, target),
-        register(np.vstack([strays[0], source]), np.vstack([target, strays[1]])),
+        register(np.vstack([outliers[0], source]), np.vstack([target, outliers[1]])),
     )
     assert result.accepted
     np.testing.assert_array_equal(result.transform, plain.transform)

@@ -70,14 +70,14 @@ def test_a_robot_in_an_orchard_is_placed_whether_it_moves_or_stands(ahead):
 
 @pytest.mark.parametrize("ahead", [0.0, 1.2, 5.0])
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("company", [traps.own_body, traps.convoy])
-def test_the_pose_is_that_against_the_street_not_against_what_keeps_pace(company, seed, ahead):
-    source, target, truth = traps.in_company(company, ahead, seed)
+@pytest.mark.parametrize("carried_along", [traps.own_body, traps.convoy])
+def test_the_pose_is_that_against_the_street_not_against_what_keeps_pace(carried_along, seed, ahead):
+    source, target, truth = traps.with_ego_points(carried_along, ahead, seed)
     assert_kept(register(source, target), truth)
 
 
 def test_a_body_that_is_all_two_streets_share_is_no_standstill():
-    source, target = (traps.in_company(traps.own_body, 0.0, 0, street)[0] for street in (0, 1))
+    source, target = (traps.with_ego_points(traps.own_body, 0.0, 0, street)[0] for street in (0, 1))
     assert not register(source, target).accepted
 
 
@@ -94,8 +94,8 @@ def test_a_lorry_that_passes_does_not_move_a_standing_robot():
 
 
 @pytest.mark.parametrize("share", [0.3, 0.7])
-def test_dust_in_front_of_both_scans_is_looked_past(share):
-    *clouds, truth = traps.in_company(lambda _: None, 5.0)
+def test_dust_in_front_of_both_scans_is_set_aside(share):
+    *clouds, truth = traps.with_ego_points(lambda _: None, 5.0)
     random = np.random.default_rng(0)
     for cloud in clouds:
         stopped = random.random(len(cloud)) < share
@@ -105,7 +105,7 @@ def test_dust_in_front_of_both_scans_is_looked_past(share):
 
 
 @pytest.mark.parametrize("floor", range(3))
-def test_furniture_tells_like_storeys_apart(floor):
+def test_furniture_tells_aliased_storeys_apart(floor):
     pose = placed(-3.0 + 3 * floor, 0.3, 1.0, yaw=floor)
     result = register(sim.SPINNING_32.scan(traps.storey(floor), pose), traps.building(0, 1, 2))
     assert_kept(result, placed(0, 0, 3.4 * floor) @ pose)
@@ -125,7 +125,7 @@ def test_bare_storeys_are_ambiguous_with_each_listed_until_a_prior_picks_one():
     assert loose.status is Status.AMBIGUOUS and "a tighter prior" in loose.reason
 
 
-def test_pallets_tell_like_aisles_apart():
+def test_pallets_tell_aliased_aisles_apart():
     racks = Registrar(traps.warehouse().sample(0.08, 0))
     lidar = sim.SpinningLidar(elevations_deg=tuple(np.linspace(-25, 15, 32)), columns=900, max_range=14.0)
     for pose in (placed(-4, 0, 1, 0.3), placed(2, 5, 1, 2.0), placed(5, -5, 1, -1.0)):
@@ -173,12 +173,12 @@ def test_a_narrow_view_is_kept_with_a_good_prior_and_not_with_a_bad_one(yaw):
         assert not refused.accepted and "2D" not in refused.reason
 
 
-def test_of_near_poses_that_only_a_prior_makes_plausible_the_sharpest_wins():
+def test_of_near_poses_that_only_a_prior_makes_plausible_the_highest_z_score_wins():
     source, target, truth = room(0)
     settings = Settings()
     pair = CloudPair(prepare_source(source, settings), prepare_target(target, settings))
     found = hough_transform(pair, hint(truth), settings)[1]
-    right = replace(found.winner, score=PLAUSIBLE, sharpness=0.0)  # So it is not refined again.
+    right = replace(found.winner, score=PLAUSIBLE, z_score=0.0)  # With a z-score, it is not refined again.
     centre = move(right.pose, right.search.correspondences.pivot)
     turned = replace(right, pose=perturbed(right.pose, (0.0, 0.0, 0.0), (0.0, 0.0, np.radians(6)), centre))
     ranking = rank([turned, right], found.verifier)
@@ -193,7 +193,7 @@ def test_two_sparse_lidars_across_each_other_are_kept(x):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_things_on_a_table_hold_the_pose(seed):
+def test_objects_on_a_table_constrain_the_pose(seed):
     source, target, truth = traps.on_a_table(seed)
     result = register(source, target)
     assert_kept(result, truth, degrees=2.0, distance=0.02)

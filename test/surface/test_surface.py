@@ -16,7 +16,7 @@ from hough_registration_ros.surface.normals import build_surface
 from hough_registration_ros.surface.planes import large_planes, wall_axes
 from hough_registration_ros.surface.range_image import build_range_image
 from hough_registration_ros.surface.voxels import voxel_means
-from hough_registration_ros.verification.query_points import bare_probes, look
+from hough_registration_ros.verification.query_points import bare_queries, classify
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -98,23 +98,27 @@ def test_descriptors_ignore_the_pose_and_the_signs_of_normals():
 
 @given(seeds, st.integers(1, 3), st.floats(0.05, 3.0))
 @settings(max_examples=30)
-def test_cleaning_drops_piles_and_keeps_double_returns(seed, spots, share):
+def test_cleaning_drops_placeholders_and_keeps_double_returns(seed, spots, share):
     random = np.random.default_rng(seed)
     returns = np.repeat(random.normal(size=(700, 3)), 2, axis=0)
-    piles = np.repeat(random.normal(size=(spots, 3)), int(share * len(returns)), axis=0)
-    cloud = clean(np.insert(returns, random.integers(len(returns), size=len(piles)), piles, axis=0))
+    placeholders = np.repeat(random.normal(size=(spots, 3)), int(share * len(returns)), axis=0)
+    cloud = clean(
+        np.insert(returns, random.integers(len(returns), size=len(placeholders)), placeholders, axis=0)
+    )
     np.testing.assert_allclose(cloud.points + cloud.centre, returns, rtol=0, atol=1e-6)
 
 
 @given(seeds, st.sampled_from([0.5, 2.0]))
 @settings(max_examples=15)
-def test_a_mirrored_and_resized_view_is_that_of_the_mirrored_and_resized_cloud(seed, size):
+def test_a_mirrored_and_resized_range_image_is_that_of_the_mirrored_and_resized_cloud(seed, size):
     points = np.random.default_rng(seed).normal(size=(500, 3)) + np.array([0.3, -0.2, 0.1])
     own, other = clean(points), clean(points * [-size, size, size])
-    view = build_range_image(own, own.points, 0.1).mirrored().resized(size)
+    image = build_range_image(own, own.points, 0.1).mirrored().resized(size)
     expected = build_range_image(other, other.points, 0.1 * size)
-    np.testing.assert_allclose(view.ranges, expected.ranges, rtol=1e-5)
-    np.testing.assert_allclose([*view.sensor, view.reach], [*expected.sensor, expected.reach], rtol=1e-5)
+    np.testing.assert_allclose(image.ranges, expected.ranges, rtol=1e-5)
+    np.testing.assert_allclose(
+        [*image.sensor, image.max_range], [*expected.sensor, expected.max_range], rtol=1e-5
+    )
 
 
 @given(seeds)
@@ -132,11 +136,11 @@ def test_the_planes_and_axes_of_a_box_are_found_in_any_pose(seed):
 
 @given(seeds)
 @settings(max_examples=15)
-def test_probes_find_what_a_tree_finds(seed):
+def test_query_points_find_what_a_kd_tree_finds(seed):
     random, turn = np.random.default_rng(seed), Rotation.random(None, seed)
     points, asked = random.uniform(-3, 3, (2, 1500, 3)).astype(np.float32)
     pose = Pose(tuple(turn.as_quat()), (0.5, 0.0, -0.2))
-    states = look(bare_probes(asked), build_grid(points, 1.0), pose, Workers(2))
+    labels = classify(bare_queries(asked), build_grid(points, 1.0), pose, Workers(2))
     distances = cKDTree(points).query(turn.apply(asked) + np.array([0.5, 0.0, -0.2]))[0]
     clear = np.abs(distances[:, None] - [0.23, 0.5]).min(axis=1) > 1e-4
-    np.testing.assert_array_equal(states[clear], np.digitize(distances, [0.23, 0.5])[clear])
+    np.testing.assert_array_equal(labels[clear], np.digitize(distances, [0.23, 0.5])[clear])
