@@ -21,7 +21,15 @@ setup(
         (f"share/{PACKAGE}/config", glob("config/*.*")),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
     ],
-    install_requires=["numba>=0.59", "numpy>=1.26", "python-neo-lzf", "PyYAML", "rosbags>=0.11", "tqdm"],
+    install_requires=[
+        "mcap>=1.3",
+        "numba>=0.59",
+        "numpy>=1.26",
+        "python-neo-lzf",
+        "PyYAML",
+        "rosbags>=0.11",
+        "tqdm",
+    ],
     extras_require={
         "demo": ["matplotlib"],
         "e57": ["pye57>=0.4.16"],

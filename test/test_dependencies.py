@@ -41,6 +41,7 @@ def without(module):
     ("module", "words", "name"),
     [
         ("numba", ["warm-up"], "numba"),
+        ("mcap", ["info", "a.mcap"], "mcap"),
         ("yaml", ["info", "a.mcap"], "PyYAML"),
     ],
 )

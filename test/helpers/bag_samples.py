@@ -6,11 +6,12 @@ from functools import cache
 from pathlib import Path
 
 import lz4.frame
+import mcap.writer
 import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from hough_registration_ros.formats.bags.mcap import MAGIC
+from hough_registration_ros.formats.bags.mcap_file import MCAP_MAGIC
 from hough_registration_ros.formats.bags.messages import TRANSFORMS, standard_types
 from hough_registration_ros.formats.bags.reader import Bag
 
@@ -65,6 +66,21 @@ def write_livox(path, package, sweeps, ros1=False, storage="SQLITE3", topic="/li
     return path
 
 
+def write_official_mcap(file, messages, **options):
+    """By the `mcap` library, with a few messages to a chunk and the QoS as Jazzy's recorder writes it."""
+    with open(file, "wb") as stream:
+        writer, channels = mcap.writer.Writer(stream, **{"chunk_size": 500} | options), {}
+        writer.start("ros2")
+        for message in messages:
+            if (topic := message.topic) not in channels:
+                schema = writer.register_schema(message.message_type, "ros2msg", b"")
+                qos = f"- durability: {'transient_local' if topic == '/tf_static' else 'volatile'}"
+                channels[topic] = writer.register_channel(topic, "cdr", schema, {"offered_qos_profiles": qos})
+            writer.add_message(channels[topic], message.time_ns, message.data, message.time_ns)
+        writer.finish()
+    return file
+
+
 def write_plain_mcap(file, messages, per_chunk=2, compression="", profile="ros1"):
     """With no summary, and in the order given. A `per_chunk` of 0 leaves the messages loose."""
 
@@ -79,7 +95,7 @@ def write_plain_mcap(file, messages, per_chunk=2, compression="", profile="ros1"
     latch = (b"latching", b"1") if ros1 else (b"offered_qos_profiles", b"- depth: 1\n  durability: 1")
     types = {message.topic: message.message_type for message in messages}
     keys = {topic: key for key, topic in enumerate(types, start=1)}
-    parts = [MAGIC, record(1, sized(profile.encode()) + sized(b""))]
+    parts = [MCAP_MAGIC, record(1, sized(profile.encode()) + sized(b""))]
     for topic, key in keys.items():
         schema = (
             sized(types[topic].replace("/msg/", "/" if ros1 else "/msg/").encode())
@@ -100,7 +116,7 @@ def write_plain_mcap(file, messages, per_chunk=2, compression="", profile="ros1"
         head = struct.pack("<QQQI", min(times), max(times), len(plain), zlib.crc32(plain))
         chunk = record(6, head + sized(compression.encode()) + struct.pack("<Q", len(packed)) + packed)
         parts.append(chunk if per_chunk else plain)
-    Path(file).write_bytes(b"".join([*parts, record(0x0F, bytes(4)), record(2, bytes(20)), MAGIC]))
+    Path(file).write_bytes(b"".join([*parts, record(0x0F, bytes(4)), record(2, bytes(20)), MCAP_MAGIC]))
     return file
 
 

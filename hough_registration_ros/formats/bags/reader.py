@@ -13,8 +13,8 @@ import numpy as np
 
 from ...compute.arrays import Points
 from ..clouds.columns import stack_points
-from . import mcap
 from .livox import is_livox
+from .mcap_file import MCAP_MAGIC
 from .messages import POINT_CLOUD, BagError, RawMessage, deserialize
 from .pointcloud2 import CloudError, coordinate_columns
 from .storage import (
@@ -28,6 +28,7 @@ from .storage import (
     files_of,
     leading_bytes,
     open_storage,
+    open_zstd,
 )
 
 
@@ -123,7 +124,7 @@ class Bag:
             if leading_bytes(file).startswith(ZSTD_MAGIC):
                 plain = Path(self._stack.enter_context(TemporaryDirectory()), file.stem)
                 with file.open("rb") as packed, plain.open("wb") as unpacked:
-                    shutil.copyfileobj(mcap.open_zstd(packed), unpacked)
+                    shutil.copyfileobj(open_zstd(packed), unpacked)
             self._current = file, self._stack.enter_context(open_storage(plain))
         return self._current[1]
 
@@ -158,7 +159,7 @@ def is_bag(path: str | PathLike[str]) -> bool:
     path = Path(path)
     if path.is_dir() or path.name == METADATA or path.name.lower().endswith((".bag", *STORAGE_SUFFIXES)):
         return True
-    return path.is_file() and leading_bytes(path).startswith((ROS1_MAGIC, SQLITE_MAGIC, mcap.MAGIC))
+    return path.is_file() and leading_bytes(path).startswith((ROS1_MAGIC, SQLITE_MAGIC, MCAP_MAGIC))
 
 
 def summarize(path: str | PathLike[str]) -> BagSummary:

@@ -3,24 +3,28 @@
 import re
 import struct
 from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from importlib import import_module
 from io import BytesIO
 from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import IO, Any
 
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import QosDurability
 
 from ..text import TextError, decode_text
 from ..yaml_files import YamlError, load_yaml
-from . import mcap
+from .mcap_file import MCAP_MAGIC, McapFile
 from .messages import TRANSFORMS, BagError, RawMessage, cdr_from_ros1
 
 METADATA = "metadata.yaml"
 ROS1_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC = b"#ROSBAG V", b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
 STORAGE_SUFFIXES = (".db3", ".mcap", ".db3.zstd", ".mcap.zstd")
+
+# In a channel's QoS, as Humble and as later distributions write it.
+_TRANSIENT_LOCAL = re.compile(r"durability: (1|transient_local)\b")
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,14 @@ def leading_bytes(file: Path) -> bytes:
         return stream.read(100)
 
 
+def open_zstd(stream: IO[bytes]) -> Any:
+    """A decompressing reader. Python's own, or its backport, notices a truncated stream, so it goes first."""
+    for name in ("compression.zstd", "backports.zstd"):
+        with suppress(ImportError):
+            return import_module(name).open(stream, "rb")
+    return import_module("zstandard").open(stream, "rb")
+
+
 @contextmanager
 def open_storage(file: Path) -> Iterator[Storage]:
     """Open an uncompressed file by what it holds, whatever its name."""
@@ -86,14 +98,9 @@ def open_storage(file: Path) -> Iterator[Storage]:
             yield _ros1(file, stack)
         elif start.startswith(SQLITE_MAGIC):
             _check_database(file, start)
-            yield _rosbag2(file, "sqlite3", ".db3", stack)
-        elif start.startswith(mcap.MAGIC):
-            stream = stack.enter_context(file.open("rb"))
-            profile = mcap.profile_of(stream)
-            if (reader := mcap.McapFile(stream)).indexed and profile == "ros2":
-                yield _rosbag2(file, "MCAP", ".mcap", stack)
-            else:
-                yield _other_mcap(reader, profile)
+            yield _sqlite(file, stack)
+        elif start.startswith(MCAP_MAGIC):
+            yield _mcap(McapFile(stack.enter_context(file.open("rb"))))
         else:
             raise BagError("it starts like no ROS 1 bag, SQLite or MCAP file" if start else "it is empty")
 
@@ -117,10 +124,10 @@ def _check_database(file: Path, header: bytes) -> None:
         )
 
 
-def _rosbag2(file: Path, kind: str, suffix: str, stack: ExitStack) -> Storage:
+def _sqlite(file: Path, stack: ExitStack) -> Storage:
     # rosbags goes by the suffix, and puts the path into a URI unquoted.
-    if file.suffix != suffix or set(str(file)) & set("?#%"):
-        link = Path(stack.enter_context(TemporaryDirectory()), f"storage{suffix}")
+    if file.suffix != ".db3" or set(str(file)) & set("?#%"):
+        link = Path(stack.enter_context(TemporaryDirectory()), "storage.db3")
         link.symlink_to(file.resolve())
         file = link
     reader: Any = stack.enter_context(rosbag2.Reader(file))
@@ -135,7 +142,7 @@ def _rosbag2(file: Path, kind: str, suffix: str, stack: ExitStack) -> Storage:
         )
 
     topics = [Topic(c.topic, c.msgtype, c.msgcount, is_latched(c)) for c in reader.connections]
-    return Storage(f"rosbag2 ({kind})", topics, messages)
+    return Storage("rosbag2 (sqlite3)", topics, messages)
 
 
 def _ros1(file: Path, stack: ExitStack) -> Storage:
@@ -158,18 +165,22 @@ def _ros1(file: Path, stack: ExitStack) -> Storage:
     return Storage("ROS 1 bag", topics, messages)
 
 
-def _other_mcap(reader: mcap.McapFile, profile: str) -> Storage:
-    topics = {
-        key: Topic(channel.topic, _ros2_type(channel.schema), reader.counts[key], channel.latched)
-        for key, channel in reader.channels.items()
-    }
+def _mcap(reader: McapFile) -> Storage:
+    topics = {}
+    for key, channel in reader.channels.items():
+        schema, metadata = reader.schemas.get(channel.schema_id), channel.metadata
+        durable = _TRANSIENT_LOCAL.search(metadata.get("offered_qos_profiles", ""))
+        latched = metadata.get("latching") in ("1", "true") or durable is not None
+        topics[key] = Topic(
+            channel.topic, _ros2_type(schema.name if schema else ""), reader.counts[key], latched
+        )
 
     def messages(names: Collection[str]) -> Iterator[RawMessage]:
-        for key, time_ns, data in reader.messages({key for key in topics if topics[key].name in names}):
-            topic, encoding = topics[key], reader.channels[key].encoding
-            yield _message(topic.name, topic.message_type, time_ns, data, encoding)
+        for each in reader.messages({key for key in topics if topics[key].name in names}):
+            topic, encoding = topics[each.channel_id], reader.channels[each.channel_id].message_encoding
+            yield _message(topic.name, topic.message_type, each.log_time, each.data, encoding)
 
-    kind = {"ros1": "MCAP (ROS 1)", "ros2": "rosbag2 (MCAP)"}.get(profile, "MCAP")
+    kind = {"ros1": "MCAP (ROS 1)", "ros2": "rosbag2 (MCAP)"}.get(reader.profile, "MCAP")
     return Storage(kind, list(topics.values()), messages)
 
 
@@ -179,10 +190,10 @@ def _message(topic: str, message_type: str, time_ns: int, data: bytes, encoding:
     elif encoding != "cdr":
         raise BagError(f"{topic} is encoded as {encoding!r}, not as ROS messages")
     elif data[:4] == ZSTD_MAGIC:  # No CDR starts so, and a bare file has no other sign of compression.
-        data = mcap.open_zstd(BytesIO(data)).read()
+        data = open_zstd(BytesIO(data)).read()
     return RawMessage(topic, message_type, time_ns, bytes(data))
 
 
 def _ros2_type(name: str) -> str:
     name = name.replace("/", "/msg/") if name.count("/") == 1 else name
-    return TRANSFORMS if name == "tf/msg/tfMessage" else name  # The first tf's name for the same fields.
+    return TRANSFORMS if name == "tf/msg/tfMessage" else name  # What tf, before tf2, called it.

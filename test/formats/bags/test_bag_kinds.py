@@ -3,15 +3,17 @@
 import json
 import sqlite3
 import struct
+import tracemalloc
 from contextlib import closing
 from itertools import islice
 
 import numpy as np
 import pytest
 import yaml
-from helpers.bag_samples import read_raw, write_plain_mcap, write_ros1, write_rosbag2
+from helpers.bag_samples import read_raw, write_official_mcap, write_plain_mcap, write_ros1, write_rosbag2
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mcap.writer import CompressionType, IndexType
 
 from hough_registration_ros.formats.bags.messages import (
     POINT_CLOUD,
@@ -116,6 +118,45 @@ def test_unindexed_mcap_comes_in_time_order_however_it_is_chunked(
     assert list(read_raw(file, ["/a"])) == [message for message in MESSAGES if message.topic == "/a"]
     with Bag(file) as bag:
         assert {topic.name for topic in bag.topics.values() if topic.latched} == {"/tf_static"}
+
+
+@settings(max_examples=40)
+@given(
+    st.permutations(MESSAGES),
+    st.fixed_dictionaries(
+        {
+            "compression": st.sampled_from(CompressionType),
+            "index_types": st.sampled_from([IndexType.ALL, IndexType.CHUNK, IndexType.NONE]),
+            **dict.fromkeys(
+                ["use_chunking", "use_statistics", "repeat_channels", "repeat_schemas"], st.booleans()
+            ),
+        }
+    ),
+)
+def test_mcap_reads_alike_with_any_options_of_the_official_writer(tmp_path_factory, shuffled, options):
+    file = write_official_mcap(tmp_path_factory.getbasetemp() / "official.mcap", shuffled, **options)
+    assert list(read_raw(file)) == MESSAGES
+    assert list(read_raw(file, ["/tf_static"])) == MESSAGES[:1]
+    with Bag(file) as bag:
+        assert {topic.name for topic in bag.topics.values() if topic.latched} == {"/tf_static"}
+
+
+@pytest.mark.parametrize("per_chunk", [0, 2])
+def test_an_unindexed_mcap_is_never_held_whole(tmp_path, per_chunk):
+    clouds = [cloud_message("/a", stamp_ns, "lidar", np.ones((2000, 3))) for stamp_ns in range(100)]
+    file = write_plain_mcap(tmp_path / "a.mcap", clouds, per_chunk, profile="ros2")
+    tracemalloc.start()
+    try:
+        count, peak = sum(1 for _ in read_raw(file)), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert count == len(clouds) and peak < file.stat().st_size / 4
+
+
+def test_an_unknown_compression_is_named(tmp_path):
+    file = write_plain_mcap(tmp_path / "a.mcap", MESSAGES, compression="brotli")
+    with pytest.raises(BagError, match="unknown compression 'brotli'"):
+        summarize(file)
 
 
 @pytest.mark.parametrize("kind", ["sqlite3", "zstd chunks", "zstd files", "ros1", "ros1 mcap"])
