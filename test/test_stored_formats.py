@@ -1,13 +1,15 @@
 """A sample of each stored format opens whole. The samples were written by the release, and never change."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import STORED
 
-from hough_registration_ros.formats.stored.calibration_file import load_calibration
-from hough_registration_ros.formats.stored.pose_file import load_pose
+from hough_registration_ros.formats.stored.calibration_file import load_calibration, save_calibration
+from hough_registration_ros.formats.stored.pose_file import load_pose, save_pose
 from hough_registration_ros.formats.stored.prepared_map import read_map
-from hough_registration_ros.formats.stored.rig_file import load_rig
+from hough_registration_ros.formats.stored.rig_file import load_rig, save_rig
 from hough_registration_ros.rotations import euler_from_matrix
 
 
@@ -31,6 +33,23 @@ def test_last_pose_file_1():
     saved = load_pose(str(STORED / "last_pose_version_1.json"))
     assert (saved.parent_frame, saved.child_frame) == ("map", "lidar")
     assert saved.transform[:3].tolist() == [[0, -1, 0, 1.5], [1, 0, 0, -2], [0, 0, 1, 0.25]]
+
+
+@pytest.mark.parametrize(
+    ("name", "load", "save"),
+    [
+        ("calibration_version_1.yaml", load_calibration, save_calibration),
+        ("rig_version_1.yaml", load_rig, save_rig),
+        ("last_pose_version_1.json", load_pose, save_pose),
+    ],
+)
+def test_poses_are_written_as_the_release_wrote_them(tmp_path, name, load, save):
+    """But for the last digits, which the conversion of a rotation rounds."""
+    save(str(tmp_path / name), load(str(STORED / name)))
+    written, sample = (
+        re.sub(rb"(\.\d{12})\d+", rb"\1", (at / name).read_bytes()) for at in (tmp_path, STORED)
+    )
+    assert written == sample
 
 
 def test_prepared_map_1():

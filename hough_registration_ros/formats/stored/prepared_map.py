@@ -20,7 +20,7 @@ from ..output import atomic_output
 
 # The first member. Its name marks the file, even one that is cut short.
 _HEADER, _VERSION = "hough_registration_map", 1
-_NAME_AT = 30
+_NAME_AT = 30  # Bytes into a ZIP archive.
 
 
 class StoredMap(NamedTuple):
@@ -42,7 +42,11 @@ def read_map(path: str, columns: Sequence[str] | None = None) -> StoredMap:
 def save_map(path: str, points: Points, walls: Walls, source: str, overwrite: bool) -> None:
     """`source` is the cloud file. It is named relative to this one, so that the two can move together."""
     cloud, folder = Path(source).expanduser().resolve(), Path(path).expanduser().resolve().parent
-    facts = {"source": os.path.relpath(cloud, folder), "stamp": _stamp(cloud), "sha256": _digest(cloud)}
+    facts = {
+        "source": os.path.relpath(cloud, folder),
+        "stamp": _size_and_mtime(cloud),
+        "sha256": _digest(cloud),
+    }
     members: dict[str, Any] = {_HEADER: json.dumps({"version": _VERSION, **facts}), "points": points}
     with atomic_output(path, overwrite) as draft, draft.open("wb") as stream:
         np.savez(stream, **members, **walls._asdict())
@@ -60,7 +64,7 @@ def _read_prepared(file: Path) -> StoredMap:
     try:
         with file.open("rb") as stream, np.load(stream) as archive:
             header = json.loads(str(archive[_HEADER]))
-            if not (cause := _objection(header, file.resolve().parent)):
+            if not (cause := _why_unusable(header, file.resolve().parent)):
                 axes, origin, rows, voxel = (archive[name] for name in Walls._fields)
                 return _checked(archive["points"], Walls(axes, origin, rows, float(voxel)))
     except MemoryError:
@@ -81,11 +85,15 @@ def _read_prepared(file: Path) -> StoredMap:
     raise CloudFileError(f"cannot use the prepared map {file}: {cause}; run hough-register prepare again")
 
 
-def _objection(header: Any, folder: Path) -> str:
+def _why_unusable(header: Any, folder: Path) -> str:
     if header["version"] != _VERSION:
         return f"it has version {header['version']!r}, and only {_VERSION} is known"
     source = folder / header["source"]
-    if source.is_file() and _stamp(source) != header["stamp"] and _digest(source) != header["sha256"]:
+    if (
+        source.is_file()
+        and _size_and_mtime(source) != header["stamp"]
+        and _digest(source) != header["sha256"]
+    ):
         return f"it is stale, since {os.path.normpath(source)} has changed"
     return ""
 
@@ -99,7 +107,7 @@ def _checked(points: Points, walls: Walls) -> StoredMap:
     return StoredMap(points, walls)
 
 
-def _stamp(file: Path) -> list[int]:
+def _size_and_mtime(file: Path) -> list[int]:
     """While this is the same, the file is not read again."""
     return [file.stat().st_size, file.stat().st_mtime_ns]
 

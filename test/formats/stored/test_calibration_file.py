@@ -16,11 +16,11 @@ from scipy.spatial.transform import Rotation
 
 from hough_registration_ros.formats.stored.calibration_file import (
     Calibration,
-    CalibrationError,
     load_calibration,
     save_calibration,
     static_transform_arguments,
 )
+from hough_registration_ros.formats.stored.documents import StoredPoseError
 from hough_registration_ros.rotations import rigid
 
 # Frozen: every release must read this file. A new version of the format gets a sample of its own.
@@ -105,9 +105,9 @@ def test_a_shell_takes_a_frame_as_one_word():
 def test_bad_content_is_named_and_never_overwritten(tmp_path, old, new, cause):
     file, content = tmp_path / "bad.yaml", TEXT.replace(old, new).encode("latin-1")
     file.write_bytes(content)
-    with pytest.raises(CalibrationError, match=f"bad.yaml: .*{cause}"):
+    with pytest.raises(StoredPoseError, match=f"bad.yaml: .*{cause}"):
         load_calibration(file)
-    with pytest.raises(CalibrationError, match="will not overwrite"):
+    with pytest.raises(StoredPoseError, match="will not overwrite"):
         save_calibration(file, load_calibration(VERSION_1))
     assert file.read_bytes() == content
 
@@ -119,7 +119,7 @@ def test_damage_raises_nothing_but_a_calibration_error(tmp_path_factory, start, 
     file.write_bytes(TEXT.encode()[:start] + filler + TEXT.encode()[start + length :])
     try:
         assert np.isfinite(load_calibration(file).transform).all()
-    except CalibrationError as error:
+    except StoredPoseError as error:
         assert "damaged.yaml" in str(error)
 
 
@@ -131,7 +131,7 @@ def test_a_failed_save_leaves_the_old_file_and_a_good_one_keeps_its_link(tmp_pat
     file.write_text(TEXT, "utf-8")
     link.symlink_to(file)
     newer = replace(load_calibration(file), samples=99)
-    with monkeypatch.context() as patch, pytest.raises(CalibrationError, match="No space left"):
+    with monkeypatch.context() as patch, pytest.raises(StoredPoseError, match="No space left"):
         patch.setattr(os, "fsync", full_disk)
         save_calibration(link, newer)
     assert file.read_text("utf-8") == TEXT
@@ -141,7 +141,7 @@ def test_a_failed_save_leaves_the_old_file_and_a_good_one_keeps_its_link(tmp_pat
 
 
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
-    with pytest.raises(CalibrationError, match=r"absent\.yaml: No such file"):
+    with pytest.raises(StoredPoseError, match=r"absent\.yaml: No such file"):
         load_calibration(tmp_path / "absent.yaml")
-    with pytest.raises(CalibrationError, match="not a regular file"):
+    with pytest.raises(StoredPoseError, match="not a regular file"):
         save_calibration(tmp_path, load_calibration(VERSION_1))

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from hough_registration_ros.formats.output import OutputError
 from hough_registration_ros.formats.stored.calibration_file import (
     Calibration,
-    CalibrationError,
     load_calibration,
     save_calibration,
 )
+from hough_registration_ros.formats.stored.documents import StoredPoseError
 from hough_registration_ros.formats.stored.rig_file import RigFile, load_rig, save_rig
 
 VERSION_1 = STORED / "rig_version_1.yaml"
@@ -76,5 +76,5 @@ def test_the_file_of_two_sensors_opens_as_a_rig_if_it_converged(tmp_path):
 )
 def test_a_damaged_file_is_refused_with_the_cause(tmp_path, old, new, cause):
     (file := tmp_path / "rig.yaml").write_text(VERSION_1.read_text().replace(old, new))
-    with pytest.raises(CalibrationError, match=cause):
+    with pytest.raises(StoredPoseError, match=cause):
         load_rig(file)
