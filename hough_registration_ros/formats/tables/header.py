@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from .degrees import PROJECT_THEM
-from .rows import split_cells, trimmed
+from .degrees import PROJECTION_ADVICE
+from .rows import as_number, is_number, split_cells, trimmed
 
 _UNIT = re.compile(r" ?[(\[]([^()\[\],;|\t]{0,20})[)\]]")
 _LENGTHS = {"m": "m|met(er|re)s?", "mm": "mm", "cm": "cm", "km": "km", "ft": "ft|feet"}
@@ -59,7 +59,7 @@ def find_axes(names: Sequence[str]) -> list[int]:
             listing = ", ".join(repr(names[index][:40]) for index in found[:4])
             raise ValueError(f"it has {len(found)} fields named {axis} ({listing}); choose with --columns")
     axes = [found[0] for found in candidates.values()]
-    # In ouster-cli's tables, X2 is the weaker echo of the same pulse.
+    # In ouster-cli's tables, X2 is the second return of the same pulse.
     if plain[axes[0]] == "x1" and "x2" in plain and "range2" not in plain:
         raise ValueError("its header names two points in each row, x1 and x2; choose with --columns")
     if "northing" in names[axes[0]].lower():
@@ -96,6 +96,8 @@ def first_numbered(names: Sequence[str]) -> int | None:
     """In a header that only numbers the columns, as `,0,1,2` does, the first one after the row labels."""
     plain = _plain(names)
     start = next((index for index, name in enumerate(plain) if name not in _ROW_LABELS), 0)
+    if [as_number(name) for name in plain[start : start + 3] if is_number(name)] == [0, 1, 2]:
+        return start  # pandas' labels may be floats, in any format.
     matches = [match for name in plain[start : start + 3] if (match := _NUMBERED.fullmatch(name))]
     if len(matches) < 3 or len({match[1] for match in matches}) > 1:
         return None
@@ -107,7 +109,7 @@ def refuse_degrees(names: Sequence[str]) -> None:
     if all(any(word.fullmatch(name) for name in _plain(names)) for word in _DEGREES) or (
         len(names) == 3 and sum(bool(re.search(r"\((deg\w*|°)\)", name.lower())) for name in names) == 2
     ):
-        raise ValueError(f"its header names latitude and longitude, or other angles; {PROJECT_THEM}")
+        raise ValueError(f"its header names latitude and longitude, or other angles; {PROJECTION_ADVICE}")
 
 
 def _plain(names: Sequence[str]) -> list[str]:

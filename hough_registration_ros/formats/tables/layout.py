@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..clouds.columns import unnamed_fields
-from .degrees import PROJECT_THEM
-from .doubts import refuse_point_names, refuse_strange_header
+from .ambiguity import refuse_point_names, refuse_unknown_header
+from .degrees import PROJECTION_ADVICE
 from .header import (
     chosen_axes,
     find_axes,
@@ -19,14 +19,14 @@ from .header import (
     without_unit,
 )
 from .numbers import Layout
-from .rows import Line, is_comment, is_number, split_cells, trimmed
+from .rows import Line, as_number, is_comment, is_number, split_cells, trimmed
 
 TOP_LINES = 1200
 COUNT = re.compile(r'\s*"?([0-9]{1,19})"?[\s,;]*')
 """The line that, in PTS, says how many points follow."""
 
 _TITLE_LINES = 200  # How far down the first point may be.
-_FEWEST_ALIKE = 8  # Rows that show how a program writes numbers.
+_FEWEST_ROWS = 8  # From which to tell how a program formats its numbers.
 # A comma comes last, since it may be a decimal mark. None is any white space.
 _SEPARATORS = (";", "|", "\t", None, ",")
 _UNIT_NAME = re.compile(r"[(\[]?(-?|[mck]?m|ft|met(er|re)s?|feet)[)\]]?", re.IGNORECASE)
@@ -45,7 +45,7 @@ class Table:
     """The cells of the first points."""
 
 
-def lay_out(top: list[Line], columns: Sequence[str] | None) -> Table:
+def find_layout(top: list[Line], columns: Sequence[str] | None) -> Table:
     """`top` is the first TOP_LINES, with their comments."""
     first = next((index for index, (_, text) in enumerate(top[:_TITLE_LINES]) if _is_row(text)), None)
     above = top[: _TITLE_LINES if first is None else first]
@@ -58,7 +58,7 @@ def lay_out(top: list[Line], columns: Sequence[str] | None) -> Table:
         for names in (names for _, text in above[:3] for names in ways_to_split(text)):
             refuse_degrees(names)
         if above and _ANGLES.search(above[-1][1]):
-            raise ValueError(f"line {above[-1][0]} looks like latitude and longitude; {PROJECT_THEM}")
+            raise ValueError(f"line {above[-1][0]} looks like latitude and longitude; {PROJECTION_ADVICE}")
         example = f" (line {above[-1][0]} is {above[-1][1][:60]!r})" if above else ""
         raise ValueError(
             f"it has no line with three numbers, free of thousands separators, near its top{example}"
@@ -117,7 +117,7 @@ def _without_names(above: list[Line], below: list[Line], columns: Sequence[str] 
         elif columns:
             return _table(after, rows, axes, separator, width, names)
         else:
-            refuse_strange_header(titles[-1], names, separator, rows)
+            refuse_unknown_header(titles[-1], names, separator, rows)
     if not columns:
         refuse_point_names([row[axes[0] :] or [""] for row in rows])
     return _table(after, rows, axes, separator, width, None)
@@ -169,15 +169,30 @@ def _is_row_of_units(text: str, axes: list[int]) -> bool:
 def _starts_with_numbered_header(lines: list[Line]) -> bool:
     """Whether a first row such as `0,1,2` is the header of pandas, or else a point."""
     line, separator = lines[0], _separator(lines[min(1, len(lines) - 1)][1], [0, 1, 2])
-    if (start := first_numbered(split_cells(line[1], separator))) is None or len(lines) < 2:
-        return False
     names, *rows = (split_cells(text, separator) for _, text in lines)
-    # A program that gives a column its decimals would have given them to this row too.
-    stands_out, from_zero = any(map(_is_written_with_decimals, zip(*rows, strict=False))), names[0] == "0"
-    if start or (stands_out and (from_zero or len(rows) >= _FEWEST_ALIKE)):
-        return True
-    if separator is None or not from_zero:  # pandas counts from 0, and separates by spaces only when told to.
+    if (start := first_numbered(names)) is None or not rows:
         return False
+    if start:
+        return True
+    if is_number(names[0]) and not names[0].isdigit():
+        # Labels such as `0.0,1.0,2.0` are written as a point would be. A further value that breaks the
+        # count shows a point, and so does a grid of whole numbers between spaces.
+        labels = [as_number(name) for name in names if is_number(name)]
+        in_a_grid = all(as_number(cell).is_integer() for row in rows for cell in row if is_number(cell))
+        if labels != list(range(len(labels))) or (separator is None and in_a_grid):
+            return False
+    else:
+        # A program that gives a column its decimals would have given them to this row too.
+        has_decimals, from_zero = (
+            any(map(_is_written_with_decimals, zip(*rows, strict=False))),
+            names[0] == "0",
+        )
+        if has_decimals and (from_zero or len(rows) >= _FEWEST_ROWS):
+            return True
+        if (
+            separator is None or not from_zero
+        ):  # pandas counts from 0, and separates by spaces only if told to.
+            return False
     raise ValueError(
         f"line {line[0]}, {line[1][:40]!r}, could be a point or a header; "
         "put `x,y,z` above it or in its place"
@@ -220,6 +235,6 @@ def _with_row_labels(names: list[str], rows: list[list[str]]) -> list[str]:
     labels = [row[0] for row in rows if len(trimmed(row)) == len(names) + 1]
     counted = any(labels == [str(n + start) for n in range(len(rows))] for start in (0, 1))
     # Rows that were sorted or filtered keep their old numbers.
-    kept = len(set(filter(str.isdigit, labels))) == len(rows) >= _FEWEST_ALIKE and len(names) >= 3
+    kept = len(set(filter(str.isdigit, labels))) == len(rows) >= _FEWEST_ROWS and len(names) >= 3
     kept = kept and all(_is_written_with_decimals([row[at] for row in rows]) for at in (1, 2, 3))
     return ["", *names] if kept or (counted and len(rows) > 2) else names

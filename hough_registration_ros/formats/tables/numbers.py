@@ -1,4 +1,4 @@
-"""Rows of text as numbers. NumPy reads a block where it can; a slower way copes or names the faulty line."""
+"""Rows of text as numbers. NumPy parses a block if it can, or else Python does and names the faulty line."""
 
 import re
 from collections.abc import Iterable, Sequence

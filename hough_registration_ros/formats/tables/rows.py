@@ -33,7 +33,7 @@ class Block(NamedTuple):
 
 
 class Lines:
-    """The lines that hold more than separators, each given out once."""
+    """The lines that hold more than separators, each consumed once."""
 
     def __init__(self, stream: TextIO, after: int, comments: bool) -> None:
         self._stream, self._after, self._comments = stream, after, comments

@@ -8,9 +8,9 @@ from pathlib import Path
 from ...compute.arrays import Points
 from ..clouds.attributes import COLOURS, NORMALS, as_attributes, in_columns
 from ..clouds.columns import Attributes, CloudFile, Wanted
+from .ambiguity import refuse_leading_column, refuse_thousands_points
 from .degrees import LIKELY, refuse_if_degrees
-from .doubts import refuse_leading_column
-from .layout import COUNT, TOP_LINES, lay_out
+from .layout import COUNT, TOP_LINES, find_layout
 from .numbers import parse_rows
 from .rows import Block, Lines, open_lines
 
@@ -28,7 +28,7 @@ _BATCH = 1 << 14  # Rows to write at a time.
 def read_table(file: Path, wanted: Wanted) -> CloudFile:
     """The columns that the user or a header names, or else the first three if nothing speaks against it."""
     with open_lines(file, comments=True) as lines:
-        table = lay_out(lines.peek(TOP_LINES), wanted.columns)
+        table = find_layout(lines.peek(TOP_LINES), wanted.columns)
     fields, layout, start = table.fields, table.layout, table.layout.axes[0]
     if not table.named and fields[:3] == ("x", "y", "z"):
         fields = (*fields[:3], *_IMPLIED.get((file.suffix.lower(), len(fields)), fields[3:]))
@@ -37,6 +37,7 @@ def read_table(file: Path, wanted: Wanted) -> CloudFile:
     with open_lines(file, table.after) as lines:
         points, others = parse_rows(_counted(lines, COUNT if 0 in layout.axes else _BARE_COUNT), layout)
     if not wanted.columns:
+        refuse_thousands_points(table.rows, layout)
         refuse_if_degrees(points, LIKELY)
         if not table.named and fields[3:] not in (NORMALS, COLOURS):
             refuse_leading_column(points, [row[start:] for row in table.rows])
@@ -46,7 +47,8 @@ def read_table(file: Path, wanted: Wanted) -> CloudFile:
 
 def write_xyz(file: Path, points: Points, attributes: Attributes) -> None:
     """Names go into a comment, which readers of bare numbers pass over."""
-    _write(file, points, attributes, " ", "# " if attributes else None if len(points) else "")
+    needs_names = attributes or points[:1].tolist() == [[0, 1, 2]]  # That point looks like pandas' header.
+    _write(file, points, attributes, " ", "# " if needs_names else None if len(points) else "")
 
 
 def write_csv(file: Path, points: Points, attributes: Attributes) -> None:

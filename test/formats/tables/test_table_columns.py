@@ -45,6 +45,7 @@ def table(tmp_path_factory):
         (",0,1,2", "{n},{x},{y},{z}"),
         ("0,1,2", "{x},{y},{z}"),
         ("0 1 2 3", "{x} {y} {z} {n}"),
+        (",0.0,1.0,2.0", "{n},{x},{y},{z}"),
         ("\t0\t1\t2\tlabel", "{gap}\t{x}\t{y}\t{z}\t{note}"),
         (",Unnamed: 0,0,1,2", "{n},{gap},{x},{y},{z}"),
         (" 0 1 2", "{n} {x} {y} {z}"),
@@ -136,6 +137,48 @@ def test_what_only_looks_like_a_numbered_table_is_read(table):
     assert read_cloud(table("0 1 2", "{n} 4 5")).tolist()[:2] == [[0, 1, 2], [0, 4, 5]]
     with pytest.raises(CloudFileError, match="a point or a header"):
         read_cloud(table("0,1,2", "{n},4,5"))
+
+
+@pytest.mark.parametrize(
+    "header", ["0.0,1.0,2.0", "0.000\t1.000\t2.000", "0.0 1.0 2.0", "0,0;1,0;2,0", "0e+00,1e+00,2e+00"]
+)
+@pytest.mark.parametrize("columns", [None, (1, 2, 3)])
+def test_float_labels_of_pandas_are_never_read_as_a_point(table, header, columns):
+    separator = next(each for each in ";\t ," if each in header)
+    file = table(header, separator.join(["{x}", "{y}", "{z}"]))
+    file.write_text(file.read_text().replace(".", "," if separator == ";" else "."))
+    with pytest.raises(CloudFileError, match=r"line 1, .*a point or a header"):
+        read_cloud_file(file, columns=columns)
+
+
+def test_a_first_point_that_only_resembles_float_labels_is_read(table, tmp_path):
+    assert read_cloud(table("1.0,2.0,3.0", "{x},{y},{z}"))[0].tolist() == [1, 2, 3]
+    assert read_cloud(table("0.0,1.0,2.0,0.5", "{x},{y},{z},0.25"))[0].tolist() == [0, 1, 2]
+    assert read_cloud(table("0.0 1.0 2.0", "{n}.0 4.0 5.0"))[0].tolist() == [0, 1, 2]
+    for name in ("written.xyz", "written.csv"):
+        write_cloud(tmp_path / name, points := [[0, 1, 2], *POINTS])
+        assert_array_equal(read_cloud(tmp_path / name), points)
+
+
+@settings(max_examples=60)
+@given(
+    ids=st.lists(st.integers(0, 10**6), min_size=3, max_size=40),
+    low=st.sampled_from([-5000, 300]),
+    style=st.sampled_from(["%d", "%.1f"]),
+)
+def test_whole_millimetres_after_ids_in_any_order_need_their_columns_named(table, ids, low, style):
+    millimetres = np.random.default_rng(0).integers(low, 5000, (len(ids), 3))
+    np.savetxt(file := table("", ""), np.column_stack([ids, millimetres]), style)
+    with pytest.raises(CloudFileError, match=r"point numbers.*--columns"):
+        read_cloud(file)
+    assert_array_equal(read_cloud_file(file, columns=(2, 3, 4)).points, millimetres)
+
+
+@pytest.mark.parametrize(("low", "brightest"), [(-5000, 65535), (0, 255)])
+def test_whole_millimetres_before_an_intensity_are_read(table, low, brightest):
+    rows = np.random.default_rng(0).integers([low] * 3 + [0], [5000] * 3 + [brightest], (500, 4))
+    np.savetxt(file := table("", ""), rows, "%d")
+    assert_array_equal(read_cloud(file), rows[:, :3])
 
 
 def test_point_numbers_in_any_order_are_noticed_where_decimals_do_not_tell(table):
@@ -266,6 +309,18 @@ def test_a_second_decimal_mark_is_noticed_far_down(table, first, last):
     file.write_text(f"{first};2;3\n" * 40_000 + f"{last};2;3\n")
     with pytest.raises(CloudFileError, match=r"line 40001 .*one decimal mark"):
         read_cloud(file)
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_points_that_may_group_thousands_are_refused_until_the_user_says(table, separator):
+    file = table("", "")
+    file.write_text(lines([["2.465", "-4.143", "17"], ["986", "1.200", "0"]], separator))
+    with pytest.raises(CloudFileError, match=r"'2\.465' could mark decimals or thousands"):
+        read_cloud(file)
+    assert read_cloud_file(file, columns=(1, 2, 3)).points[:, 0].tolist() == [2.465, 986]
+    for second in ("986.000", "0.986", "9.86", "0"):
+        file.write_text(lines([["2.465", "-4.143", "17"], [second, "1.200", "0"]], separator))
+        assert read_cloud(file)[:, 0].tolist() == [2.465, float(second)]
 
 
 def test_a_large_table_with_words_is_never_held_whole(table):
