@@ -29,23 +29,23 @@ def enter_environment() -> None:
 
 
 def advice(error: BaseException) -> str | None:
-    """One line that names the dependency whose import raised `error`, and the cure. None for other errors."""
+    """A line naming the dependency whose import raised `error`, and the remedy. None for other errors."""
     # A broken library can raise anything, so the traceback tells which one was being imported.
     frames = [frame for frame, _ in walk_tb(error.__traceback__) if frame.f_code.co_name == "<module>"]
     modules = [frame.f_globals.get("__name__") for frame in frames]
     modules.append(error.name if isinstance(error, ImportError) else None)
     packages = (module.partition(".")[0] for module in modules if module)
     ours = {__package__, "__main__", *sys.stdlib_module_names}
-    culprit = next((package for package in packages if package not in ours), None)
-    if culprit is None:
+    failed = next((package for package in packages if package not in ours), None)
+    if failed is None:
         return None
-    missing = isinstance(error, ModuleNotFoundError) and error.name == culprit
+    missing = isinstance(error, ModuleNotFoundError) and error.name == failed
     cause = " ".join(f"{type(error).__name__}: {error}".split())
     fault = "is missing" if missing else f"is broken ({cause})"
-    return f"{culprit} {fault}; {_cure(culprit, missing)}"
+    return f"{failed} {fault}; {_remedy(failed, missing)}"
 
 
-def _cure(package: str, missing: bool) -> str:
+def _remedy(package: str, missing: bool) -> str:
     built_by_colcon = Path(sys.argv[0]).absolute().parts[-3:-1] == ("lib", __package__)
     if built_by_colcon or _ROS_MODULE.fullmatch(package):
         return f"source ROS 2, and in your workspace run: {_INSTALL}"

@@ -101,14 +101,14 @@ def test_numba_loads_beside_an_old_coverage_and_leaves_it_importable(tmp_path, f
 
 
 @pytest.mark.parametrize(
-    ("environment", "in_clone", "cure"),
+    ("environment", "in_clone", "remedy"),
     [
         ({"ROS_DISTRO": ""}, False, ". /opt/ros/"),
         ({"ROS_DISTRO": "jazzy"}, True, "in the workspace's root"),
         ({"ROS_DISTRO": "jazzy", "PYTHON": "false"}, False, "PYTHON=/usr/bin/python3"),
     ],
 )
-def test_the_install_script_stops_early_and_says_what_to_do(tmp_path, environment, in_clone, cure):
+def test_the_install_script_stops_early_and_says_what_to_do(tmp_path, environment, in_clone, remedy):
     script, folder = ROOT / "scripts" / "install", ROOT if in_clone else tmp_path
     run = subprocess.run([script], cwd=folder, env=os.environ | environment, capture_output=True, text=True)
-    assert run.returncode == 1 and cure in run.stderr and run.stderr.count("\n") == 1
+    assert run.returncode == 1 and remedy in run.stderr and run.stderr.count("\n") == 1

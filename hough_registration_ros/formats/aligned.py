@@ -9,13 +9,13 @@ import numpy as np
 from ..compute.arrays import Points, Transform
 from .bags.pointcloud2 import is_measured
 from .cloud_files import CloudFile, write_cloud
-from .clouds.attributes import turned
+from .clouds.attributes import with_rotated_normals
 
 # What float32 may move a point by: 0.1 mm if the unit is the metre, which holds up to 2 km from the origin.
-_HARMLESS = 1e-4
+_TOLERANCE = 1e-4
 # Or this share of the cloud's width, which holds for any cloud round the origin, whatever its unit.
-_HARMLESS_SHARE = 2e-7
-# A second echo's position or normal, or a copy of the first. It would stay in the old frame.
+_RELATIVE_TOLERANCE = 2e-7
+# A second return's position or normal, or a copy of the first. It would stay in the old frame.
 _OTHER_POSITION = re.compile(r"[xyz]_?[12]|normals2_[xyz]|points\w*_[012]|easting|northing", re.IGNORECASE)
 
 
@@ -44,15 +44,15 @@ def write_aligned(
             )
         else:
             points = points.astype(np.float32)
-    write_cloud(path, points, overwrite, attributes=turned(kept, rotation))
+    write_cloud(path, points, overwrite, attributes=with_rotated_normals(kept, rotation))
     return notes
 
 
 def _loss_in_float32(points: Points) -> float:
-    """How far rounding moves the bulk of the points, or 0 if that does no harm. Strays do not count."""
+    """How far rounding moves the bulk of the points, or 0 if that does no harm. Outliers do not count."""
     low, high = np.quantile(points, [0.01, 0.99], axis=0)
     with np.errstate(over="ignore"):
         errors = np.abs(points.astype(np.float32) - points)
-    harmless = max(_HARMLESS, _HARMLESS_SHARE * float((high - low).max()))
+    tolerance = max(_TOLERANCE, _RELATIVE_TOLERANCE * float((high - low).max()))
     finite = np.isfinite(errors).all()
-    return 0.0 if finite and np.quantile(errors.max(axis=1), 0.99) <= harmless else float(errors.max())
+    return 0.0 if finite and np.quantile(errors.max(axis=1), 0.99) <= tolerance else float(errors.max())

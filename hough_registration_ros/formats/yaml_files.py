@@ -1,4 +1,4 @@
-"""Read YAML from anyone: a few lines of nested aliases could otherwise expand to fill the memory."""
+"""Read untrusted YAML: a few lines of nested aliases could otherwise expand to fill the memory."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -22,13 +22,13 @@ def load_yaml(text: str) -> Any:
     Every scalar stays text, so that a frame may be called `no` or `010`, and 1e-3 can be a number.
     """
     root = compose_yaml(text)
-    with _naming_faults():
+    with _as_yaml_error():
         return root and _TextConstructor().construct_document(root)
 
 
 def compose_yaml(text: str) -> yaml.Node | None:
     """The nodes, which know their lines. Raises YamlError."""
-    with _naming_faults():
+    with _as_yaml_error():
         _check_limits(text)
         return yaml.compose(text, yaml.BaseLoader)
 
@@ -43,7 +43,7 @@ class _TextConstructor(yaml.constructor.BaseConstructor):
 
 
 @contextmanager
-def _naming_faults() -> Iterator[None]:
+def _as_yaml_error() -> Iterator[None]:
     try:
         yield
     except yaml.MarkedYAMLError as error:

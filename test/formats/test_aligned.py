@@ -41,7 +41,7 @@ def aligned(source, name, pose=POSE):
 
 @pytest.mark.parametrize("first", [".pcd", ".ply", ".csv"])
 @pytest.mark.parametrize("second", [".pcd", ".ply", ".csv", ".xyz", ".las", ".laz"])
-def test_fields_are_kept_and_normals_are_turned_between_any_formats(tmp_path, first, second):
+def test_fields_are_kept_and_normals_are_rotated_between_any_formats(tmp_path, first, second):
     if second in (".las", ".laz"):
         pytest.importorskip("laspy")
     write_cloud(tmp_path / f"source{first}", POINTS, attributes=HELD)
@@ -66,7 +66,7 @@ def test_fields_are_kept_and_normals_are_turned_between_any_formats(tmp_path, fi
 @pytest.mark.parametrize(
     "names", ["Nx,Ny,Nz", "NORMALS_X,NORMALS_Y,NORMALS_Z", "Normals:0,Normals:1,Normals:2"]
 )
-def test_normals_are_turned_however_they_are_spelled(tmp_path, names):
+def test_normals_are_rotated_however_they_are_spelled(tmp_path, names):
     (tmp_path / "a.csv").write_text(f"x,y,z,{names}\n1,2,3,0,0,1\n")
     found = aligned(tmp_path / "a.csv", "b.ply")[0].attributes
     assert_allclose([found[name][0] for name in ("nx", "ny", "nz")], POSE[:3, 2])

@@ -27,7 +27,7 @@ def cloud(
     names="xyz",
     before=(),
     after=(),
-    **header_lies,
+    **overrides,
 ):
     """A rosbags message. Bytes that hold no coordinate are noise; `before` and `after` are more fields."""
     dtype = np.dtype((">" if big_endian else "<") + code)
@@ -52,7 +52,7 @@ def cloud(
         "data": rows.reshape(-1),
         "is_dense": True,
     }
-    return STORE.types[POINT_CLOUD](**contents | header_lies)
+    return STORE.types[POINT_CLOUD](**contents | overrides)
 
 
 def serialized(message):

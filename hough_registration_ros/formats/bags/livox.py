@@ -55,13 +55,13 @@ def unpack_sweep(data: bytes) -> LivoxSweep:
     points = np.ndarray((count,), layout, data, at, (_ALIGNED,))
     stamp_ns = seconds * 10**9 + nanoseconds
     # Offsets count from the timebase. A driver that stamps by the host's clock leaves that on the sensor's.
-    lead_ns = timebase - stamp_ns if abs(timebase - stamp_ns) < _SAME_CLOCK_NS and timebase else 0
+    timebase_offset_ns = timebase - stamp_ns if abs(timebase - stamp_ns) < _SAME_CLOCK_NS and timebase else 0
     records = np.empty(count, _RECORD)
     for name in ("x", "y", "z", "tag", "line"):
         records[name] = points[name]
     records["intensity"], records["time"] = (
         points["reflectivity"],
-        1e-9 * points["offset_time"] + 1e-9 * lead_ns,
+        1e-9 * points["offset_time"] + 1e-9 * timebase_offset_ns,
     )
     return LivoxSweep(stamp_ns, frame_id, records)
 

@@ -89,7 +89,7 @@ def _field(message: Any, name: str) -> tuple[int, np.dtype[Any]]:
 
 
 def _row_step(message: Any, size: int) -> int:
-    """The bytes from one row to the next. The header's row_step counts only if the data bears it out."""
+    """The bytes from one row to the next. The header's row_step counts only if the data agrees."""
     height, packed = int(message.height), int(message.width) * int(message.point_step)
     claimed = int(message.row_step)
     if size < height * packed:

@@ -48,10 +48,10 @@ class Bag:
         self._contents: dict[Path, list[Topic]] = {}
         if not given.exists():
             raise BagError(f"{given} does not exist")
-        with self._naming_damage(self.path):
+        with self._as_bag_error(self.path):
             self.files = files_of(self.path)
         for file in self.files:
-            with self._naming_damage(file):
+            with self._as_bag_error(file):
                 storage = self._open(file)
                 self.format, self._contents[file] = storage.format, storage.topics
                 for topic in storage.topics:
@@ -95,15 +95,15 @@ class Bag:
         """Yield the messages of the given topics (by default all) in recorded order, always as CDR."""
         names = set(self.topics if topics is None else topics)
         for file, contents in self._contents.items():
-            if not (promised := sum(topic.count for topic in contents if topic.name in names)):
+            if not (expected := sum(topic.count for topic in contents if topic.name in names)):
                 continue
-            with self._naming_damage(file):
+            with self._as_bag_error(file):
                 found = 0
                 for message in self._open(file).messages(names):
                     found += 1
                     yield message
-                if found < promised:
-                    raise BagError(f"its index promises {promised} messages, but leads to {found}")
+                if found < expected:
+                    raise BagError(f"its index promises {expected} messages, but leads to {found}")
 
     def first(self, topics: Collection[str]) -> RawMessage | None:
         return next(self.messages(topics), None)
@@ -129,7 +129,7 @@ class Bag:
         return self._current[1]
 
     @contextmanager
-    def _naming_damage(self, file: Path) -> Iterator[None]:
+    def _as_bag_error(self, file: Path) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # Damage surfaces as errors of SQLite and the decompressors too.

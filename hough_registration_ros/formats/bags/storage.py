@@ -110,12 +110,12 @@ def _stem(file: Path) -> str:
 
 
 def _check_database(file: Path, header: bytes) -> None:
-    size, promised = file.stat().st_size, 512  # The smallest page.
+    size, expected = file.stat().st_size, 512  # The smallest page.
     if len(header) == 100 and header[24:28] == header[92:96]:  # Only then is the page count valid.
         page_size, pages = struct.unpack_from(">H10xI", header, 16)
-        promised = pages * (65536 if page_size == 1 else page_size)
-    if size < promised:
-        raise BagError(f"it is truncated: the database has {size} of {promised} bytes")
+        expected = pages * (65536 if page_size == 1 else page_size)
+    if size < expected:
+        raise BagError(f"it is truncated: the database has {size} of {expected} bytes")
     # rosbags opens the database as immutable, and so would silently leave out what is in the log.
     if (log := Path(f"{file}-wal")).exists() and log.stat().st_size:
         raise BagError(

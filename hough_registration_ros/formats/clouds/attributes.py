@@ -41,7 +41,7 @@ def as_attributes(columns: Iterable[tuple[str, Array]]) -> Attributes:
     for given, values in columns:
         name = re.sub("[^A-Za-z0-9_]+", "_", given).strip("_")[:28] or "unnamed"
         name = name.lower() if name.lower() in ("intensity", "ring", "time", "rgb", "rgba") else name
-        attributes[unused(name, [*"xyzXYZ", *attributes])] = _in_common_type(values)
+        attributes[unused_name(name, [*"xyzXYZ", *attributes])] = _in_common_type(values)
     for standard, spellings in _SPELLINGS.items():
         lowered = {name.lower(): name for name in reversed(attributes)}
         triples = [[lowered.get(form.format(part), "") for part in parts] for form, parts in spellings]
@@ -52,7 +52,7 @@ def as_attributes(columns: Iterable[tuple[str, Array]]) -> Attributes:
     return attributes
 
 
-def unused(name: str, taken: Iterable[str]) -> str:
+def unused_name(name: str, taken: Iterable[str]) -> str:
     names = set(taken)
     return next(new for new in (name, *(f"{name}_{n + 2}" for n in range(len(names)))) if new not in names)
 
@@ -62,8 +62,7 @@ def renamed(attributes: Attributes, old: Sequence[str], new: Sequence[str]) -> A
     return {names.get(name, name): values for name, values in attributes.items()}
 
 
-def turned(attributes: Attributes, rotation: Rotation) -> Attributes:
-    """With the normals in another frame."""
+def with_rotated_normals(attributes: Attributes, rotation: Rotation) -> Attributes:
     if not _has(attributes, NORMALS):
         return attributes
     normals = np.column_stack([attributes[name] for name in NORMALS])
@@ -83,7 +82,7 @@ def in_columns(attributes: Attributes) -> Attributes:
             )
             parts = list(zip((*COLOURS, "alpha")[: len(name)], (red, green, blue, alpha), strict=False))
         for part, column in parts:
-            columns[unused(part, columns)] = column
+            columns[unused_name(part, columns)] = column
     return columns
 
 
@@ -132,7 +131,7 @@ def _in_common_type(values: Array) -> Array:
 
 
 def _unnamed_unit_vectors(attributes: Attributes) -> list[list[str]]:
-    """Three columns of unit length are normals. Left unturned, they would be wrong."""
+    """Three columns of unit length are normals. They must be found to be rotated with the points."""
     names = [name for name, values in attributes.items() if name.startswith("column_") and _is_scalar(values)]
     found = []
     for triple in (names[at : at + 3] for at in range(len(names) - 2)):

@@ -78,8 +78,8 @@ def _points(columns: Attributes) -> Points:
     if columns.keys() >= set(_CARTESIAN):
         points, invalid = stack_points([columns[name] for name in _CARTESIAN]), "cartesianInvalidState"
     elif columns.keys() >= set(_SPHERICAL):
-        reach, azimuth, elevation = (columns[name] for name in _SPHERICAL)
-        level, up = reach * np.cos(elevation), reach * np.sin(elevation)
+        distance, azimuth, elevation = (columns[name] for name in _SPHERICAL)
+        level, up = distance * np.cos(elevation), distance * np.sin(elevation)
         points = stack_points([level * np.cos(azimuth), level * np.sin(azimuth), up])
         invalid = "sphericalInvalidState"
     else:

@@ -26,7 +26,7 @@ def read_las(file: Path, wanted: Wanted) -> CloudFile:
         raise ValueError(f"reading LAS and LAZ {EXTRA}") from error
     _check_header(file)
     with file.open("rb") as stream:
-        with _as_damage():
+        with _as_value_error():
             reader = laspy.open(stream, closefd=False, laz_backend=laspy.LazBackend.Lazrs, read_evlrs=False)
         header = reader.header
         count, compressed = header.point_count, header.are_points_compressed
@@ -42,7 +42,7 @@ def read_las(file: Path, wanted: Wanted) -> CloudFile:
         if not (np.isfinite([header.scales, header.offsets]).all() and header.scales.all()):
             raise ValueError(f"its header is wrong: the scales are {header.scales}, offsets {header.offsets}")
         others = list(header.point_format.dimension_names)[3:] if wanted.attributes and count else []
-        with _as_damage(), np.errstate(over="ignore"):
+        with _as_value_error(), np.errstate(over="ignore"):
             batches = [
                 [np.column_stack([part.x, part.y, part.z]), *(np.array(part[name]) for name in others)]
                 for part in reader.chunk_iterator(_BATCH)
@@ -54,7 +54,7 @@ def read_las(file: Path, wanted: Wanted) -> CloudFile:
 
 
 @contextmanager
-def _as_damage() -> Iterator[None]:
+def _as_value_error() -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, SystemExit):
@@ -91,7 +91,7 @@ def _check_chunks(file: Path, header: Any) -> None:
         (chunks,) = struct.unpack("<I", stream.read(4))
     # Each chunk starts with one point uncompressed, though the last may be empty.
     require_bytes(table - start, (chunks - 1) * header.point_format.size, f"{chunks} chunks")
-    with _as_damage():
+    with _as_value_error():
         record = header.vlrs.get("LasZipVlr")[0].record_data
         chunk_size, items = struct.unpack_from("<I16xH", record, 12)
         point_size = sum(struct.unpack_from("<" + "2xH2x" * items, record, 34))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Array, Points
-from .attributes import COLOURS, fits, in_columns, unused, with_byte_colours
+from .attributes import COLOURS, fits, in_columns, unused_name, with_byte_colours
 from .columns import Attributes
 from .las import EXTRA
 
@@ -41,13 +41,13 @@ def write_las(file: Path, points: Points, attributes: Attributes) -> None:
     header = laspy.LasHeader(version="1.4", point_format=best)
     if len(points):
         header.offsets = np.round(points.min(axis=0) / 2.0 + points.max(axis=0) / 2.0)
-        reach = np.abs(points - header.offsets).max()
-        header.scales = np.full(3, 10.0 ** math.ceil(math.log10(max(reach / _STEPS, _FINEST))))
+        half_width = np.abs(points - header.offsets).max()
+        header.scales = np.full(3, 10.0 ** math.ceil(math.log10(max(half_width / _STEPS, _FINEST))))
     standard = {dimension.name: dimension for dimension in header.point_format.dimensions}
     stored: Attributes = dict.fromkeys(("return_number", "number_of_returns"), np.ones(len(points), np.uint8))
     for name, values in columns.items():
-        if name not in standard or not _holds(standard[name], values):
-            name = unused(
+        if name not in standard or not _can_store(standard[name], values):
+            name = unused_name(
                 name[:29], [*header.point_format.dimension_names, *header.point_format.dtype().names]
             )
             header.add_extra_dim(laspy.ExtraBytesParams(name, values.dtype))
@@ -62,7 +62,7 @@ def write_las(file: Path, points: Points, attributes: Attributes) -> None:
         survey.write(stream, do_compress=file.suffix.lower() == ".laz", laz_backend=laspy.LazBackend.Lazrs)
 
 
-def _holds(dimension: Any, values: Array) -> bool:
+def _can_store(dimension: Any, values: Array) -> bool:
     return dimension.kind.name == "FloatingPoint" or fits(values, dimension.min, dimension.max)
 
 
@@ -77,5 +77,5 @@ def _in_sixteen_bits(columns: Attributes) -> Attributes:
         values = np.nan_to_num(exact.astype(np.float64), posinf=0.0, neginf=0.0)
         low = values.min(initial=0.0)
         stretched = np.rint((values - low) / (values.max(initial=1.0) - low) * 65535.0)
-        columns = columns | {"intensity": stretched, unused("source_intensity", columns): exact}
+        columns = columns | {"intensity": stretched, unused_name("source_intensity", columns): exact}
     return columns

@@ -1,4 +1,7 @@
-"""STL, OBJ and OFF meshes, read as points on their surfaces."""
+"""STL, OBJ and OFF meshes, read as points on their surfaces.
+
+trimesh 5.2 is no substitute: it fills in concave faces, and reads some truncated files with no error.
+"""
 
 import re
 import struct

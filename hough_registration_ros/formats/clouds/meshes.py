@@ -7,7 +7,7 @@ import numpy as np
 from ...compute.arrays import Array, Indices, Points
 
 _SAMPLES = 100_000
-# Vertices show the surface well enough if a square on a typical edge is under this share of it.
+# The vertices alone are dense enough if the square of a typical edge is under this share of the whole area.
 _FINE = 1e-4
 
 
@@ -58,7 +58,7 @@ def _triangles(vertices: Points, faces: Faces) -> Indices:
 
 
 def _clip_ears(corners: Points, normal: Array) -> list[list[int]]:
-    """Cut off one convex corner after another whose triangle holds no other corner."""
+    """Triangulate by ear clipping: cut off each convex corner whose triangle holds no other corner."""
     axis = int(np.abs(normal).argmax())
     flat = corners[:, (axis + 1) % 3] + 1j * np.sign(normal[axis]) * corners[:, (axis + 2) % 3]
     left, triangles, misses = list(range(len(corners))), [], 0

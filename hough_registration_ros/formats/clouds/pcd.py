@@ -175,9 +175,8 @@ def _from_ascii(
 
 
 def _as_declared(values: Array, field: _Field) -> Array:
-    if (
-        field.name == "rgb" and values.dtype.kind == "i"
-    ):  # PCL may print the bits of this float as an integer.
+    # PCL may print the bits of this float as an integer.
+    if field.name == "rgb" and values.dtype.kind == "i":
         return values.astype(np.uint32).view(np.float32)
     return as_declared(values, field.dtype)
 

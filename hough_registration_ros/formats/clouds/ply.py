@@ -175,7 +175,7 @@ def _from_binary(
 ) -> _Content:
     start, faces = 0, None
     for element in elements:
-        end, lists = _walk(body, order, element, start)
+        end, lists = _locate_element(body, order, element, start)
         if element is vertex:
             *offsets, step = accumulate((entry.size for entry in vertex.properties), initial=0)
             columns = [
@@ -206,7 +206,9 @@ def _faces(body: bytes, order: str, face: _PlyElement, lists: list[Sequence[int]
     )
 
 
-def _walk(body: bytes, order: str, element: _PlyElement, start: int) -> tuple[int, list[Sequence[int]]]:
+def _locate_element(
+    body: bytes, order: str, element: _PlyElement, start: int
+) -> tuple[int, list[Sequence[int]]]:
     """Where an element ends, and for each of its lists, where that is in every record."""
     claim = f"{element.count} of {element.name}"
     least = element.count * sum(entry.length_size or entry.size for entry in element.properties)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compute.arrays import Points, Transform
-from .attributes import turned
+from .attributes import with_rotated_normals
 from .columns import Attributes, CloudFile
 
 
@@ -24,7 +24,7 @@ def join_scans(kind: str, fields: Sequence[str], scans: Sequence[SurveyScan]) ->
             clouds.append(
                 np.where(points.any(axis=1, keepdims=True), points @ pose[:3, :3].T + pose[:3, 3], 0.0)
             )
-        parts.append((len(points), turned(attributes, pose[:3, :3])))
+        parts.append((len(points), with_rotated_normals(attributes, pose[:3, :3])))
     joined = {
         name: np.concatenate([part.get(name, np.zeros(count, np.uint8)) for count, part in parts])
         for name in dict.fromkeys(name for _, part in parts for name in part)

@@ -11,8 +11,14 @@ from xml.parsers import expat
 import numpy as np
 
 from ...compute.arrays import Transform
-from ...rotations import euler_from_matrix, invert, matrix_from_euler, matrix_from_quaternion, rigid
-from ...rotations.forms import quaternion_from_matrix
+from ...rotations import (
+    euler_from_matrix,
+    invert,
+    matrix_from_euler,
+    matrix_from_quaternion,
+    quaternion_from_matrix,
+    rigid,
+)
 from ..text import encoding_of
 from .xacro import expand
 

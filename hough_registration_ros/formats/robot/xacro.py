@@ -15,7 +15,7 @@ _OPERATORS: dict[type, Callable[..., float]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-# Look-ups of properties, and letters, in one attribute. They end properties that refer to each other.
+# Limits on the look-ups and characters of one attribute, since properties may refer to each other in a cycle.
 _MOST_LOOKUPS, _LONGEST = 200, 10_000
 
 

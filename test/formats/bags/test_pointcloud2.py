@@ -92,7 +92,7 @@ def test_a_fault_is_named(cause):
     padding=st.integers(0, 40),
     big_endian=st.booleans(),
 )
-def test_any_honest_layout_round_trips(code, order, gap, height, padding, big_endian):
+def test_any_valid_layout_round_trips(code, order, gap, height, padding, big_endian):
     points = np.arange(1, 73).reshape(24, 3)
     offsets = [gap + place * (int(code[1]) + gap) for place in order]
     message = cloud(points, code=code, offsets=offsets, height=height, padding=padding, big_endian=big_endian)
@@ -107,9 +107,9 @@ sizes = st.integers(0, 30) | st.sampled_from([288, 2**31, 2**32 - 1])
     sizes,
     st.integers(0, 9),
 )
-def test_any_header_gives_finite_points_or_a_cloud_error(lies, offset, datatype):
+def test_any_header_gives_finite_points_or_a_cloud_error(overrides, offset, datatype):
     message = cloud(POINTS, fields=[field("x", 0), field("y", 4), field("z", offset % 13, datatype)])
-    for name, value in lies.items():
+    for name, value in overrides.items():
         setattr(message, name, value)
     try:
         points = decode_xyz(message)
