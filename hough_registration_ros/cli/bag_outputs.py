@@ -1,6 +1,7 @@
 """Work through a bag, and write its outputs as it goes, so that nothing piles up in memory."""
 
 import argparse
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -18,7 +19,7 @@ from ..localization.jobs import Located, ScanJob
 from ..modes.bag_run import BagRun, Step
 from ..registration.result import Result
 from ..rotations import quaternion_from_matrix
-from ..streams.diagnostics.health import numbers
+from ..streams.diagnostics.health import Report, new_tracebacks, numbers
 from ..streams.inputs.clouds import stamp_text
 from ..streams.jobs import Attempt
 from ..streams.tf.poses import StampedPose
@@ -56,7 +57,7 @@ def work_through(run: BagRun, tally: Tally, arguments: argparse.Namespace) -> di
         if arguments.trajectory:
             draft = if_accepted.enter_context(atomic_output(arguments.trajectory, overwrite=arguments.force))
             trajectory = TumWriter(if_accepted.enter_context(draft.open("w", encoding="ascii")))
-        _follow(run, tally, trajectory, record, arguments.quiet)
+        _run_steps(run, tally, trajectory, record, arguments.quiet)
         summary = tally.summary()
         if not summary["accepted"]:
             raise _RejectedError
@@ -97,16 +98,23 @@ def _overall(result: Result, summary: dict[str, Any], fused: Calibration | None)
     return replace(result, transform=fused.transform, covariance=fused.covariance) if fused else result
 
 
-def _follow(
+def _run_steps(
     run: BagRun,
     tally: Tally,
     trajectory: TumWriter | None,
     record: Callable[[RawMessage], None] | None,
     quiet: bool,
 ) -> None:
+    seen: set[str] = set()
+
+    def print_tracebacks(reports: list[Report]) -> None:
+        for traceback in new_tracebacks(reports, seen):
+            tqdm.write(traceback, sys.stderr)
+
     with tqdm(total=run.clouds, unit="cloud", disable=quiet, mininterval=0.5) as bar:
         bar.set_postfix_str("a first run compiles for up to a minute")
         for step in run.steps():
+            print_tracebacks(step.reports)
             tally.add(step)
             if trajectory and step.output.pose:
                 trajectory.write(step.output.pose)
@@ -115,12 +123,13 @@ def _follow(
             if step.attempt:
                 bar.set_postfix_str(f"{tally.accepted} of {tally.registered} accepted", refresh=False)
             bar.update()
+        print_tracebacks(run.reports())
 
 
 def _record(step: Step, record: Callable[[RawMessage], None]) -> None:
     if edge := step.output.edge:
-        topic, shift = "/tf_static" if edge.static else "/tf", edge.parent_from_child[:3, 3]
-        message = transform_message(topic, edge.tf_stamp_ns, edge.parent, edge.child, shift, edge.quaternion)
+        topic, xyz = "/tf_static" if edge.static else "/tf", edge.parent_from_child[:3, 3]
+        message = transform_message(topic, edge.tf_stamp_ns, edge.parent, edge.child, xyz, edge.quaternion)
         # At the time of its cloud, so that the two bags play in step.
         record(RawMessage(topic, message.message_type, step.time_ns, message.data))
     if step.reports:

@@ -19,8 +19,9 @@ from .report import Moment
 _MOST_MOMENTS = 2000
 # After this many accepted scans with no pose of the base, TF is not merely late: it lacks the link.
 _MOST_UNPOSED = 30
-# In knocks: results that scatter more than this are not those of two fixed sensors.
+# In units of the knock_* thresholds: results that scatter more are not those of two fixed sensors.
 _MOST_SPREAD = 3.0
+_MOVED = "did a sensor move?"
 
 
 class Tally:
@@ -102,14 +103,11 @@ class Tally:
             return True, count
         agreeing, others = int(fusion.values["samples"]), int(fusion.values.get("outliers", 0))
         angle, distance = (float(fusion.values.get(key, 0.0)) for key in ("spread_deg", "spread"))
-        knocks = max(angle / self._settings.knock_rotation_deg, distance / self._settings.knock_translation)
-        doubt = ""
+        spread = max(angle / self._settings.knock_rotation_deg, distance / self._settings.knock_translation)
         if agreeing <= others:
-            doubt = f"only {agreeing} of the last {agreeing + others} agree"
-        elif knocks > _MOST_SPREAD and fusion.values["converged"] != "true":
-            doubt = f"they scatter by {angle:.2f} degrees and {distance:.3f}"
-        if doubt:
-            return False, f"{count}, but {doubt}; did a sensor move?"
+            return False, f"{count}, but only {agreeing} of the last {agreeing + others} agree; {_MOVED}"
+        if spread > _MOST_SPREAD and fusion.values["converged"] != "true":
+            return False, f"{count}, but they scatter by {angle:.2f} degrees and {distance:.3f}; {_MOVED}"
         if fusion.values["state"] == "knocked":
             return False, f"{count}, but {fusion.message.partition(';')[0]}"
         return True, f"{count}; {'converged' if fusion.values['converged'] == 'true' else fusion.message}"

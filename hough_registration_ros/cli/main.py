@@ -46,8 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("there is not enough memory for this input")
     except Exception as error:
-        if cure := advice(error):
-            return _fail(cure)
+        if remedy := advice(error):
+            return _fail(remedy)
         if isinstance(error, OSError) and error.filename and error.strerror:
             return _fail(f"{error.filename}: {error.strerror}")
         if isinstance(error, OSError | ValueError):
@@ -61,7 +61,7 @@ def _run(words: list[str]) -> int:
         prog=PROGRAM,
         description="Find the rigid transform between two point clouds, with no initial guess.",
         epilog="Exit status: 0 accepted, 1 rejected, 2 bad input or usage. Each command has its own --help.",
-        allow_abbrev=False,  # An abbreviation in a script would break once a like option is added.
+        allow_abbrev=False,  # An abbreviation in a script would break once a similar option is added.
     )
     # Looking the version up would slow every other start.
     parser.add_argument("--version", action="version", version=_version() if "--version" in words else "")

@@ -65,9 +65,7 @@ def pose_lines(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) ->
     lines = [
         *("  " + "  ".join(cell.rjust(width) for cell in row) for row in cells),
         "",
-        f"translation  {numbers(pose['translation'], 6)}",
-        f"quaternion   {numbers(pose['quaternion_xyzw'], 9)}  (x y z w)",
-        f"rpy          {numbers(pose['rpy_deg'], 4)} deg  ({margin:.1f} deg from gimbal lock)",
+        *form_lines(pose, f"  ({margin:.1f} deg from gimbal lock)"),
     ]
     if margin < warning_deg:
         lines.append("             Roll and yaw are ill-conditioned this near the lock: use the quaternion.")
@@ -75,6 +73,18 @@ def pose_lines(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) ->
         *lines,
         f"uncertainty  {_rough(pose['translation_std'])} along x y z  (one standard deviation)",
         f"             {_rough(pose['rotation_std_deg'])} deg about x y z",
+    ]
+
+
+def form_lines(pose: Mapping[str, Any], rpy_note: str, **decimals: int) -> list[str]:
+    """A line each for the translation, the quaternion and roll-pitch-yaw. `decimals` go to `pose_text`."""
+    from ..streams.diagnostics.pose_text import pose_text
+
+    text = pose_text(np.array(pose["matrix"]), **decimals)
+    return [
+        f"translation  {text.translation}",
+        f"quaternion   {text.quaternion}  (x y z w)",
+        f"rpy          {text.rpy_deg} deg{rpy_note}",
     ]
 
 

@@ -20,7 +20,7 @@ def add_prior(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs=6,
         metavar=("X", "Y", "Z", "ROLL", "PITCH", "YAW"),
-        help="A rough pose of the source in the target, with angles in degrees. Settles a symmetric scene.",
+        help="A rough pose of the source in the target, with angles in degrees. Resolves a symmetric scene.",
     )
     either.add_argument(_FILE, metavar="TXT", help="The same as a 4x4 matrix. --prior TXT does this too.")
     parse = parser.parse_known_args

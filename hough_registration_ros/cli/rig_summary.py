@@ -10,7 +10,7 @@ from ..rig.description import Remounting
 from ..rig.result import Placement, Rig
 from ..rotations.se3 import standard_errors
 from ..streams.diagnostics.health import numbers
-from .printing import RPY_WARNING_DEG, describe_pose, printable
+from .printing import RPY_WARNING_DEG, describe_pose, form_lines, printable
 
 
 def summarize(rig: Rig, remounting: Remounting | None, moving: bool) -> dict[str, Any]:
@@ -74,12 +74,8 @@ def sensor_lines(sensor: Mapping[str, Any]) -> list[str]:
         return []
     lock = "  (near gimbal lock: use the quaternion)" * (pose["rpy_gimbal_lock_margin_deg"] < RPY_WARNING_DEG)
     angle, distance = standard_errors(np.array(pose["covariance"]))
-    lines = [
-        f"translation  {numbers(pose['translation'], 4)}",
-        f"quaternion   {numbers(pose['quaternion_xyzw'], 7)}  (x y z w)",
-        f"rpy          {numbers(pose['rpy_deg'], 3)} deg{lock}",
-        f"uncertainty  {angle:.2g} deg, {distance:.2g} m",
-    ]
+    lines = form_lines(pose, lock, translation=4, quaternion=7, rpy_deg=3)
+    lines.append(f"uncertainty  {angle:.2g} deg, {distance:.2g} m")
     if sensor["time_offset"] is not None:
         lines.append(f"time offset  {numbers([1e3 * sensor['time_offset']], 2)} ms late")
     return lines

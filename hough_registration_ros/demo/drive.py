@@ -7,15 +7,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..compute.arrays import Array, Points, Transform
-from ..formats.bags.reader import Bag
 from ..formats.bags.writer import write_bag
 from ..formats.cloud_files import write_cloud
-from ..modes.bag_run import BagRun
 from ..rotations.se3 import separation
 from ..simulation import hall
 from ..simulation.drives import PERIOD, START_NS, TOPIC, Drive, weaving
 from ..streams.inputs.clouds import NANOSECONDS, Role
 from ..streams.settings import ModeSettings, Parameters
+from .recording import run_bag
 
 SCANS = 50
 _SPEED, _SWAY, _MAP_SPACING = 2.0, 0.5, 0.1
@@ -40,10 +39,8 @@ class RecordedDrive:
     def run_without_ros(self) -> tuple[Poses, dict[str, str]]:
         """The poses, and the values of the last diagnostics."""
         parameters = Parameters(mode=ModeSettings("localize", map_file=str(self.map_file)))
-        with Bag(self.bag) as bag:
-            run = BagRun(bag, {Role.SOURCE: TOPIC, Role.TARGET: str(self.map_file)}, parameters)
-            poses = {pose.stamp_ns: pose.transform for step in run.steps() if (pose := step.output.pose)}
-        return poses, {key: value for report in run.reports() for key, value in report.values.items()}
+        outputs, values = run_bag(self.bag, {Role.SOURCE: TOPIC, Role.TARGET: str(self.map_file)}, parameters)
+        return {pose.stamp_ns: pose.transform for output in outputs if (pose := output.pose)}, values
 
     def errors(self, poses: Mapping[int, Transform]) -> Array:
         """Rows of degrees and metres."""

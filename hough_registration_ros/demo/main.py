@@ -11,13 +11,11 @@ from itertools import count
 from pathlib import Path
 
 from ..compute.arrays import Transform
-from ..formats.bags.reader import Bag
-from ..modes.bag_run import BagRun
 from ..rotations.se3 import separation
 from ..streams.settings import Parameters
 from .drive import SCANS, RecordedDrive
 from .picture import save_picture
-from .recording import SOURCE_FRAME, TARGET_FRAME, TOPICS, DemoInput, from_files, simulated_rig
+from .recording import SOURCE_FRAME, TARGET_FRAME, TOPICS, DemoInput, from_files, run_bag, simulated_rig
 from .summary import TOLERANCE_DEG, TOLERANCE_METRES, describe_diagnostics, describe_drive, describe_transform
 
 _NO_POSE, _BAD_INPUT, _BROKEN, _INTERRUPTED = 1, 2, 3, 130
@@ -54,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="scripts/demo",
         description="Record two clouds in a bag, replay it into hough_registration_node, and show the "
         "transform that it finds. Without files, the clouds come from two simulated LiDARs. With the "
-        "one word `localize`, the node finds and follows a simulated robot in a map.",
+        "one word `localize`, the node finds and tracks a simulated robot in a map.",
         epilog=f"Exit status: 0 accepted; {_NO_POSE} rejected, or over {TOLERANCE_DEG:g} deg or "
         f"{TOLERANCE_METRES:g} m from the reference; {_BAD_INPUT} bad input; {_BROKEN} the node failed.",
     )
@@ -88,7 +86,8 @@ def _run(recording: DemoInput, folder: Path, no_ros: bool) -> int:
 
         transform, values = run_in_node(bag, stamp_ns, folder / "node.log", _say)
     else:
-        transform, values = _run_without_ros(bag)
+        (*_, last), values = run_bag(bag, TOPICS, Parameters())
+        transform = last.edge.parent_from_child if last.edge else None
 
     if "last_refusal" in values:
         return _fail(_BAD_INPUT, f"a cloud was refused: {values['last_refusal']}")
@@ -154,14 +153,6 @@ def _choose_ros(folder: Path, no_ros: bool) -> bool:
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ["ROS_LOG_DIR"] = str(folder / "log")
     return True
-
-
-def _run_without_ros(bag: Path) -> tuple[Transform | None, dict[str, str]]:
-    with Bag(bag) as opened:
-        run = BagRun(opened, TOPICS, Parameters())
-        *_, last = run.steps()
-    values = {key: value for report in run.reports() for key, value in report.values.items()}
-    return last.output.edge.parent_from_child if last.output.edge else None, values
 
 
 def _new_folder(output: Path) -> Path:

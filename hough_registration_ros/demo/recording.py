@@ -1,17 +1,24 @@
-"""What the demo registers: a simulated rig, or two files."""
+"""What the demo registers, a simulated rig or two files, and how it runs a bag without ROS."""
 
+import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..compute.arrays import Points, Transform
+from ..formats.bags.reader import Bag
 from ..formats.bags.writer import write_clouds
 from ..formats.cloud_files import read_surface
 from ..formats.stored.matrix_file import read_matrix
+from ..modes.bag_run import BagRun
 from ..rotations import matrix_from_euler, rigid
 from ..simulation import SPINNING_32_WIDE, SPINNING_64, furnished_room
+from ..streams.diagnostics.health import new_tracebacks
 from ..streams.inputs.clouds import Role
+from ..streams.settings import Parameters
+from ..streams.tf.broadcaster import Output
 
 TOPICS = {role: f"{role.value}/points" for role in Role}
 SOURCE_FRAME, TARGET_FRAME = "demo_source", "demo_target"
@@ -65,6 +72,18 @@ def from_files(source: Path, target: Path, reference: Path | None = None) -> Dem
         if len(measured(points)) == 0:
             raise ValueError(f"{path} has no finite point away from the origin")
     return DemoInput(source.name, target.name, [frame], read_matrix(reference) if reference else None)
+
+
+def run_bag(
+    bag: Path, topics: Mapping[Role, str], parameters: Parameters
+) -> tuple[list[Output], dict[str, str]]:
+    """What the node would publish after each cloud, and the values of its last diagnostics."""
+    with Bag(bag) as opened:
+        run = BagRun(opened, topics, parameters)
+        outputs = [step.output for step in run.steps()]
+    for traceback in new_tracebacks(reports := run.reports(), set()):
+        print(traceback, file=sys.stderr)
+    return outputs, {key: value for report in reports for key, value in report.values.items()}
 
 
 def measured(points: Points) -> Points:

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ..compute.arrays import Array, Transform
-from ..rotations import CONVENTIONS, quaternion_from_matrix
+from ..rotations import CONVENTIONS
 from ..rotations.se3 import separation
 from ..streams.diagnostics.health import numbers
+from ..streams.diagnostics.pose_text import pose_text
 
 # A pose farther than either from the reference is wrong.
 TOLERANCE_DEG = 1.0
@@ -16,9 +17,10 @@ TOLERANCE_METRES = 0.3
 
 def describe_transform(title: str, transform: Transform, reference: Transform | None) -> str:
     matrix = ["".join(f"{entry:>11} " for entry in numbers(row, 6).split()).rstrip() for row in transform]
+    text = pose_text(transform, translation=4, quaternion=6)
     rows = [
-        ("translation", f"{numbers(transform[:3, 3], 4)}  (x y z, m)"),
-        ("quaternion", f"{numbers(quaternion_from_matrix(transform[:3, :3]), 6)}  (x y z w)"),
+        ("translation", f"{text.translation}  (x y z, m)"),
+        ("quaternion", f"{text.quaternion}  (x y z w)"),
         *zip(("matrix", "", "", ""), matrix, strict=True),
     ]
     if reference is not None:

@@ -1,1 +1,1 @@
-"""What the node does for each value of `mode`, and the tracker that runs it. No ROS, thread or clock."""
+"""What the node does for each value of `mode`, and the runner that runs it. No ROS, thread or clock."""

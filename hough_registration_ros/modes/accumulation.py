@@ -12,7 +12,7 @@ from ..verification.status import Status
 
 
 class Accumulator:
-    """Starts over when time runs backwards."""
+    """Ignores a pair that is repeated, and starts over when time runs backwards."""
 
     def __init__(self) -> None:
         self._pairs: list[Pair] = []
@@ -24,6 +24,8 @@ class Accumulator:
         """Take a pair. Once there are `wanted`, return them all, and start over."""
         if self._pairs and pair.source.stamp_ns < self._pairs[-1].source.stamp_ns:
             self._pairs = []
+        if self._pairs and pair.source.fingerprint == self._pairs[-1].source.fingerprint:
+            return []
         self._pairs.append(merged([pair]))  # Frees the messages.
         if len(self._pairs) < wanted:
             return []

@@ -1,4 +1,4 @@
-"""Drive the tracker from a bag, as the node does from topics. Time waits, so no pair is skipped."""
+"""Drive the runner from a bag, as the node does from topics. Time waits, so no pair is skipped."""
 
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -57,12 +57,15 @@ class BagRun:
         self._now, self._reported = 0.0, -_REPORT_PERIOD
 
     def steps(self) -> Iterator[Step]:
-        """Yield a step for each cloud, until the bag ends or the tracker rests."""
+        """Yield a step for each cloud, until the bag ends or the runner rests."""
         self._hear_latched()
-        for message in self._clouds_behind_tf():
-            yield self._step(message)
-            if self._runner.resting:
-                return
+        try:
+            for message in self._clouds_behind_tf():
+                yield self._step(message)
+                if self._runner.resting:
+                    return
+        finally:
+            self._runner.flush()
 
     def reports(self) -> list[Report]:
         return self._runner.reports(self._now)
@@ -86,13 +89,16 @@ class BagRun:
                 size -= len(held[0].data)
                 yield held.popleft()
             if message.topic in self._tf:
-                self._runner.receive_tf(deserialize(message), message.topic.endswith("static"))
+                static = message.topic.endswith("static")
+                self._runner.receive_tf(deserialize(message), static, self._seconds(message))
         yield from held
 
-    def _step(self, message: RawMessage) -> Step:
-        runner = self._runner
+    def _seconds(self, message: RawMessage) -> float:
         self._first_ns = message.time_ns if self._first_ns is None else self._first_ns
-        self._now = max(self._now, (message.time_ns - self._first_ns) / NANOSECONDS)
+        return (message.time_ns - self._first_ns) / NANOSECONDS
+
+    def _step(self, message: RawMessage) -> Step:
+        runner, self._now = self._runner, max(self._now, self._seconds(message))
         role, cloud = self._roles[message.topic], deserialize(message)
         runner.receive_cloud(role, cloud, self._now)
         if role is Role.SOURCE:

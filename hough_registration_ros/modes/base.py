@@ -1,4 +1,4 @@
-"""The interface of a use."""
+"""The interface of a mode."""
 
 from abc import ABC, abstractmethod
 from typing import Any, Protocol, runtime_checkable
@@ -13,7 +13,7 @@ from ..streams.tf.poses import StampedPose
 
 
 class Mode(ABC):
-    """Decides what to register, and what to make of the result. The tracker calls it from one thread."""
+    """Decides what to register, and what to make of the result. The runner calls it from one thread."""
 
     def __init__(self, parameters: Parameters, tree: FrameTree) -> None:
         self.parameters, self.tree = parameters, tree
@@ -53,11 +53,14 @@ class Mode(ABC):
         return None
 
     def forget_results(self) -> None:  # noqa: B027
-        """Time has gone back, or the clouds' frames have changed."""
+        """Time has stepped back, or the clouds' frames have changed."""
 
     def reset(self) -> None:
         """Forget the results, and whatever the user has said."""
         self.forget_results()
+
+    def flush(self) -> None:  # noqa: B027
+        """Finish what it writes in the background, since the run may end now."""
 
     def reconfigure(self, parameters: Parameters) -> None:
         self.parameters = parameters
@@ -69,17 +72,17 @@ class Mode(ABC):
 
 @runtime_checkable
 class TakesHints(Protocol):
-    """A use that listens to `initialpose`."""
+    """A mode that listens to `initialpose`."""
 
     def receive_hint(self, message: Any) -> bool:
-        """Take a PoseWithCovarianceStamped, and return whether it is sound."""
+        """Take a PoseWithCovarianceStamped, and return whether it is valid."""
 
     def refuse_hint(self, cause: str) -> None: ...
 
 
 @runtime_checkable
 class Saves(Protocol):
-    """A use that keeps its result in a file. Both methods raise RefusalError."""
+    """A mode that keeps its result in a file. Both methods raise RefusalError."""
 
     def save(self) -> str:
         """Write the file, and return its path."""

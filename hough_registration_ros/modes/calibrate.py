@@ -1,21 +1,16 @@
 """Calibrate two fixed sensors: fuse results until they converge, then rest or keep watch."""
 
-import os
 from collections import deque
 from dataclasses import replace
 
-from ..formats.stored.calibration_file import (
-    Calibration,
-    CalibrationError,
-    load_calibration,
-    save_calibration,
-)
+from ..formats.stored.calibration_file import Calibration, load_calibration, save_calibration
 from ..registration.registrar import near_then_everywhere
 from ..registration.result import Result
-from ..rotations import quaternion_from_matrix
 from ..rotations.se3 import separation, standard_errors
 from ..search.prior import Prior
-from ..streams.diagnostics.health import Report, Severity, flag, numbers
+from ..streams.calibration_store import load_from, save_to
+from ..streams.diagnostics.health import Report, Severity, flag
+from ..streams.diagnostics.pose_text import angle_and_distance, pose_values
 from ..streams.fusion import Fused, fuse
 from ..streams.inputs.clouds import Pair
 from ..streams.jobs import Job
@@ -31,7 +26,7 @@ _QUORUM = 3
 _WATCHED = 5
 # This many outliers in a row are no accident: the sensor has moved, and the results before them are void.
 _FRESH_START = 10
-# With a smaller share of inliers the results tell two stories, and have not converged.
+# With a smaller share of inliers the results form several clusters, and have not converged.
 _LEAST_AGREEMENT = 0.75
 
 
@@ -41,6 +36,8 @@ class Calibrate(Mode):
     def forget_results(self) -> None:
         self._accumulator = Accumulator()
         self._samples: deque[StampedPose] = deque(maxlen=MOST_SAMPLES)
+        self._counted: deque[int] = deque(maxlen=MOST_SAMPLES)
+        """Fingerprints of the source clouds. A repeat would shrink the standard error with no new data."""
         self._fused: Fused | None = None
         self._restored: Calibration | None = None
         self._saved_prior: Prior | None = None
@@ -62,8 +59,8 @@ class Calibrate(Mode):
     def plan(self, pair: Pair) -> Job | None:
         if self.resting or not (frames := self._accumulator.add(pair, self.settings.accumulate_frames)):
             return None
-        settled = self._latched or (self._fused if len(self._samples) >= _QUORUM else None)
-        prior = prior_around(settled.transform, self.settings) if settled else self._saved_prior
+        estimate = self._latched or (self._fused if len(self._samples) >= _QUORUM else None)
+        prior = prior_around(estimate.transform, self.settings) if estimate else self._saved_prior
         priors = near_then_everywhere(prior)
         return MergedJob(merged(frames), self.parameters.registration, priors, frames=tuple(frames))
 
@@ -71,18 +68,28 @@ class Calibrate(Mode):
         if self.resting or not result.accepted:
             return None
         sample = StampedPose.of_source(job.pair, result.transform, result.covariance)
+        if is_new := job.pair.source.fingerprint not in self._counted:
+            self._counted.append(job.pair.source.fingerprint)
         if self._latched:
-            self._watched.append(sample)
-            if len(self._watched) >= _QUORUM:
-                self._deviation = separation(self._latched.transform, fuse(self._watched).transform)
+            if is_new:
+                self._watch(self._latched, sample)
             return None
+        fused = self._fused if self._fused and not is_new else self._fuse_with(sample)
+        return self._latch_if_converged(StampedPose.of_source(job.pair, fused.transform, fused.covariance))
+
+    def _watch(self, latched: StampedPose, sample: StampedPose) -> None:
+        self._watched.append(sample)
+        if len(self._watched) >= _QUORUM:
+            self._deviation = separation(latched.transform, fuse(self._watched).transform)
+
+    def _fuse_with(self, sample: StampedPose) -> Fused:
         self._samples.append(sample)
         fused = fuse(self._samples)
         if not fused.inliers[-_FRESH_START:].any():
             self._samples = deque(list(self._samples)[-_FRESH_START:], MOST_SAMPLES)
             fused = fuse(self._samples)
         self._fused, self._restored = fused, None
-        return self._latch_if_converged(StampedPose.of_source(job.pair, fused.transform, fused.covariance))
+        return fused
 
     def reconfigure(self, parameters: Parameters) -> None:
         super().reconfigure(parameters)
@@ -97,24 +104,17 @@ class Calibrate(Mode):
         return Calibration(*frames, fused.transform, fused.covariance, samples, self._converged)
 
     def save(self) -> str:
-        if not (path := os.path.expanduser(self.settings.calibration_file)):
-            raise RefusalError("set the parameter calibration_file first")
-        try:
+        def write(path: str) -> None:
             if not (calibration := self.calibration()):
                 raise RefusalError("there is nothing to save: it takes an accepted result")
             save_calibration(path, calibration)
-        except CalibrationError as error:
-            raise RefusalError(str(error)) from error
-        return os.path.abspath(path)
+
+        return save_to(self.settings.calibration_file, write)
 
     def load(self, stamp_ns: int) -> StampedPose | None:
         """Latch a converged calibration. Any other is where the search starts."""
-        if not os.path.exists(os.path.expanduser(self.settings.calibration_file)):
+        if not (saved := load_from(self.settings.calibration_file, load_calibration)):
             return None
-        try:
-            saved = load_calibration(self.settings.calibration_file)
-        except CalibrationError as error:
-            raise RefusalError(f"calibration_file: {error}") from error
         self.reset()
         self._restored = saved
         self._saved_prior = prior_around(saved.transform, self.settings, saved.covariance)
@@ -131,14 +131,12 @@ class Calibrate(Mode):
             "accumulated_frames": str(len(self._accumulator)),
         }
         if pose := self._restored or self._fused:
-            values["translation"] = numbers(pose.transform[:3, 3], 6)
-            values["quaternion"] = numbers(quaternion_from_matrix(pose.transform[:3, :3]), 9)
-            values |= _angle_and_distance("standard_error", *standard_errors(pose.covariance))
+            values |= pose_values(pose.transform, pose.covariance)
         if fused := self._fused:
             values |= {"samples": str(fused.inliers.sum()), "outliers": str((~fused.inliers).sum())}
-            values |= _angle_and_distance("spread", fused.spread_deg, fused.spread)
+            values |= angle_and_distance("spread", fused.spread_deg, fused.spread)
         if self._deviation:
-            values |= _angle_and_distance("deviation", *self._deviation)
+            values |= angle_and_distance("deviation", *self._deviation)
         return [Report("calibration", severity, message, values)]
 
     def _latch_if_converged(self, pose: StampedPose) -> StampedPose:
@@ -178,7 +176,3 @@ class Calibrate(Mode):
             moved = f"a sensor has turned by {angle:.2f} degrees and moved by {distance:.3f}"
             return "knocked", Severity.WARN, f"knocked: {moved}; reset to calibrate again"
         return "watching", Severity.OK, "latched, and watching for a knock"
-
-
-def _angle_and_distance(key: str, angle_deg: float, distance: float) -> dict[str, str]:
-    return {f"{key}_deg": f"{angle_deg:.5f}", key: f"{distance:.6f}"}

@@ -1,7 +1,6 @@
 """The one object that the node and the `bag` command drive."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -10,7 +9,7 @@ from ..streams.diagnostics.registration_monitor import RegistrationMonitor
 from ..streams.inputs.clouds import Role, StampedCloud
 from ..streams.inputs.monitor import Delivery
 from ..streams.inputs.topics import Inputs
-from ..streams.jobs import Attempt, Job, named
+from ..streams.jobs import Attempt, Job, described
 from ..streams.settings import Parameters, RefusalError
 from ..streams.tf.broadcaster import Broadcaster, Output
 from ..streams.tf.frame_tree import FrameTree
@@ -18,19 +17,19 @@ from .base import Mode, Saves, TakesHints
 
 
 def make_mode(parameters: Parameters, tree: FrameTree) -> Mode:
-    """A fresh use of the kind that `mode` names."""
+    """A fresh mode of the kind that `mode` names."""
     name = parameters.mode.mode
     mode: Mode = getattr(import_module(f".{name}", __package__), name.capitalize())(parameters, tree)
     return mode
 
 
 class Runner:
-    """Passes messages through the inputs to a use, and its poses through the broadcaster.
+    """Passes messages through the inputs to a mode, and its poses through the broadcaster.
 
     Hand in every message. Whenever there is time, `take_job`, run it with `jobs.attempt` on any thread, and
     `conclude`. Beside that, do the same with `take_search` and `conclude_search`. After either, and after
     more TF, publish what `take_output` gives. Call the methods from one thread. `now` is in seconds, on any
-    clock that never runs backwards.
+    clock that never runs backwards. Call `flush` at the end.
     """
 
     def __init__(self, parameters: Parameters, topics: Mapping[Role, str], now: float = 0.0) -> None:
@@ -42,7 +41,7 @@ class Runner:
         self._awaited: set[Job] = set()
         self._search: Job | None = None
         self._frames = ("", "")
-        """The target's and the source's, which the use's results are about."""
+        """The target's and the source's, which the mode's results are about."""
         self.reconfigure(parameters, now)
 
     def reconfigure(self, parameters: Parameters, now: float) -> None:
@@ -50,6 +49,8 @@ class Runner:
         same_mode = parameters.mode.mode == self.mode.parameters.mode.mode
         mode = self.mode if same_mode else make_mode(parameters, self._tree)
         target = mode.own_target(parameters)
+        if not same_mode:
+            self.mode.flush()
         self.mode = mode
         mode.reconfigure(parameters)
         self._inputs.configure(parameters.streams, parameters.frames, mode.wiring)
@@ -71,8 +72,8 @@ class Runner:
         """Whether clouds are only counted, and so need not be read."""
         return self.mode.resting
 
-    def note_compiled(self, error: str = "") -> None:
-        self._registrations.compiled(error)
+    def note_compiled(self, error: str = "", traceback: str = "") -> None:
+        self._registrations.compiled(error, traceback)
 
     def note_delivery(self, role: Role, delivery: Delivery) -> None:
         self._inputs.monitors[role].delivery = delivery
@@ -90,8 +91,8 @@ class Runner:
         """Count a message that was not read, and why if it could not be."""
         self._inputs.monitors[role].hear(now, fault)
 
-    def receive_tf(self, message: Any, static: bool) -> None:
-        self._tree.receive(message, static)
+    def receive_tf(self, message: Any, static: bool, now: float = 0.0) -> None:
+        self._tree.receive(message, static, now)
 
     def receive_hint(self, message: Any) -> None:
         if isinstance(self.mode, TakesHints) and self.mode.receive_hint(message):
@@ -120,6 +121,7 @@ class Runner:
             self._inputs.backlog.repeat()
         if (pair := self._inputs.take(self.mode.is_ready, now)) is None:
             return None
+        self._tree.expire(pair.source.stamp_ns, now)
         frames = pair.target.frame, pair.source.frame
         if frames != self._frames and any(self._frames):  # Another sensor or map: nothing known applies.
             self._forget_results()
@@ -129,7 +131,7 @@ class Runner:
                 self._awaited.add(job)
         except Exception as error:
             job = Job(pair, self.mode.parameters.registration)
-            self._registrations.record(Attempt(job, 0.0, error=named(error)))
+            self._registrations.record(Attempt(job, 0.0, None, *described(error)))
             return None
         return job
 
@@ -140,14 +142,14 @@ class Runner:
 
     def conclude_search(self, attempt: Attempt) -> Report | None:
         """Its pair has had a verdict, so there is a new one only for a pose or an error."""
-        return self._settle(attempt, quiet=True) if attempt.job is self._search else None
+        return self._apply(attempt, quiet=True) if attempt.job is self._search else None
 
     def conclude(self, attempt: Attempt) -> Report | None:
         """Take a job's outcome, and return the verdict, or None if the job was abandoned meanwhile."""
         if attempt.job not in self._awaited:
             return None
         self._awaited.remove(attempt.job)
-        return self._settle(attempt)
+        return self._apply(attempt)
 
     def take_output(self, horizon_ns: int | None = None) -> Output:
         """A caller that hands in TF ahead of its time gives the present stamp as `horizon_ns`."""
@@ -161,6 +163,10 @@ class Runner:
         self._abandon_jobs()
         self._inputs.backlog.clear()
 
+    def flush(self) -> None:
+        """Wait for the files that the mode writes in the background."""
+        self.mode.flush()
+
     def reset(self) -> None:
         """Forget every result, hint and moving TF link. The map stays."""
         self.mode.reset()
@@ -168,13 +174,13 @@ class Runner:
         self._tree.forget_moving_links()
 
     def save(self) -> str:
-        """Write the use's file and return its path, or raise RefusalError."""
+        """Write the mode's file and return its path, or raise RefusalError."""
         if not isinstance(self.mode, Saves):
             raise RefusalError("there is nothing to save: it takes mode calibrate and a calibration_file")
         return self.mode.save()
 
     def load(self, stamp_ns: int) -> bool:
-        """Start from the use's file, and return whether there is one. Raises RefusalError."""
+        """Start from the mode's file, and return whether there is one. Raises RefusalError."""
         if not (isinstance(self.mode, Saves) and (pose := self.mode.load(stamp_ns))):
             return False
         self._frames = pose.frame, pose.body
@@ -183,19 +189,19 @@ class Runner:
 
     def reports(self, now: float) -> list[Report]:
         inputs = self._inputs.reports(now)
-        if self.resting:  # It misses no cloud.
+        if self.resting:  # It needs no clouds, so silence is no fault.
             inputs = [Report(each.name, Severity.OK, "resting until ~/reset", each.values) for each in inputs]
         verdict, gimbal_lock = self._registrations.reports(self.mode.parameters.streams)
         return [*inputs, verdict, self._broadcaster.report(), gimbal_lock, *self.mode.reports()]
 
-    def _settle(self, attempt: Attempt, quiet: bool = False) -> Report | None:
+    def _apply(self, attempt: Attempt, quiet: bool = False) -> Report | None:
         try:
             if attempt.result and (pose := self.mode.conclude(attempt.job, attempt.result)):
                 self._broadcaster.offer(pose)
             elif attempt.result and quiet:
                 return None
         except Exception as error:
-            attempt = replace(attempt, error=named(error))
+            attempt = Attempt(attempt.job, attempt.seconds, attempt.result, *described(error))
         return self._registrations.record(attempt)
 
     def _abandon_jobs(self) -> None:

@@ -3,17 +3,16 @@
 import os
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..formats.output import OutputError
 from ..formats.stored.calibration_file import CalibrationError
 from ..formats.stored.rig_file import RigFile, load_rig, save_rig
-from ..rotations import quaternion_from_matrix
-from ..rotations.se3 import standard_errors
 from ..search.settings import Settings
-from ..streams.diagnostics.health import Report, Severity, flag, numbers
+from ..streams.calibration_store import load_from, save_to
+from ..streams.diagnostics.health import Report, Severity, flag
+from ..streams.diagnostics.pose_text import pose_values
 from ..streams.inputs.clouds import NANOSECONDS
-from ..streams.jobs import named
+from ..streams.jobs import described
 from ..streams.settings import FrameSettings, RefusalError
 from ..streams.tf.edges import Edge, FrameError, place
 from ..streams.tf.frame_tree import FrameTree, MissingLinkError
@@ -22,6 +21,15 @@ from .pipeline import calibrate_rig
 from .recording import Recording
 from .result import Rig
 from .settings import LiveRigSettings, RigSettings
+
+
+class RigAttempt(NamedTuple):
+    """What came of a recording: a rig, or else the error that prevented one."""
+
+    recording: Recording
+    rig: Rig | None
+    error: str = ""
+    traceback: str = ""
 
 
 class LiveRig:
@@ -35,7 +43,8 @@ class LiveRig:
 
     def reset(self) -> None:
         self.result: RigFile | None = None
-        self._restored, self._trouble, self._warnings = False, "", list[str]()
+        self._restored, self._warnings = False, list[str]()
+        self._trouble = self._traceback = ""
         self._awaited: Recording | None = None
         self._start_over()
 
@@ -60,7 +69,7 @@ class LiveRig:
     def refuse_cloud(self, topic: str, cause: str) -> None:
         self._recording.sensors[topic].fault = cause
 
-    def take_job(self, now: float) -> Callable[[], tuple[Recording, Rig | str]] | None:
+    def take_job(self, now: float) -> Callable[[], RigAttempt] | None:
         """Once every sensor has its frames, or some have waited long enough for the rest. It never raises."""
         recording, settings = self._recording, self._settings
         sensors = list(recording.sensors.values())
@@ -74,22 +83,25 @@ class LiveRig:
         self._awaited, self._trouble = recording, ""
         self._start_over()
 
-        def job() -> tuple[Recording, Rig | str]:
+        def job() -> RigAttempt:
             try:
-                return recording, calibrate_rig(sensors, self._registration, settings.reference_frame)
+                return RigAttempt(
+                    recording, calibrate_rig(sensors, self._registration, settings.reference_frame)
+                )
+            except ValueError as error:  # Bad input, whose text names the cause.
+                return RigAttempt(recording, None, str(error))
             except Exception as error:
-                return recording, str(error) if isinstance(error, ValueError) else named(error)
+                return RigAttempt(recording, None, *described(error))
 
         return job
 
-    def conclude(self, outcome: tuple[Recording, Rig | str]) -> None:
+    def conclude(self, outcome: RigAttempt) -> None:
         """A result replaces one that placed fewer sensors, so TF does not flicker while one stays refused."""
-        recording, rig = outcome
-        if recording is not self._awaited:
+        if outcome.recording is not self._awaited:
             return
         self._awaited = None
-        if isinstance(rig, str):
-            self._trouble = rig
+        if (rig := outcome.rig) is None:
+            self._trouble, self._traceback = outcome.error, outcome.traceback
         elif not (self.result and self.result.mounts) or len(rig.poses) > len(self.result.mounts):
             self.result = rig.as_file()
             dropped = [
@@ -99,30 +111,24 @@ class LiveRig:
 
     def load(self) -> bool:
         """Start from the file, and return whether there is one. Raises RefusalError."""
-        if not os.path.exists(os.path.expanduser(self.live.calibration_file)):
-            return False
-        try:
-            self.result = load_rig(self.live.calibration_file)
-        except CalibrationError as error:
-            raise RefusalError(f"calibration_file: {error}") from error
-        self._restored = bool(self.result.mounts)
-        return True
+        self.result = load_from(self.live.calibration_file, load_rig)
+        self._restored = bool(self.result and self.result.mounts)
+        return self.result is not None
 
     def save(self) -> str:
         """Write the file and return its path, or raise RefusalError. Only a calibration is replaced."""
-        if not (path := os.path.expanduser(self.live.calibration_file)):
-            raise RefusalError("set the parameter calibration_file first")
-        if not (self.result and self.result.mounts):
-            raise RefusalError("there is nothing to save: no sensor is placed yet")
-        try:
-            if os.path.exists(path) and os.path.getsize(path):
-                load_rig(path)
+
+        def write(path: str) -> None:
+            if not (self.result and self.result.mounts):
+                raise RefusalError("there is nothing to save: no sensor is placed yet")
+            try:
+                if os.path.exists(path) and os.path.getsize(path):
+                    load_rig(path)
+            except CalibrationError as error:
+                raise RefusalError(f"will not overwrite {error}") from error
             save_rig(path, self.result, overwrite=True)
-        except CalibrationError as error:
-            raise RefusalError(f"will not overwrite {error}") from error
-        except OutputError as error:
-            raise RefusalError(str(error)) from error
-        return os.path.abspath(path)
+
+        return save_to(self.live.calibration_file, write)
 
     def edges(self, tree: FrameTree, stamp_ns: int) -> tuple[list[Edge], Report]:
         """What to put on /tf_static so that no frame gets a second parent, and how that went."""
@@ -137,7 +143,7 @@ class LiveRig:
                 faults.append(str(error).removesuffix("; set spare_child_frame"))  # This node has none.
                 continue
             row = *edge.parent_from_child[:3, 3].tolist(), *edge.quaternion.tolist()
-            tree.add(edge.parent, edge.child, -1, row, static=True)  # At a stamp of no echo.
+            tree.add(edge.parent, edge.child, -1, row, static=True)  # No echo has this stamp.
             edges.append(edge)
         values = {edge.child: f"{edge.attachment}: {edge.reason}" for edge in edges}
         message = "; ".join(faults) or f"{len(edges)} edge(s) on /tf_static"
@@ -165,17 +171,10 @@ class LiveRig:
         if result:
             values |= {"reference": result.reference_frame, "placed": str(len(result.mounts))}
             for mount in result.mounts:
-                angle, distance = standard_errors(mount.covariance)
-                own = {
-                    "accepted": "true",
-                    "translation": numbers(mount.transform[:3, 3], 6),
-                    "quaternion": numbers(quaternion_from_matrix(mount.transform[:3, :3]), 9),
-                    "standard_error_deg": f"{angle:.5f}",
-                    "standard_error": f"{distance:.6f}",
-                }
+                own = {"accepted": "true"} | pose_values(mount.transform, mount.covariance)
                 reports.append(Report(f"sensor {mount.child_frame}", Severity.OK, "placed", own))
             for frame, reason in result.refused.items():
                 reports.append(Report(f"sensor {frame}", Severity.WARN, reason, {"accepted": "false"}))
         severity = Severity.OK if state == "latched" and not self._warnings else Severity.WARN
         message = "; ".join(filter(None, [self._trouble, message, *self._warnings]))
-        return [Report("rig", severity, message, values), *reports]
+        return [Report("rig", severity, message, values, self._traceback), *reports]

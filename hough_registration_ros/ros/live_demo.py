@@ -25,9 +25,9 @@ from ..streams.tf.poses import StampedPose
 from .replay import replay
 
 # Seconds. The first start compiles every kernel, which is slow on a small or busy machine.
-_PATIENCE = 900.0
-_DELIVERY_PATIENCE = 30.0
-_STOP_PATIENCE = 10.0
+_TIMEOUT = 900.0
+_DELIVERY_TIMEOUT = 30.0
+_STOP_TIMEOUT = 10.0
 _LOG_TAIL_LINES = 15
 
 
@@ -49,7 +49,7 @@ def run_in_node(
         replay(listener, bag)
         wait("verdict", lambda: listener.values.get("stamp") == stamp or "last_refusal" in listener.values)
         if listener.values.get("published") == "true":
-            wait("transform on /tf", lambda: last_stamp_ns in listener.edges, _DELIVERY_PATIENCE)
+            wait("transform on /tf", lambda: last_stamp_ns in listener.edges, _DELIVERY_TIMEOUT)
         return listener.edges.get(last_stamp_ns), listener.values
 
 
@@ -70,7 +70,7 @@ def localize_in_node(
         replay(listener, bag, after_each=lambda _: wait("moment to listen", lambda: True))
         wait("verdict", lambda: listener.values.get("stamp") == stamp_text(last_stamp_ns))
         if listener.values["accepted"] == "true":
-            wait("last pose", lambda: last_stamp_ns in listener.poses, _DELIVERY_PATIENCE)
+            wait("last pose", lambda: last_stamp_ns in listener.poses, _DELIVERY_TIMEOUT)
         return listener.poses, listener.values
 
 
@@ -92,8 +92,8 @@ def _ready_node(
         stack.callback(executor.shutdown)
         executor.add_node(listener)
 
-        def wait(what: str, done: Callable[[], bool], patience: float = _PATIENCE) -> None:
-            deadline = time.monotonic() + patience
+        def wait(what: str, done: Callable[[], bool], timeout: float = _TIMEOUT) -> None:
+            deadline = time.monotonic() + timeout
             executor.spin_once(timeout_sec=0.0)
             while not done():
                 if process.poll() is not None:
@@ -101,7 +101,7 @@ def _ready_node(
                 if listener.kernels == "failed":
                     raise _failure("the node could not compile its kernels", log)
                 if time.monotonic() > deadline:
-                    raise _failure(f"no {what} within {patience:g} s", log)
+                    raise _failure(f"no {what} within {timeout:g} s", log)
                 executor.spin_once(timeout_sec=0.1)
 
         say("Starting hough_registration_node. Its first start compiles kernels, for up to a minute.")
@@ -154,7 +154,7 @@ def _node_process(
     finally:
         process.send_signal(signal.SIGINT)
         try:
-            process.wait(_STOP_PATIENCE)
+            process.wait(_STOP_TIMEOUT)
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()

@@ -35,8 +35,8 @@ def serve(program: str, module: str, node_class: str, args: list[str] | None) ->
     try:
         return _run(program, module, node_class, args, lambda: bool(signals))
     except Exception as error:
-        if cure := advice(error):
-            return _refuse(program, cure)
+        if remedy := advice(error):
+            return _refuse(program, remedy)
         raise
     finally:
         for number in _STOP_SIGNALS:  # Under ros2 launch a second SIGINT follows the terminal's.

@@ -1,12 +1,10 @@
-"""The node: it converts, calls the tracker, and publishes."""
+"""The node: it converts, calls the runner, and publishes."""
 
 import time
 from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from rcl_interfaces.msg import SetParametersResult
-from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import PointCloud2
@@ -18,17 +16,15 @@ from ..streams.diagnostics.health import Report, Severity
 from ..streams.inputs.clouds import Role
 from ..streams.jobs import Attempt, attempt, compile_kernels
 from ..streams.settings import SETTINGS_GROUPS, Parameters, RefusalError
-from .interface.outputs import TF_DEPTH, Outputs, latching
+from .interface.base_node import BaseNode
+from .interface.outputs import Outputs
 from .interface.parameters import ParameterError, changed, declare, warn_of_unknown
-from .interface.services import DeferredTrigger, offer
+from .interface.services import DeferredTrigger
 from .interface.subscriptions import CloudSubscription, reader
 from .interface.worker import Worker
 
-# Seconds. Half the promised second, so that a late tick still keeps the promise.
-_TICK_PERIOD = 0.5
 
-
-class HoughRegistrationNode(LifecycleNode):
+class HoughRegistrationNode(BaseNode, LifecycleNode):
     """Registers `source/points` to `target/points` while it is active, and publishes TF and diagnostics.
 
     Keyword arguments go to `rclpy.node.Node`. Raises ParameterError for a bad parameter. Spin it on a
@@ -40,8 +36,7 @@ class HoughRegistrationNode(LifecycleNode):
         self._settings = Parameters._make(declare(self, group) for group in SETTINGS_GROUPS)
         warn_of_unknown(self, SETTINGS_GROUPS)
         self._stage, self._fault = "unconfigured", ""
-        self._started_at = time.monotonic()
-        self._outputs = Outputs(self)
+        self._outputs = Outputs(self, self._console)
         self._inputs = {
             role: CloudSubscription(self, f"{role.value}/points", partial(self._on_cloud, role), role)
             for role in Role
@@ -51,28 +46,29 @@ class HoughRegistrationNode(LifecycleNode):
             self._runner = Runner(self._settings, topics, self._started_at)
         except RefusalError as error:
             raise ParameterError(str(error)) from error
-        self._listen()
-
-        self.add_on_set_parameters_callback(self._on_parameters)
-        offer(self, "~/reset", self._reset)
-        offer(self, "~/save", lambda: f"saved {self._tracker.save()}")
+        self._connect(
+            on_tf=self._on_tf,
+            on_tick=self._on_tick,
+            reconfigure=self._reconfigure,
+            reset=self._reset,
+            save=self._runner.save,
+        )
+        read = reader(PoseWithCovarianceStamped, self._runner.receive_hint, self._runner.refuse_hint)
+        self.create_subscription(PoseWithCovarianceStamped, "initialpose", read, 1, raw=True)
         self._register_now = DeferredTrigger(self, "~/register_now", self._request_registration)
-        # A steady clock keeps the diagnostics coming while simulated time stands still.
-        self.create_timer(_TICK_PERIOD, self._on_tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
         autostart = self._settings.node.autostart
         if autostart and self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
             raise ParameterError(self._fault)
         self.workers = self.worker, self.searcher = Worker(self), Worker(self)
         self.get_logger().info("compiling kernels, or loading them from the cache")
-        self.worker.start(compile_kernels, self._on_compiled)
+        self.worker.start(partial(compile_kernels, self._settings.registration.threads), self._on_compiled)
         if autostart:
             self.trigger_activate()
 
     def destroy_node(self) -> None:
-        if hasattr(self, "worker"):  # rclpy also destroys a node whose constructor raised.
-            self.worker.stop()
-            self.searcher.stop()
+        if self.workers:
+            self._runner.flush()
             if self.context.ok():
                 self._register_now.refuse_all("the node is shutting down")
         super().destroy_node()
@@ -110,23 +106,11 @@ class HoughRegistrationNode(LifecycleNode):
             self._register_now.refuse_all(f"the node became {stage}")
         return TransitionCallbackReturn.SUCCESS
 
-    def _listen(self) -> None:
-        """Hear TF from the start, so that the tree is known by the time of the first result."""
-        for topic, qos, static in (("/tf", TF_DEPTH, False), ("/tf_static", latching(TF_DEPTH), True)):
-            read = reader(TFMessage, partial(self._on_tf, static), lambda _cause: None)
-            self.create_subscription(TFMessage, topic, read, qos, raw=True)
-        read = reader(PoseWithCovarianceStamped, self._runner.receive_hint, self._runner.refuse_hint)
-        self.create_subscription(PoseWithCovarianceStamped, "initialpose", read, 1, raw=True)
-
-    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
-        try:
-            settings = Parameters._make(changed(group, parameters) for group in self._settings)
-            self._runner.reconfigure(settings, time.monotonic())
-        except (ParameterError, RefusalError) as error:
-            return SetParametersResult(successful=False, reason=str(error))
+    def _reconfigure(self, parameters: list[Parameter]) -> None:
+        settings = Parameters._make(changed(group, parameters) for group in self._settings)
+        self._runner.reconfigure(settings, time.monotonic())
         self._settings = settings
         self._follow_publishers()
-        return SetParametersResult(successful=True)
 
     def _on_cloud(self, role: Role, serialized: bytes) -> None:
         if role is Role.TARGET and self._runner.own_target:  # It was taken before the subscription closed.
@@ -139,8 +123,8 @@ class HoughRegistrationNode(LifecycleNode):
             reader(PointCloud2, partial(self._runner.receive_cloud, role, now=now), skip)(serialized)
             self._start_work()
 
-    def _on_tf(self, static: bool, message: TFMessage) -> None:
-        self._runner.receive_tf(message, static)
+    def _on_tf(self, message: TFMessage, static: bool) -> None:
+        self._runner.receive_tf(message, static, time.monotonic())
         self._advance()
 
     def _on_tick(self) -> None:
@@ -150,9 +134,9 @@ class HoughRegistrationNode(LifecycleNode):
         self._advance()
         self._publish_diagnostics()
 
-    def _on_compiled(self, error: str) -> None:
-        self._runner.note_compiled(error)
-        if not error:
+    def _on_compiled(self, failure: tuple[str, str]) -> None:
+        self._runner.note_compiled(*failure)
+        if not any(failure):
             self.get_logger().info("ready")
         self._publish_diagnostics()
         self._start_work()
@@ -177,8 +161,7 @@ class HoughRegistrationNode(LifecycleNode):
 
     @property
     def _may_publish(self) -> bool:
-        listened = time.monotonic() - self._started_at >= self._settings.node.tf_discovery_time
-        return self._stage == "active" and listened
+        return self._stage == "active" and self._has_run_for(self._settings.node.tf_discovery_time)
 
     def _advance(self) -> None:
         """Go on with whatever was waiting for TF or for time."""
@@ -228,4 +211,4 @@ class HoughRegistrationNode(LifecycleNode):
             severity = Severity.ERROR if self._fault else Severity.WARN
             own = Report("node", severity, self._fault or self._stage, values)
             reports = [report for report in reports if report.name == registration_monitor.NAME]
-        self._outputs.diagnostics([own, *reports])
+        self._report([own, *reports])

@@ -15,8 +15,8 @@ from .tf.poses import StampedPose
 _GATE = 5.0
 # In the samples' median standard deviations: the gate is never narrower, even if most samples coincide.
 _LEAST_GATE = 3.0
-# In median weights: no sample counts for more, however sure of itself it is.
-_HEAVIEST = 4.0
+# In median weights: no sample counts for more, however small its variance.
+_MOST_WEIGHT = 4.0
 _TINY_VARIANCE = 1e-14  # Above what rounding leaves of the angle between equal rotations, squared.
 
 
@@ -42,21 +42,21 @@ def fuse(samples: Sequence[StampedPose]) -> Fused:
     rotations, positions = transforms[inliers, :3, :3], transforms[inliers, :3, 3]
 
     weights = 1.0 / variances[inliers]
-    weights = np.minimum(weights, _HEAVIEST * np.median(weights, axis=0))
+    weights = np.minimum(weights, _MOST_WEIGHT * np.median(weights, axis=0))
     weights /= weights.sum(axis=0)
     position, rotation = weights[:, 0] @ positions, mean_rotation(rotations, weights[:, 1])
 
     residuals = np.hstack([positions - position, rotvec_from_matrix(rotations @ rotation.T)])
     shares = np.repeat(weights, 3, axis=1)
-    # What the samples claim, plus how they scatter: either alone can be far too small.
-    claimed = np.einsum("ni,nij,nj->ij", shares, covariances[inliers], shares)
+    # The propagated covariances, plus the empirical scatter: either alone can be far too small.
+    propagated = np.einsum("ni,nij,nj->ij", shares, covariances[inliers], shares)
     scatter = (shares * residuals).T @ (shares * residuals)
     spread, angle = np.sqrt((residuals**2).reshape(-1, 2, 3).sum(axis=2).mean(axis=0))
-    return Fused(rigid(rotation, position), claimed + scatter, inliers, math.degrees(angle), float(spread))
+    return Fused(rigid(rotation, position), propagated + scatter, inliers, math.degrees(angle), float(spread))
 
 
 def _majority(transforms: Array, deviations: Array) -> Mask:
-    """Mark the samples near the most central one. Fewer than half of them cannot move it far."""
+    """Mark the samples near the medoid, the most central one. Fewer than half of them cannot move it far."""
     quaternions, positions = quaternion_from_matrix(transforms[:, :3, :3]), transforms[:, :3, 3]
     angles = 2.0 * np.arccos(np.abs(quaternions @ quaternions.T).clip(max=1.0))
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)

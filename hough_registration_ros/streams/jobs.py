@@ -1,8 +1,9 @@
-"""The slow step: register one pair. It touches nothing that the tracker changes, so any thread may run it."""
+"""The slow step: register one pair. It touches nothing that the runner changes, so any thread may run it."""
 
 import time
 from dataclasses import asdict, dataclass
 from threading import Lock
+from traceback import format_exception
 
 from ..compute.arrays import Points
 from ..icp.map_planes import Planes, planes_of
@@ -35,7 +36,7 @@ class Map:
             return self._registrar
 
     def surface(self, settings: Settings) -> Planes:
-        """For following."""
+        """For tracking."""
         ranges, known = (settings.target_min_range, settings.target_max_range), self._surface
         if known is None or known[0] != ranges:
             prepared = self.registrar(settings).prepared
@@ -70,6 +71,7 @@ class Attempt:
     seconds: float
     result: Result | None = None
     error: str = ""
+    traceback: str = ""
 
 
 def attempt(job: Job) -> Attempt:
@@ -78,18 +80,20 @@ def attempt(job: Job) -> Attempt:
     try:
         result = job.register()
     except Exception as error:
-        return Attempt(job, time.perf_counter() - started, error=named(error))
+        return Attempt(job, time.perf_counter() - started, None, *described(error))
     return Attempt(job, time.perf_counter() - started, result)
 
 
-def compile_kernels() -> str:
-    """Compile or load every kernel. Return the error that prevented it, or an empty string."""
+def compile_kernels(threads: int) -> tuple[str, str]:
+    """Compile or load every kernel. Return the error that prevented it, `described`, or empty strings."""
     try:
-        warm_up()
+        warm_up(threads)
     except Exception as error:
-        return named(error)
-    return ""
+        return described(error)
+    return "", ""
 
 
-def named(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"
+def described(error: Exception) -> tuple[str, str]:
+    """One line for the diagnostics, and the traceback for the log."""
+    line = " ".join(f"{type(error).__name__}: {error}".split())
+    return line, "".join(format_exception(error)).rstrip()

@@ -1,4 +1,4 @@
-"""Where to look first: round an expected pose, and how a moving source keeps to it."""
+"""A prior round an expected pose, and the diagnostics of tracking with such priors."""
 
 import math
 
@@ -10,8 +10,8 @@ from ..search.prior import Prior
 from .diagnostics.health import Report, Severity
 from .settings import ModeSettings
 
-# Standard deviations of a hint's covariance that its bounds take in.
-_REACH = 3.0
+# A hint's bounds span this many standard deviations of its covariance.
+_SIGMAS = 3.0
 
 
 def prior_around(
@@ -21,17 +21,17 @@ def prior_around(
 
     Never narrower: RViz claims to know height, roll and pitch exactly, and knows none of them.
     """
-    shift, turn = 0.0, 0.0
+    distance, angle = 0.0, 0.0
     if covariance is not None:
         matrix = np.asarray(covariance, dtype=np.float64)
         if matrix.size != 36 or not np.isfinite(matrix).all():
             raise ValueError("a hint's covariance must be 36 finite numbers")
         variances = matrix.reshape(6, 6).diagonal().clip(min=0.0)
-        shift, turn = (_REACH * math.sqrt(part.max()) for part in (variances[:3], variances[3:]))
+        distance, angle = (_SIGMAS * math.sqrt(part.max()) for part in (variances[:3], variances[3:]))
     return Prior(
         target_from_source,
-        rotation_bound=min(max(math.radians(settings.prior_rotation_deg), turn), math.pi),
-        translation_bound=max(settings.prior_translation, shift),
+        rotation_bound=min(max(math.radians(settings.prior_rotation_deg), angle), math.pi),
+        translation_bound=max(settings.prior_translation, distance),
     )
 
 
@@ -49,8 +49,8 @@ class Progress:
         self._found, self.misses = True, 0
         if prior:
             angle, distance = self._correction = separation(prior.transform, target_from_source)
-            reach = prior.translation_bound or np.inf
-            self._relocalizations += angle > math.degrees(prior.rotation_bound) or distance > reach
+            bound = prior.translation_bound or np.inf
+            self._relocalizations += angle > math.degrees(prior.rotation_bound) or distance > bound
 
     def report(self, name: str) -> Report:
         if not self._found:

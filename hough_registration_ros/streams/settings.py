@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..search.settings import Settings, check, setting
 
 MODES = ("pairs", "calibrate", "localize", "follow")
-"""Each names a module in modes/, whose `Use` is that word with a capital."""
+"""Each names a module in modes/, whose class is that word with a capital."""
 MOST_SAMPLES = 500
 """A calibration is fused from at most this many of the latest results, which bounds its time and memory."""
 _RELIABILITIES = ("auto", "reliable", "best_effort")
@@ -97,7 +97,7 @@ class FrameSettings:
 
 
 class Wiring(NamedTuple):
-    """What a use asks of the inputs and of the broadcaster."""
+    """What a mode asks of the inputs and of the broadcaster."""
 
     target_is_map: bool = False
     """Whether one target serves every source, whatever its stamp."""

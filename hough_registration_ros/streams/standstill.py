@@ -22,7 +22,7 @@ _SAMPLE = 2000
 
 
 class Standpoint:
-    """What a sensor saw at first. It cannot notice a motion that changes nothing, as along a bare tunnel."""
+    """A sensor's first cloud, to fit later ones to. Motion along a degenerate direction goes unnoticed."""
 
     def __init__(self, points: Points) -> None:
         cloud = clean(points)

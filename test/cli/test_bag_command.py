@@ -272,3 +272,15 @@ def test_the_text_has_the_verdict_and_a_command_and_the_bar_goes_to_stderr(rig, 
     printed = capsys.readouterr()
     assert "not converged: 1 of 20" in printed.out and "--child-frame-id left" in printed.out
     assert "8/8" in printed.err and "8/8" not in printed.out
+
+
+def test_a_fault_in_a_job_prints_its_traceback_once(rig, capsys, monkeypatch):
+    def faulty_step(source, *_):
+        raise KeyError(source.sum())
+
+    monkeypatch.setattr("hough_registration_ros.streams.jobs.register_in_turn", faulty_step)
+    assert main(["bag", str(rig), "--quiet"]) == 2
+    printed = capsys.readouterr().err
+    assert (
+        printed.count("in faulty_step") == 1 and "could be registered: KeyError" in printed.splitlines()[-1]
+    )

@@ -14,10 +14,11 @@ from helpers.rigs import RING
 
 from benchmarks.pairs import read_manifest
 from hough_registration_ros.cli.main import main
-from hough_registration_ros.formats.bags.messages import cloud_message
+from hough_registration_ros.formats.bags.messages import cloud_message, transform_message
 from hough_registration_ros.formats.bags.writer import write_bag
 from hough_registration_ros.formats.robot.urdf import Urdf, origin_tag
 from hough_registration_ros.formats.stored.rig_file import load_rig
+from hough_registration_ros.rig import bag_reading
 from hough_registration_ros.rotations import invert
 from hough_registration_ros.simulation import street
 from hough_registration_ros.simulation.drives import START_NS
@@ -195,3 +196,16 @@ def test_real_rigs_agree_with_their_references(test_data, scene, manifest):
     for pair in pairs:
         found = invert(poses[pair.target.stem]) @ poses[pair.source.stem]
         assert_near(found, pair.target_from_source, 1.5, 0.1)
+
+
+def test_the_odometry_of_a_rig_that_stands_does_not_pile_up(tmp_path, monkeypatch):
+    clouds = [cloud_message(f"/{f}/points", START_NS, f, np.eye(3)) for f in ("front", "left")]
+    odometry = [
+        transform_message("/tf", START_NS + second * 10**9, "odom", "base", (0, 0, 0), (0, 0, 0, 1))
+        for second in range(300)
+    ]
+    write_bag(tmp_path / "bag", clouds + odometry)
+    held = []
+    monkeypatch.setattr(bag_reading, "_during_drive", lambda samples, _: held.append(len(samples)))
+    main(["rig", str(tmp_path / "bag"), "--quiet"])
+    assert held == [11]

@@ -8,6 +8,8 @@ import sys
 import pytest
 from helpers import ROOT
 
+from hough_registration_ros.cli.main import main
+
 pytestmark = pytest.mark.slow
 
 WARM_UP = """
@@ -44,6 +46,12 @@ def python(code, folder, *prefix):
 def test_warm_up_loads_the_kernels():
     output = subprocess.check_output([sys.executable, "-c", WARM_UP], text=True)
     assert output.endswith("The kernels are ready.\n0 True\n")
+
+
+def test_warm_up_keeps_to_the_threads_that_it_is_given(monkeypatch):
+    given = []
+    monkeypatch.setattr("hough_registration_ros.registration.warm_up.warm_up", given.append)
+    assert main(["warm-up", "--threads", "1"]) == 0 and given == [1]
 
 
 def test_warm_up_fails_before_compiling_if_no_folder_is_writable(tmp_path):

@@ -1,4 +1,4 @@
-"""Drive a tracker with made-up clouds and results."""
+"""Drive a runner with made-up clouds and results."""
 
 import numpy as np
 
@@ -42,11 +42,11 @@ def pair_at(runner, tenths, source=POINTS):
     give(runner, Role.TARGET, tenths)
 
 
-def link(runner, parent, child, tenths=None, parent_from_child=None):
+def link(runner, parent, child, tenths=None, parent_from_child=None, now=0.0):
     """Without a time, it is static."""
     row = row_of(np.eye(4) if parent_from_child is None else parent_from_child)
     message = transform_message("/tf", (tenths or 0) * 10**8, parent, child, row[:3], row[3:])
-    runner.receive_tf(deserialize(message), static=tenths is None)
+    runner.receive_tf(deserialize(message), static=tenths is None, now=now)
 
 
 def as_from(job, result):

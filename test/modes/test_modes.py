@@ -1,6 +1,7 @@
-"""The uses' decisions, on made-up results."""
+"""The modes' decisions, on made-up results."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -30,6 +31,8 @@ POINTS = np.ones((4, 3))
 SIGMAS = np.repeat([1e-3, np.radians(0.01)], 3)
 COVARIANCE = np.diag(SIGMAS**2)
 REJECTED = Result(Status.NO_CONSENSUS, "nothing fits")
+# No two pairs have the same points, since a calibration counts a repeated one only once.
+scales = count(1)
 
 
 def pose(rotvec_deg=(0, 0, 0), translation=(0, 0, 0)):
@@ -44,7 +47,7 @@ def noisy(truth, rng, scale=1.0):
     return rigid(Rotation.from_rotvec(noise[3:]).as_matrix() @ truth[:3, :3], truth[:3, 3] + noise[:3])
 
 
-def use_of(name, **others):
+def mode_of(name, **others):
     return make_mode(parameters(mode=name, **others), FrameTree())
 
 
@@ -63,7 +66,7 @@ def pair_of(source=POINTS, target=POINTS, stamp_ns=0):
 def plan(mode, odom_from_source=None):
     if odom_from_source is not None:
         mode.tree.add("odom", "b", 0, row_of(odom_from_source))
-    return mode.plan(pair_of())
+    return mode.plan(pair_of(next(scales) * POINTS))
 
 
 def step(mode, transform, odom_from_source=None):
@@ -71,9 +74,9 @@ def step(mode, transform, odom_from_source=None):
     return mode.conclude(job, as_from(job, REJECTED if transform is None else accepted(transform)))
 
 
-def feed(mode, truth, count, scale=1.0):
-    rng = np.random.default_rng(count)
-    return [step(mode, noisy(truth, rng, scale)) for _ in range(count)]
+def feed(mode, truth, results, scale=1.0):
+    rng = np.random.default_rng(results)
+    return [step(mode, noisy(truth, rng, scale)) for _ in range(results)]
 
 
 def state(mode):
@@ -103,7 +106,7 @@ def test_a_sample_with_a_third_of_the_variance_weighs_three_times_as_much():
 
 @pytest.mark.parametrize("name", MODES)
 def test_only_accepted_results_are_published(name):
-    mode = use_of(name)
+    mode = mode_of(name)
     assert plan(mode).priors == (None,)
     assert step(mode, None) is None and not (isinstance(mode, Saves) and mode.calibration())
     estimate = step(mode, HALF_TURN)
@@ -112,7 +115,7 @@ def test_only_accepted_results_are_published(name):
 
 
 def test_a_calibration_latches_once_and_rests_until_reset():
-    mode = use_of("calibrate")
+    mode = mode_of("calibrate")
     assert [estimate.static for estimate in feed(mode, HALF_TURN, 20)] == [False] * 19 + [True]
     assert (state(mode), mode.resting, plan(mode)) == ("latched", True, None)
     assert mode.calibration().converged
@@ -121,7 +124,7 @@ def test_a_calibration_latches_once_and_rests_until_reset():
 
 
 def test_results_that_scatter_or_disagree_do_not_converge():
-    scattered, split = use_of("calibrate"), use_of("calibrate")
+    scattered, split = mode_of("calibrate"), mode_of("calibrate")
     feed(scattered, HALF_TURN, 25, scale=20.0)
     assert "exceeds converged_rotation_deg" in scattered.reports()[0].message
     assert not scattered.calibration().converged
@@ -131,7 +134,7 @@ def test_results_that_scatter_or_disagree_do_not_converge():
 
 
 def test_refining_never_latches_and_starts_afresh_after_a_move():
-    mode = use_of("calibrate", when_converged="refine")
+    mode = mode_of("calibrate", when_converged="refine")
     assert not any(estimate.static for estimate in feed(mode, HALF_TURN, 40))
     assert state(mode) == "converged"
     assert separation(feed(mode, np.eye(4), 10)[-1].transform, np.eye(4))[0] < 0.02
@@ -147,7 +150,7 @@ def test_refining_never_latches_and_starts_afresh_after_a_move():
     ],
 )
 def test_a_knock_takes_three_results_and_leaves_the_calibration_alone(knock, expected):
-    mode = use_of("calibrate", when_converged="watch")
+    mode = mode_of("calibrate", when_converged="watch")
     latched = feed(mode, HALF_TURN, 25)[19]
     assert feed(mode, HALF_TURN @ knock, 2) == [None, None] and state(mode) == "watching"
     feed(mode, HALF_TURN @ knock, 1)
@@ -160,7 +163,7 @@ def test_a_knock_takes_three_results_and_leaves_the_calibration_alone(knock, exp
 
 def test_only_a_converged_file_is_latched_and_settings_can_release_it(tmp_path):
     file, saved = tmp_path / "rig.yaml", Calibration("a", "b", HALF_TURN, COVARIANCE, 33)
-    mode = use_of("calibrate", calibration_file=str(file))
+    mode = mode_of("calibrate", calibration_file=str(file))
     save_calibration(file, replace(saved, converged=False))
     assert not mode.load(0).static
     np.testing.assert_allclose(plan(mode).priors[0].transform, HALF_TURN, atol=1e-15)
@@ -193,7 +196,7 @@ def test_frames_accumulate_only_while_time_advances():
     ],
 )
 def test_merged_frames_are_refused_if_the_clouds_show_that_the_robot_moved(way, stands):
-    mode, room = use_of("calibrate", accumulate_frames=4), furnished_room(1)
+    mode, room = mode_of("calibrate", accumulate_frames=4), furnished_room(1)
     lidars, mount = replace(SOLID_STATE, points=6000), pose((0, 0, 20), (0.1, 0.2, 0))
     for stamp, distance in enumerate(way):
         place = room.sensor_pose() @ pose(translation=(distance, 0, 0))
@@ -207,7 +210,7 @@ def test_merged_frames_are_refused_if_the_clouds_show_that_the_robot_moved(way, 
 
 @pytest.mark.parametrize("name", ["localize", "follow"])
 def test_odometry_carries_the_prior_in_a_map_only_and_through_a_rejection(name):
-    mode, before, after = use_of(name), pose((0, 0, 40), (1, 2, 0)), pose((0, 0, 130), (9, 2, 0))
+    mode, before, after = mode_of(name), pose((0, 0, 40), (1, 2, 0)), pose((0, 0, 130), (9, 2, 0))
     step(mode, HALF_TURN, before), step(mode, None, pose())
     assert state(mode) == "lost"
     prior, fallback = plan(mode, after).priors

@@ -1,4 +1,4 @@
-"""The tracker with its modes, odometry and quality of service, with no ROS and made-up results."""
+"""The runner with its modes, odometry and quality of service, with no ROS and made-up results."""
 
 import numpy as np
 import pytest
@@ -208,3 +208,36 @@ def test_compiling_is_reported_until_it_ends(runner):
     assert "none left" in entry(runner, "registration").message
     runner.note_compiled()
     assert entry(runner, "registration").values == {"state": "ready"}
+
+
+def test_one_pair_counts_once_in_a_calibration_however_often_it_is_registered():
+    runner = tracking("calibrate", converged_rotation_deg=1.0)
+    for _ in range(25):
+        pair_at(runner, 0)
+        for repeat in (False, True):
+            assert not finish(runner, runner.take_job(0.0, repeat)).static
+    assert entry(runner, "calibration").values["samples"] == "1"
+    for scale in range(2, 21):  # Other points are another measurement, even from a driver that sets no stamp.
+        pair_at(runner, 0, scale * POINTS)
+        edge = finish(runner, runner.take_job(0.0))
+    assert edge.static
+
+
+def test_one_pair_is_not_merged_with_itself():
+    runner = tracking("calibrate", accumulate_frames=2)
+    pair_at(runner, 0)
+    assert runner.take_job(0.0) is None and runner.take_job(0.0, repeat=True) is None
+    pair_at(runner, 1)
+    assert len(runner.take_job(0.0).pair.source.points) == 2 * len(POINTS)
+
+
+@pytest.mark.parametrize("step", ["plan", "conclude"])
+def test_the_traceback_of_a_modes_fault_outlasts_the_next_verdict(runner, monkeypatch, step):
+    with monkeypatch.context() as patch:
+        patch.setattr(runner.mode, step, lambda *_: 1 / 0)
+        feed(runner)
+        if job := runner.take_job(0.0):
+            finish(runner, job)
+    assert entry(runner, "registration").message == "registration failed: ZeroDivisionError: division by zero"
+    feed(runner, 1)
+    assert finish(runner, runner.take_job(0.0)) and "1 / 0" in entry(runner, "registration").traceback

@@ -159,3 +159,14 @@ def test_the_covariance_of_another_frame_matches_samples():
     turns = Rotation.from_matrix(samples[:, :3, :3] @ moved.transform[:3, :3].T).as_rotvec()
     observed = np.cov(np.hstack([samples[:, :3, 3], turns]).T)
     np.testing.assert_allclose(moved.covariance, observed, atol=0.03 * observed.max())
+
+
+@pytest.mark.parametrize(
+    ("tenths", "kept"), [([0, 5, 3], True), ([0, 5, 1, 2, 3], False), ([0, 20, 3], False)]
+)
+def test_a_late_sample_is_sorted_in_and_a_step_back_drops_the_history(tenths, kept):
+    tree = FrameTree()
+    for tenth in tenths:
+        link(tree, "odom", "base", somewhere(tenth), tenth * SECOND // 10)
+    assert tree.newest_stamp("odom", "base") == (tenths[1] if kept else 3) * SECOND // 10
+    np.testing.assert_allclose(tree.lookup("odom", "base", 3 * SECOND // 10), somewhere(3), atol=1e-9)

@@ -2,18 +2,23 @@
 
 import argparse
 
+from ...search.settings import Settings
+from ..options import add_settings, settings_from
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The cache holds for one kind of CPU. NUMBA_CACHE_DIR chooses its folder."
+    add_settings(parser, [Settings], only={"threads"})
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ...compute.jit import cache_faults
     from ...registration.warm_up import warm_up
 
+    (settings,) = settings_from(arguments, [Settings])
     if not cache_faults:
         print("Compiling the kernels that are not in the cache. All of them take up to a minute.", flush=True)
-        warm_up()
+        warm_up(settings.threads)
     if cache_faults:
         raise OSError(
             f"cannot store the kernels ({min(cache_faults)}); set NUMBA_CACHE_DIR to another folder"

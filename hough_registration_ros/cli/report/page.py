@@ -7,8 +7,8 @@ import numpy as np
 
 from ...compute.arrays import Points, Transform, Vector
 from ...registration.result import Result
-from ...rotations import SAFE_MARGIN, angle_between, euler_from_matrix, invert, transform_points
-from ...streams.diagnostics.health import numbers
+from ...rotations import SAFE_MARGIN, angle_between, invert, transform_points
+from ...streams.diagnostics.pose_text import pose_text
 from ...verification.status import Status
 from ..printing import describe_pose, pose_lines
 from . import figures
@@ -129,7 +129,8 @@ def _rivals(plots: Plots, result: Result, source: Points, target: Points, shown:
 
 
 def _as_prior(pose: Transform) -> str:
-    return f"--prior {numbers(pose[:3, 3], 4)} {numbers(np.degrees(euler_from_matrix(pose[:3, :3])), 6)}"
+    text = pose_text(pose, translation=4, rpy_deg=6)
+    return f"--prior {text.translation} {text.rpy_deg}"
 
 
 def _origin(anchor: Points) -> tuple[Vector, str]:

@@ -1,11 +1,10 @@
 """Tell the console what has changed, without repeating it for every cloud."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from ...streams.diagnostics.health import Report, Severity, numbers
+from ...streams.diagnostics.health import Report, Severity, new_tracebacks, numbers
 from ...streams.tf.edges import Edge
 from .ecosystem import rpy_of
 
@@ -17,8 +16,11 @@ class ConsoleLog:
     def __init__(self, logger: Any) -> None:
         self._logger = logger
         self._said: dict[str, tuple[str, float]] = {}
+        self._tracebacks: set[str] = set()
 
-    def reports(self, reports: Iterable[Report], now: float) -> None:
+    def reports(self, reports: list[Report], now: float) -> None:
+        for traceback in new_tracebacks(reports, self._tracebacks):
+            self._logger.error(traceback)
         for report in reports:
             line = f"{report.name}: {report.message}"
             # rclpy ties each line of code that logs to one severity.

@@ -20,22 +20,24 @@ def header_message(frame: str, stamp_ns: int) -> Header:
     return Header(frame_id=frame, stamp=Time(sec=sec, nanosec=nanosec))
 
 
-def tf_message(edge: Edge) -> TFMessage:
+def tf_message(*edges: Edge) -> TFMessage:
+    return TFMessage(transforms=[_transform_message(edge) for edge in edges])
+
+
+def _transform_message(edge: Edge) -> TransformStamped:
     x, y, z = edge.parent_from_child[:3, 3].tolist()
     quaternion = quaternion_of(edge.parent_from_child)
     qx, qy, qz, qw = (-quaternion if quaternion @ edge.quaternion < 0.0 else quaternion).tolist()
     transform = Transform(translation=Vector3(x=x, y=y, z=z), rotation=Quaternion(x=qx, y=qy, z=qz, w=qw))
     header = header_message(edge.parent, edge.tf_stamp_ns)
-    return TFMessage(
-        transforms=[TransformStamped(header=header, child_frame_id=edge.child, transform=transform)]
-    )
+    return TransformStamped(header=header, child_frame_id=edge.child, transform=transform)
 
 
 def pose_message(pose: StampedPose) -> PoseWithCovarianceStamped:
     message = PoseWithCovarianceStamped(header=header_message(pose.frame, pose.stamp_ns))
-    shift, turn = message.pose.pose.position, message.pose.pose.orientation
-    shift.x, shift.y, shift.z = pose.transform[:3, 3].tolist()
-    turn.x, turn.y, turn.z, turn.w = quaternion_of(pose.transform).tolist()
+    position, orientation = message.pose.pose.position, message.pose.pose.orientation
+    position.x, position.y, position.z = pose.transform[:3, 3].tolist()
+    orientation.x, orientation.y, orientation.z, orientation.w = quaternion_of(pose.transform).tolist()
     message.pose.covariance = pose.covariance.ravel().tolist()
     return message
 

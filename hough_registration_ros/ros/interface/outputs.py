@@ -1,24 +1,22 @@
-"""Everything that the node publishes."""
+"""The results that the registration node publishes."""
 
 import math
 import time
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
-from ...streams.diagnostics.health import Report
 from ...streams.inputs.clouds import StampedCloud
 from ...streams.jobs import Attempt
 from ...streams.tf.broadcaster import Output
 from ...streams.tf.edges import Edge
 from .ecosystem import cloud_message
 from .log import ConsoleLog
-from .messages import diagnostics_message, header_message, pose_message, tf_message
+from .messages import header_message, pose_message, tf_message
 
 # The depth of tf2's own broadcaster and listener.
 TF_DEPTH = 100
@@ -34,16 +32,14 @@ def latching(depth: int) -> QoSProfile:
 
 
 class Outputs:
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._console = ConsoleLog(node.get_logger())
+    def __init__(self, node: Node, console: ConsoleLog) -> None:
+        self._console = console
         self._tf = node.create_publisher(TFMessage, "/tf", TF_DEPTH)
         self._tf_static = node.create_publisher(TFMessage, "/tf_static", latching(1))
         self._pose = node.create_publisher(PoseWithCovarianceStamped, "~/pose", 10)
         self._aligned = node.create_publisher(PointCloud2, "~/aligned", 1)
         self._map = node.create_publisher(PointCloud2, "~/map", latching(1))
         self._shown_map: StampedCloud | None = None
-        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._static: Edge | None = None
         self._static_again_at = math.inf
         self._has_sent_moving = False
@@ -88,8 +84,3 @@ class Outputs:
             points = points[np.random.default_rng(0).choice(len(points), MOST_MAP_POINTS, replace=False)]
         self._map.publish(cloud_message(header_message(named.frame, 0), points))
         self._shown_map = cloud
-
-    def diagnostics(self, reports: list[Report]) -> None:
-        name, stamp_ns = self._node.get_fully_qualified_name(), self._node.get_clock().now().nanoseconds
-        self._diagnostics.publish(diagnostics_message(reports, name, stamp_ns))
-        self._console.reports(reports, time.monotonic())

@@ -2,25 +2,23 @@
 
 import math
 
-import numpy as np
-
 from ...compute.arrays import Rotation
 from ...registration.result import Result
 from ...rotations import (
     CONVENTIONS,
     SAFE_MARGIN,
     convention_margins,
-    euler_from_matrix,
     quaternion_from_matrix,
     safe_convention,
 )
 from ...voting.charts import margin, safe_chart
 from ...voting.parameterizations import CHARTS, PARAMETERIZATIONS, chart_bits
-from .health import Report, Severity, numbers
+from .health import Report, Severity
+from .pose_text import pose_text
 
 NAME = "gimbal lock"
 ROLL_PITCH_YAW = "xyz"
-# A convention is kept down to the first margin, and roll-pitch-yaw is taken back from the second.
+# Hysteresis: a convention is kept down to the first margin, and roll-pitch-yaw returns from the second.
 _LEAVING_MARGIN = SAFE_MARGIN - math.radians(3.0)
 _RETURNING_MARGIN = SAFE_MARGIN + math.radians(10.0)
 
@@ -60,7 +58,7 @@ def gimbal_lock_report(result: Result | None, warning_deg: float, convention: st
         **{f"{name}_margin_deg": f"{angle:.3f}" for name, angle in margins.items()},
         "switch_reason": switch_reason,
         "levels": " ".join(level.parameterization for level in result.levels),
-        "rpy_deg": numbers(np.degrees(euler_from_matrix(rotation, "xyz")), 4),
+        "rpy_deg": pose_text(result.transform).rpy_deg,
     }
     warnings = []
     if setting != "auto" and margin_deg < warning_deg:
@@ -81,9 +79,9 @@ def gimbal_lock_report(result: Result | None, warning_deg: float, convention: st
 
 def _chosen_chart(rotation: Rotation, setting: str) -> tuple[str, float]:
     """The chart that a setting's later levels use at a rotation, and its margin in degrees."""
-    turn = tuple(quaternion_from_matrix(rotation))
-    chart = safe_chart(turn, chart_bits(PARAMETERIZATIONS[setting].later), 0.0, False)
-    return CHARTS[chart], math.degrees(margin(turn, chart, False))
+    quaternion = tuple(quaternion_from_matrix(rotation))
+    chart = safe_chart(quaternion, chart_bits(PARAMETERIZATIONS[setting].later), 0.0, False)
+    return CHARTS[chart], math.degrees(margin(quaternion, chart, False))
 
 
 def _euler_levels(result: Result) -> list[str]:

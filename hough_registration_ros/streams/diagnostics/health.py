@@ -1,6 +1,6 @@
 """One entry of the diagnostics, as plain data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -19,6 +19,17 @@ class Report:
     severity: Severity
     message: str
     values: dict[str, str] = field(default_factory=dict)
+    traceback: str = ""
+    """Of the latest unexpected exception. It is for the log, and is not published."""
+
+
+def new_tracebacks(reports: Iterable[Report], seen: set[str]) -> Iterator[str]:
+    """The tracebacks whose call stacks are not yet in `seen`, which gains them. Messages may vary freely."""
+    for text in (report.traceback for report in reports if report.traceback):
+        stack = "".join(line for line in text.splitlines() if line.startswith('  File "'))
+        if stack not in seen:
+            seen.add(stack)
+            yield text
 
 
 def flag(value: bool) -> str:

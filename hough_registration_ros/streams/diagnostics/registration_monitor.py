@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from ...registration.result import Result
-from ...rotations import quaternion_from_matrix
 from ..inputs.clouds import stamp_text
 from ..jobs import Attempt
 from ..settings import StreamSettings
 from .gimbal_lock import gimbal_lock_report, steady_convention
-from .health import Report, Severity, flag, numbers
+from .health import Report, Severity, flag
+from .pose_text import pose_values
 
 NAME = "registration"
 
@@ -18,6 +18,7 @@ class RegistrationMonitor:
 
     def __init__(self) -> None:
         self._attempts = self._rejections_in_a_row = 0
+        self._traceback = ""
         self._note("compiling", Severity.WARN, "compiling kernels; the first start takes up to a minute")
         self.forget_result()
 
@@ -25,7 +26,8 @@ class RegistrationMonitor:
         self._result: Result | None = None
         self._convention: str | None = None
 
-    def compiled(self, error: str = "") -> None:
+    def compiled(self, error: str, traceback: str) -> None:
+        self._traceback = traceback
         if error:
             self._note("failed", Severity.ERROR, f"the kernels did not compile: {error}")
         else:
@@ -33,6 +35,8 @@ class RegistrationMonitor:
 
     def record(self, attempt: Attempt) -> Report:
         """Return the verdict."""
+        # A traceback outlasts its verdict, which the next may replace before anything is logged.
+        self._traceback = attempt.traceback or self._traceback
         if attempt.result:
             self._result = attempt.result
             self._convention = steady_convention(attempt.result, self._convention)
@@ -57,8 +61,7 @@ class RegistrationMonitor:
         values |= {
             "overlap": f"{result.overlap:.3f}",
             "voxel_size": f"{result.voxel_size:.4g}",
-            "translation": numbers(result.transform[:3, 3], 6),
-            "quaternion": numbers(quaternion_from_matrix(result.transform[:3, :3]), 9),
+            **pose_values(result.transform),
         }
         if accepted:
             self._verdict = Report(NAME, Severity.OK, "accepted", values)
@@ -74,7 +77,8 @@ class RegistrationMonitor:
 
     def reports(self, settings: StreamSettings) -> tuple[Report, Report]:
         warning_deg = settings.gimbal_lock_warning_deg
-        return self._verdict, gimbal_lock_report(self._result, warning_deg, self._convention)
+        verdict = replace(self._verdict, traceback=self._traceback)
+        return verdict, gimbal_lock_report(self._result, warning_deg, self._convention)
 
     def _note(self, state: str, severity: Severity, message: str) -> None:
         self._verdict = Report(NAME, severity, message, {"state": state})

@@ -1,4 +1,4 @@
-"""The pairs that wait for their turn, and for TF."""
+"""The queue of pairs that wait for the worker, or for TF."""
 
 from collections import deque
 from collections.abc import Callable
@@ -19,10 +19,10 @@ class Backlog:
     def __len__(self) -> int:
         return len(self._pairs)
 
-    def add(self, pair: Pair, room: int) -> None:
+    def add(self, pair: Pair, capacity: int) -> None:
         self.newest = pair
         self._pairs.append(pair)
-        self._skip(len(self._pairs) - room)
+        self._skip(len(self._pairs) - capacity)
 
     def repeat(self) -> None:
         """Have the latest pair wait again, if it was taken."""
@@ -33,8 +33,8 @@ class Backlog:
         self._skip(len(self._pairs))
         self.newest = self._blocked_since = None
 
-    def take(self, is_ready: Callable[[Pair], bool], now: float, patience: float) -> Pair | None:
-        """Once none has been ready for `patience` seconds, the newest goes as it is."""
+    def take(self, is_ready: Callable[[Pair], bool], now: float, timeout: float) -> Pair | None:
+        """Once none has been ready for `timeout` seconds, the newest goes as it is."""
         if not self._pairs:
             return None
         newest_first = reversed(range(len(self._pairs)))
@@ -42,7 +42,7 @@ class Backlog:
         if index is None:
             if self._blocked_since is None:
                 self._blocked_since = now
-            if now - self._blocked_since < patience:
+            if now - self._blocked_since < timeout:
                 return None
             index = len(self._pairs) - 1
         self._blocked_since = None

@@ -66,6 +66,11 @@ class StampedCloud:
         """The valid points. Raises CloudError if there are none."""
         return self.message if isinstance(self.message, np.ndarray) else decode_xyz(self.message)
 
+    @cached_property
+    def fingerprint(self) -> int:
+        """Equal for a cloud that is repeated. The stamp alone won't do: some drivers never set it."""
+        return hash((self.stamp_ns, self.points.tobytes()))
+
 
 @dataclass(frozen=True, eq=False)
 class Pair:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..diagnostics.health import Report, Severity
+from ..timeline import Order, Timeline
 from .clouds import Role, StampedCloud
 
 PROFILE = "fastdds_large_messages.xml"
@@ -14,7 +15,7 @@ _LARGE_BYTES = 512 * 1024
 _WINDOW = 20
 _TOLERATED_LOSS = 0.2
 # By a word in the name of the RMW implementation.
-_LOSS_CURES = {
+_LOSS_REMEDIES = {
     "fastrtps": f"give the driver and this node the Fast DDS profile config/{PROFILE} (with "
     "ROS_LOCALHOST_ONLY, fastdds_large_messages_local.xml), or make the driver reliable",
     "cyclonedds": "raise net.core.rmem_max and net.core.rmem_default to 8388608 for Cyclone DDS, "
@@ -41,8 +42,8 @@ class Delivery:
 
     @property
     def loss_advice(self) -> str:
-        cures = (cure for word, cure in _LOSS_CURES.items() if word in self.middleware)
-        return f"large best-effort clouds get lost: {next(cures, 'make the driver reliable')}"
+        remedies = (remedy for word, remedy in _LOSS_REMEDIES.items() if word in self.middleware)
+        return f"large best-effort clouds get lost: {next(remedies, 'make the driver reliable')}"
 
 
 class InputMonitor:
@@ -51,7 +52,8 @@ class InputMonitor:
     def __init__(self, role: Role, topic: str) -> None:
         self.delivery: Delivery | None = None
         self._role, self._topic = role, topic
-        self._received = self._refused = self._bytes = 0
+        self._received = self._refused = self._out_of_order = self._bytes = 0
+        self._timeline = Timeline()
         self._arrivals: deque[float] = deque(maxlen=_WINDOW)
         self._stamps: deque[int] = deque(maxlen=_WINDOW)
         self._fault = ""
@@ -71,14 +73,17 @@ class InputMonitor:
         if fault:
             self.refuse(fault)
 
-    def accept(self, cloud: StampedCloud) -> bool:
-        """Note a cloud, and return whether its stamp lies before the previous one's."""
-        went_back = bool(self._stamps) and cloud.stamp_ns < self._stamps[-1]
+    def order_of(self, cloud: StampedCloud) -> Order:
+        """Place a cloud among those before it, and count it if it is late."""
+        order = self._timeline.add(cloud.stamp_ns)
+        self._out_of_order += order is Order.LATE
+        return order
+
+    def accept(self, cloud: StampedCloud) -> None:
         self._stamps.append(cloud.stamp_ns)
         self._bytes = 0 if cloud.file else len(cloud.message.data)
         count = len(cloud.points) if cloud.file else cloud.message.width * cloud.message.height
         self._latest |= {"frame": cloud.frame, "points": str(count)}
-        return went_back
 
     def decoded(self, cloud: StampedCloud) -> None:
         self._latest["valid_points"] = str(len(cloud.points))
@@ -89,6 +94,7 @@ class InputMonitor:
 
     def report(self, now: float, timeout: float) -> Report:
         values = {"topic": self._topic, "received": str(self._received), "refused": str(self._refused)}
+        values["out_of_order"] = str(self._out_of_order)
         if self.delivery:
             values["publishers"] = str(self.delivery.publishers)
             values["qos"] = f"{self.delivery.reliability} {self.delivery.durability}"

@@ -38,7 +38,7 @@ class Pairer:
     def add(self, role: Role, cloud: StampedCloud, target_is_latched: bool = False) -> Pair | None:
         """Take a cloud, and return the pair that it completes, if any."""
         own = self._queues[role]
-        if own and self._time(cloud) <= self._time(own[-1]):  # A bag has looped, or a driver has restarted.
+        if own and self._time(cloud) <= self._time(own[-1]):  # Time has stepped back, or stamps are not set.
             self._clear_queues()
         partner = self._partner(role, cloud)
         self._newest[role] = cloud

@@ -8,6 +8,7 @@ import numpy as np
 from ...formats.bags.pointcloud2 import CloudError
 from ..diagnostics.health import Report
 from ..settings import FrameSettings, StreamSettings, Wiring
+from ..timeline import Order
 from .backlog import Backlog
 from .clouds import Pair, Role, StampedCloud
 from .monitor import InputMonitor
@@ -43,7 +44,7 @@ class Inputs:
             self._add(Role.TARGET, cloud)
 
     def receive(self, role: Role, message: Any, now: float) -> bool:
-        """Take a PointCloud2. Return whether time went back, as when a bag loops or a driver restarts."""
+        """Take a PointCloud2. A late one is dropped. Return whether the source's time has stepped back."""
         monitor = self.monitors[role]
         monitor.hear(now)
         try:
@@ -53,7 +54,12 @@ class Inputs:
         except CloudError as error:
             monitor.refuse(str(error))
             return False
-        return self._add(role, cloud)
+        order = Order.IN_ORDER if self._is_map(role) else monitor.order_of(cloud)
+        if stepped_back := order is Order.STEP_BACK and role is Role.SOURCE:
+            self.backlog.clear()
+        if order is not Order.LATE:
+            self._add(role, cloud)
+        return stepped_back
 
     def take(self, is_ready: Callable[[Pair], bool], now: float) -> Pair | None:
         """Decode the newest pair that is ready."""
@@ -78,13 +84,11 @@ class Inputs:
         topics = [self.monitors[r].report(now, 0.0 if self._is_map(r) else self._timeout) for r in Role]
         return [*topics, self._pairer.report(self.backlog.skipped)]
 
-    def _add(self, role: Role, cloud: StampedCloud) -> bool:
-        if went_back := self.monitors[role].accept(cloud) and role is Role.SOURCE:
-            self.backlog.clear()
+    def _add(self, role: Role, cloud: StampedCloud) -> None:
+        self.monitors[role].accept(cloud)
         pair = self._pairer.add(role, cloud, self.monitors[Role.TARGET].latched)
         if pair and not (self._is_map(role) and self._is_repeat(pair)):
             self.backlog.add(pair, self._wiring.waiting_pairs)
-        return went_back
 
     def _is_map(self, role: Role) -> bool:
         return role is Role.TARGET and self._wiring.target_is_map

@@ -7,12 +7,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...rotations import euler_from_matrix
 from ...rotations.se3 import separation
-from ..diagnostics.health import Report, Severity, flag, numbers
+from ..diagnostics.health import Report, Severity, flag
+from ..diagnostics.pose_text import pose_text
+from ..inputs.clouds import NANOSECONDS
 from ..settings import FrameSettings, Wiring
 from .edges import Edge, FrameError, place
-from .frame_tree import FrameTree, MissingLinkError
+from .frame_tree import LINK_TIMEOUT, FrameTree, MissingLinkError
 from .holdover import Holdover
 from .poses import StampedPose
 
@@ -87,13 +88,14 @@ class Broadcaster:
             values["static"] = flag(edge.static)
             if (correction := edge.correction) is not None:
                 angle, distance = separation(np.eye(4), correction)
+                text = pose_text(correction)
                 values |= {
-                    "correction_xyz": numbers(correction[:3, 3], 6),
-                    "correction_rpy_deg": numbers(np.degrees(euler_from_matrix(correction[:3, :3])), 4),
+                    "correction_xyz": text.translation,
+                    "correction_rpy_deg": text.rpy_deg,
                     "correction_distance": f"{distance:.6f}",
                     "correction_angle_deg": f"{angle:.4f}",
                 }
-        problems = [self._edge_problem, self._pose_problem, self._pinned(), (Severity.OK, message)]
+        problems = [self._edge_problem, self._pose_problem, self._blocking_link(), (Severity.OK, message)]
         if (age := self._holdover.age) is not None:
             values["age_s"] = f"{age:.2f}"
             if 0.0 < (limit := self._settings.max_transform_age) < age:
@@ -101,12 +103,17 @@ class Broadcaster:
                 problems.append((Severity.ERROR, cause))
         return Report(NAME, *max(filter(None, problems), key=lambda problem: problem[0]), values)
 
-    def _pinned(self) -> tuple[Severity, str] | None:
-        """A warning if static links tie the robot to the map, so that no result can move it."""
-        frames = self._target_frame, self._wiring.edge_frame
-        spare = self._latest is not None and self._latest.attachment == "spare"
-        if not (spare and self._tree.connects(*frames) and self._tree.is_fixed(*frames)):
+    def _blocking_link(self) -> tuple[Severity, str] | None:
+        """A warning if a static or stale link ties the robot to the map, so that no result can move it."""
+        edge, frames = self._latest, (self._target_frame, self._wiring.edge_frame)
+        if not (edge and edge.attachment == "spare" and self._tree.connects(*frames)):
             return None
+        if (newest_ns := self._tree.newest_stamp(*frames)) is not None:
+            cause = (
+                f"another node's {' -> '.join(frames)} is over {LINK_TIMEOUT:g} s older than the scans, so "
+                "the robot's pose there is not corrected; it is taken over once it has been silent that long"
+            )
+            return (Severity.WARN, cause) if edge.stamp_ns - newest_ns > LINK_TIMEOUT * NANOSECONDS else None
         return Severity.WARN, (
             f"a static {' -> '.join(frames)} is in TF, so the robot's pose there is not corrected; "
             "remove the static_transform_publisher or URDF joint that sends it, and restart this node"

@@ -14,13 +14,15 @@ from ...rotations import invert
 from ...rotations.formulas import quaternion_dot, quaternion_scaled
 from ...rotations.poses import Pose, transform_from_pose
 from ..inputs.clouds import NANOSECONDS, frame_name, stamp_ns_of, stamp_text
+from ..timeline import Order, Timeline
 
 # A global search in a large map can take many seconds, and its scan's odometry must still be here.
 _HISTORY_NS = 30 * NANOSECONDS
 _MOST_SAMPLES = 10_000
-# A stamp this far behind a link's newest is a bag that looped, not a late message.
-_TIME_JUMP_NS = NANOSECONDS
 _MOST_ECHOES = 1000
+
+LINK_TIMEOUT = 10.0
+"""Seconds after which a moving link counts as stopped. tf2's listeners keep as much history."""
 
 Row = tuple[float, ...]
 """x, y, z and a quaternion. Most samples are never looked up, so they do not become matrices."""
@@ -30,8 +32,8 @@ class MissingLinkError(LookupError):
     """TF does not hold a transform yet. The text names it."""
 
 
-def row_of(shift: Any, turn: Any) -> Row:
-    return shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w
+def row_of(translation: Any, rotation: Any) -> Row:
+    return translation.x, translation.y, translation.z, rotation.x, rotation.y, rotation.z, rotation.w
 
 
 def is_pose(row: Sequence[float]) -> bool:
@@ -40,12 +42,12 @@ def is_pose(row: Sequence[float]) -> bool:
 
 
 def transform_of(row: Sequence[float]) -> Transform:
-    turn = quaternion_scaled(tuple(row[3:]), 1.0 / math.hypot(*row[3:]))
-    return transform_from_pose(Pose(turn, tuple(row[:3])))
+    quaternion = quaternion_scaled(tuple(row[3:]), 1.0 / math.hypot(*row[3:]))
+    return transform_from_pose(Pose(quaternion, tuple(row[:3])))
 
 
 def _interpolated(before: Row, after: Row, share: float) -> Row:
-    """At a steady rate, the short way round. In plain floats, since deskewing asks many times a scan."""
+    """Linear in position, slerp in rotation. In plain floats, since deskewing asks many times a scan."""
     lengths = math.hypot(*before[3:]), math.hypot(*after[3:])
     cosine = quaternion_dot(before[3:], after[3:]) / (lengths[0] * lengths[1])
     angle = max(math.acos(min(abs(cosine), 1.0)), 1e-9)
@@ -61,9 +63,11 @@ class _Link:
     static: bool
     stamps: list[int] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
+    timeline: Timeline = field(default_factory=Timeline)
+    heard_at: float = 0.0
 
     def add(self, stamp_ns: int, row: Row) -> None:
-        if self.static or (self.stamps and stamp_ns < self.stamps[-1] - _TIME_JUMP_NS):
+        if self.static or self.timeline.add(stamp_ns) is Order.STEP_BACK:
             self.stamps, self.rows = [], []
         index = bisect_left(self.stamps, stamp_ns)
         place = slice(index, index + (self.stamps[index : index + 1] == [stamp_ns]))
@@ -89,21 +93,26 @@ class _Link:
 
 
 class FrameTree:
-    """The TF forest without our own edges. It interpolates, and never extrapolates."""
+    """The TF forest without our own edges. It interpolates, and never extrapolates.
+
+    `now` is in seconds, on any clock that never runs backwards.
+    """
 
     def __init__(self) -> None:
         self.revision = 0
-        """Grows when a frame gains or changes its parent, or a static link is sent."""
+        """Grows when a frame gains, changes or loses its parent, or a static link changes."""
         self._links: dict[str, _Link] = {}
         self._echoes: dict[tuple[str, str, int, Row], None] = {}
 
-    def receive(self, message: Any, static: bool) -> None:
+    def receive(self, message: Any, static: bool, now: float = 0.0) -> None:
         """Take an rclpy or rosbags TFMessage."""
         for edge in message.transforms:
             row = row_of(edge.transform.translation, edge.transform.rotation)
-            self.add(edge.header.frame_id, edge.child_frame_id, stamp_ns_of(edge.header), row, static)
+            self.add(edge.header.frame_id, edge.child_frame_id, stamp_ns_of(edge.header), row, static, now)
 
-    def add(self, parent: str, child: str, stamp_ns: int, row: Row, static: bool = False) -> None:
+    def add(
+        self, parent: str, child: str, stamp_ns: int, row: Row, static: bool = False, now: float = 0.0
+    ) -> None:
         """Take one transform. A malformed one is ignored, as tf2's listeners ignore it."""
         parent, child = frame_name(parent), frame_name(child)
         if not (parent and child and parent != child and is_pose(row)):
@@ -111,16 +120,29 @@ class FrameTree:
         if (parent, child, stamp_ns, row[:3]) in self._echoes:
             return
         link = self._links.get(child)
-        if link is None or (link.parent, link.static) != (parent, static) or static:
+        if link is None or (link.parent, link.static) != (parent, static) or (static and link.rows != [row]):
             link = self._links[child] = _Link(parent, static)
             self.revision += 1
         link.add(stamp_ns, row)
+        link.heard_at = now
 
     def expect_echo(self, parent: str, child: str, stamp_ns: int, parent_from_child: Transform) -> None:
         """Ignore this edge of ours when it comes back. Its names won't do: another node may share them."""
         self._echoes[parent, child, stamp_ns, tuple(parent_from_child[:3, 3].tolist())] = None
         if len(self._echoes) > _MOST_ECHOES:
             del self._echoes[next(iter(self._echoes))]
+
+    def expire(self, stamp_ns: int, now: float) -> None:
+        """Forget the moving links whose publishers have stopped by the time of a cloud with this stamp.
+
+        Such a link is both silent and stamped far from the cloud. Either alone is not enough: a paused
+        simulation is silent too, and a sensor may have a clock of its own.
+        """
+        for child, link in list(self._links.items()):
+            silence, age = now - link.heard_at, abs(stamp_ns - link.stamps[-1]) / NANOSECONDS
+            if not link.static and min(silence, age) > LINK_TIMEOUT:
+                del self._links[child]
+                self.revision += 1
 
     def forget_moving_links(self) -> None:
         """Static links stay, since nobody would send them again."""

@@ -6,7 +6,8 @@ from ..inputs.clouds import NANOSECONDS
 from .edges import Edge
 from .frame_tree import FrameTree
 
-# Sent again once this share of the tolerance is left. Until then, a fresh edge still follows in order.
+# An edge is sent again once it is less than this share of the tolerance ahead of odometry. Sooner, its stamp
+# would overtake that of the next scan's edge.
 _LEAST_LEAD = 0.5
 _STEP_NS = 1_000_000
 _LAST_STAMP_NS = 2**31 * NANOSECONDS - 1  # Of a ROS message.

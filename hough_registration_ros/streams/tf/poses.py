@@ -40,13 +40,13 @@ class StampedPose:
         return cls(frame_name(header.frame_id), stamp_ns_of(header), transform_of(row), covariance)
 
     def of(self, other: str, body_from_other: Transform) -> "StampedPose":
-        """The pose of another frame on the body. Doubt about the rotation moves it by its lever arm."""
+        """The pose of another frame on the body. The lever arm adds rotation variance to its position."""
         transform = self.transform @ body_from_other
         lever = moved_pivot(transform[:3, 3] - self.transform[:3, 3])
         return replace(self, body=other, transform=transform, covariance=lever @ self.covariance @ lever.T)
 
     def seen_from(self, frame: str, frame_from_own: Transform) -> "StampedPose":
         """The same pose in another fixed frame."""
-        turn = np.kron(np.eye(2), frame_from_own[:3, :3])
-        transform, covariance = frame_from_own @ self.transform, turn @ self.covariance @ turn.T
+        rotation = np.kron(np.eye(2), frame_from_own[:3, :3])
+        transform, covariance = frame_from_own @ self.transform, rotation @ self.covariance @ rotation.T
         return replace(self, frame=frame, transform=transform, covariance=covariance)
