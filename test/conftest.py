@@ -8,9 +8,14 @@ from pathlib import Path
 
 import pytest
 from helpers import ROOT
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+# Read when NumPy loads. OpenBLAS's idle threads spin, which doubles a drive's CPU time on a busy machine.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
+)
 settings.load_profile("seeded")
 
 

@@ -24,9 +24,11 @@ from hough_registration_ros.ros.interface.messages import tf_message
 from hough_registration_ros.ros.interface.outputs import latching
 from hough_registration_ros.streams.tf.edges import Edge
 
-# Seconds after which a wait counts as a hang. Compiling on a busy machine has to fit.
-PATIENCE = 60.0
-COMPILE_PATIENCE = 480.0
+# Seconds after which a wait counts as a hang. Only a failing test waits this long.
+PATIENCE = 120.0
+COMPILE_PATIENCE = 900.0
+# For the node's own time-outs, which run on the wall clock: the most seconds that their parameters take.
+NEVER = 1e6
 
 _numbers = itertools.count(1)
 
@@ -101,8 +103,26 @@ class RunningNode:
         return value
 
     def wait_for_ticks(self, count):
+        """Let that many diagnostics messages pass. They may be old ones, so this proves no state."""
         heard = len(self.diagnostics)
         self.wait(lambda: len(self.diagnostics) >= heard + count)
+
+    def wait_until_discovered(self, name=None):
+        """Wait until the node knows the peer's subscriptions and clients. Until then they miss its messages.
+
+        DDS announces a participant's readers in order, so once a new one hears the node, the rest are known.
+        """
+        prefix, names = f"{self.namespace[1:]}/{name or self.name}: ", []
+        newest = self.peer.create_subscription(
+            DiagnosticArray, "/diagnostics", lambda heard: names.extend(s.name for s in heard.status), 100
+        )
+        self.wait(lambda: any(each.startswith(prefix) for each in names))
+        self.peer.destroy_subscription(newest)
+
+    def wait_until_received(self, *topics):
+        """Wait until subscribers have all that was sent on these topics. Topics keep no common order."""
+        for topic in topics:
+            assert self._publishers[topic].wait_for_all_acked(Duration(seconds=PATIENCE)), topic
 
     def wait_until_ready(self):
         self.wait(
@@ -135,10 +155,11 @@ class RunningNode:
         return self.wait(lambda: [edge for edge in self.edges if edge.header.stamp.sec == stamp])[0]
 
     def listen(self, message_type, topic, qos=100):
-        """A list that fills with the topic's messages, from a publisher that has been discovered."""
+        """A list that fills with the topic's messages. It misses none that the node sends from now on."""
         messages = []
         self.peer.create_subscription(message_type, topic, messages.append, qos)
         self.wait(lambda: self.peer.count_publishers(topic))
+        self.wait_until_discovered()
         return messages
 
     def call(self, name, service=Trigger, **request):
@@ -156,8 +177,7 @@ class RunningNode:
         if name not in self._clients:
             self._clients[name] = self.peer.create_client(service, f"{self.name}/{name}")
             self.wait(self._clients[name].service_is_ready)
-            # Fast DDS drops the reply if the node has not discovered the client in turn.
-            self.wait_for_ticks(1)
+            self.wait_until_discovered()
         return self._clients[name].call_async(service.Request(**request))
 
     def set(self, **values):
@@ -165,16 +185,26 @@ class RunningNode:
         parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
         return self.call("set_parameters_atomically", SetParametersAtomically, parameters=parameters).result
 
+    def tf_publisher(self, topic="/tf"):
+        """A publisher that has matched the node, and not only other listeners such as the peer."""
+        if topic not in self._publishers:
+            qos = latching(100) if topic == "/tf_static" else 100
+            self._publishers[topic] = self.peer.create_publisher(TFMessage, topic, qos)
+
+        def has_matched():
+            readers = self.peer.get_subscriptions_info_by_topic(topic)
+            known = (self.namespace, self.name) in [(each.node_namespace, each.node_name) for each in readers]
+            return known and self._publishers[topic].get_subscription_count() >= len(readers)
+
+        self.wait(has_matched)
+        return self._publishers[topic]
+
     def broadcast(self, parent, child, parent_from_child, stamp=None):
         """Publish a transform on /tf at a stamp in seconds, or without one on /tf_static."""
-        topic, qos = ("/tf_static", latching(100)) if stamp is None else ("/tf", 100)
-        if topic not in self._publishers:
-            self._publishers[topic] = self.peer.create_publisher(TFMessage, topic, qos)
-        # The peer is one of the listeners.
-        self.wait(lambda: self._publishers[topic].get_subscription_count() >= 2)
+        topic = "/tf_static" if stamp is None else "/tf"
         edge = Edge(parent, child, round((stamp or 0) * 1000) * 10**6, parent_from_child)
-        self._publishers[topic].publish(tf_message(edge))
-        assert self._publishers[topic].wait_for_all_acked(Duration(seconds=PATIENCE))
+        self.tf_publisher(topic).publish(tf_message(edge))
+        self.wait_until_received(topic)
 
     def unpublish(self, topic):
         """Destroy a publisher, as when a driver stops."""

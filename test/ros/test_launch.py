@@ -83,6 +83,7 @@ def launched(context, mode, **arguments):
 def parameters(running, name, *names):
     client = running.peer.create_client(GetParameters, f"{name}/get_parameters")
     running.wait(client.service_is_ready)
+    running.wait_until_discovered(name)
     answer = client.call_async(GetParameters.Request(names=list(names)))
     running.wait(answer.done)
     return [parameter_value_to_python(value) for value in answer.result().values]
@@ -161,7 +162,7 @@ def test_two_included_files_keep_apart_and_obey_the_parent_and_leak_nothing(ros_
             "second": ["calibrate", "/nowhere/rig.yaml", True, 0.5],
             "later": ["pairs", "", True, 0.5],
         }
-        assert "source_topic is the_parents_own" in node.output()
+        assert node.wait(lambda: "source_topic is the_parents_own" in node.output())
 
 
 def test_the_arguments_are_listed_and_a_missing_file_stops_the_launch():

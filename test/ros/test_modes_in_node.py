@@ -1,4 +1,4 @@
-"""Each use from end to end: a bag of simulated scans is replayed into the real node, run with its preset."""
+"""Each mode from end to end: a bag of simulated scans is replayed into the real node, run with its preset."""
 
 import itertools
 import math
@@ -21,8 +21,7 @@ pytestmark = [pytest.mark.ros, pytest.mark.slow]
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped  # noqa: E402
-from helpers.node_harness import RunningNode  # noqa: E402
-from tf2_msgs.msg import TFMessage  # noqa: E402
+from helpers.node_harness import NEVER, PATIENCE, RunningNode  # noqa: E402
 
 from hough_registration_ros.ros.replay import replay  # noqa: E402
 
@@ -77,7 +76,7 @@ def play(tmp_path):
 
         write_bag(bag := next(bags), itertools.chain(*groups), latched=["/tf_static", "target/map"])
         node.wait_until_ready()
-        replay(node.peer, bag, math.inf, after_each=await_verdict)
+        replay(node.peer, bag, math.inf, timeout=PATIENCE, after_each=await_verdict)
         return answers
 
     return play
@@ -94,6 +93,7 @@ def test_calibrate_latch_save_restart_and_notice_a_knock(ros_context, play, tmp_
         assert_near(matrix_of(edge), mount, 0.02, 0.003)
         assert 0.0 < float(answers[-1]["calibration"]["spread_deg"]) < 0.1
         node.wait(lambda: len(node.static_edges) > 1)  # Again, after the last edge on /tf.
+        node.edge(19)
         node.wait_for_ticks(3)
         assert node.static_edges == [edge, edge] and len(node.edges) == 19
 
@@ -145,13 +145,12 @@ def test_localize_with_drifting_odometry_a_kidnapping_and_a_hint(ros_context, pl
         return matrix_of(edge)
 
     presets = str(PRESETS / "localize.yaml")
-    at_scans = "-p", "transform_tolerance:=0.0"
+    # A scan may overtake its TF. If it went ahead without, the drive would move on and leave it unpublished.
+    at_scans = "-p", "transform_tolerance:=0.0", "-p", f"odometry_timeout:={NEVER}"
     with RunningNode(
         ros_context, "--params-file", presets, *at_scans, "-r", "target/points:=target/map"
     ) as node:
-        # The peer listens to /tf too, so one subscriber does not prove that the node does.
-        odometry = node.peer.create_publisher(TFMessage, "/tf", 100)
-        node.wait(lambda: odometry.get_subscription_count() >= 2)
+        node.tf_publisher()  # The replay takes it over.
         poses = node.listen(PoseWithCovarianceStamped, "hough_registration/pose")
 
         # Each step turns by more than the prior allows, unless odometry carries it along.
@@ -166,20 +165,19 @@ def test_localize_with_drifting_odometry_a_kidnapping_and_a_hint(ros_context, pl
         place = node.wait(lambda: [p for p in poses if p.header.stamp.sec == 50])[0].pose.pose.position
         assert (place.x, place.y, place.z) == pytest.approx(path[50][:3, 3], abs=0.02)
 
-        # Carried off, with odometry none the wiser.
+        # The robot is kidnapped: it is moved, and odometry shows no motion.
         elsewhere = pose((0, 0, 100), (2.4, 0.2, 0))
         carried = elsewhere @ invert(path[50]) @ drifts[50]
         answers = play(node, drive(60, elsewhere, carried))
-        node.wait(
-            lambda: node.entry("localization")["candidates"] == "1"
-        )  # From the search in the background.
+        # The candidate comes from the relocalization in the background.
+        node.wait(lambda: node.entry("localization")["candidates"] == "1")
         answers += play(node, *(drive(stamp, elsewhere, carried) for stamp in (70, 80)))
         assert not [edge for edge in node.edges if edge.header.stamp.sec == 60]
         print("after the kidnapping:", *(each["localization"]["state"] for each in answers))
         assert_near(correction(80), carried, 0.1, 0.02)
         assert answers[-1]["localization"]["relocalizations"] == "1"
 
-        # In a bare room two poses fit equally, and each hint picks its own.
+        # In an empty room two poses fit equally, and each hint picks its own.
         bare, truth = empty_room(), pose((0, 0, 25), (1.5, 0.5, 0))
         play(node, world(85, bare))
         node.wait(lambda: node.entry("target")["points"] != answers[-1]["target"]["points"])

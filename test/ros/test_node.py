@@ -79,7 +79,7 @@ def test_a_replayed_bag_of_real_scans_gives_the_reference_on_tf(test_data, node,
             for role, lag in (("source", 0), ("target", 20_000_000))
         ],
     )
-    replay(node.peer, tmp_path / "bag")
+    replay(node.peer, tmp_path / "bag", timeout=PATIENCE)
     assert node.verdict(stamp)["accepted"] == "true", node.entry("registration")
     edge = node.edge(stamp)
     assert (edge.header.frame_id, edge.child_frame_id) == ("target_lidar", "source_lidar")
@@ -147,11 +147,8 @@ def test_a_burst_ends_with_its_newest_pair_and_every_pair_is_accounted_for(node)
 
 def test_parameters_are_described_with_their_ranges(node):
     specs = [spec for group in SETTINGS_GROUPS for spec in describe(group)]
-    client = node.peer.create_client(DescribeParameters, "hough_registration/describe_parameters")
-    node.wait(client.service_is_ready)
-    answer = client.call_async(DescribeParameters.Request(names=[spec.name for spec in specs]))
-    node.wait(answer.done)
-    for spec, descriptor in zip(specs, answer.result().descriptors, strict=True):
+    answer = node.call("describe_parameters", DescribeParameters, names=[spec.name for spec in specs])
+    for spec, descriptor in zip(specs, answer.descriptors, strict=True):
         assert descriptor.description == spec.description
         if spec.kind in (int, float) and None not in (spec.low, spec.high):
             (bounds,) = [*descriptor.integer_range, *descriptor.floating_point_range]
@@ -193,8 +190,7 @@ def test_parameters_remapping_best_effort_and_a_stopped_clock(ros_context):
             stamp = next(stamps)
             driver.publish(serialized(cloud(source, "source", stamp * 10**9)))
             node.send("target", SCENE, stamp)
-            heard = len(node.diagnostics)
-            node.wait(lambda: len(node.diagnostics) > heard)
+            node.wait_for_ticks(1)
             return node.entry("registration").get("accepted")
 
         node.wait(send_and_see)
@@ -240,7 +236,7 @@ def test_a_misspelt_parameter_is_named_with_the_nearest_and_the_node_runs(ros_co
         ]
 
 
-# Humble's shutdown waits for every callback that has begun. Later ones have the same tracker, and skip that.
+# Humble's shutdown waits for every callback that has begun. Later distributions count them too, but go on.
 WAITS_AS_HUMBLE_DOES = """
 import sys
 from rclpy.executors import SingleThreadedExecutor

@@ -120,8 +120,7 @@ def test_a_late_link_is_awaited_and_then_used(node):
     node.set(parent_frame="mast")
     stamp = send(node, target="mast_lidar")
     assert says(node, "frames", "waiting", "mast and mast_lidar")["level"] == WARN
-    heard = len(node.diagnostics)
-    node.wait(lambda: len(node.diagnostics) > heard + 4)  # Two seconds of ticks.
+    node.wait_for_ticks(5)
     assert stamp not in [edge.header.stamp.sec for edge in node.edges]
     node.broadcast("mast", "mast_lidar", MOUNT)
     assert_edge(node.edge(stamp), "mast", "source", MOUNT @ TRUTH)
@@ -153,10 +152,10 @@ def test_clocks_that_disagree_are_named_with_the_cure(node):
     uptimes = itertools.count(4280)
 
     def send_and_see(condition):
-        uptime, heard = next(uptimes), len(node.diagnostics)
+        uptime = next(uptimes)
         node.send("source", SOURCE, uptime)
         node.send("target", TARGET, 1_700_000_000 + uptime)
-        node.wait(lambda: len(node.diagnostics) > heard + 1)
+        node.wait_for_ticks(2)
         return condition()
 
     node.wait(lambda: send_and_see(lambda: "is -1700000000.0" in node.entry("pairing")["message"]))
@@ -179,15 +178,15 @@ def test_a_looping_bag_resets_the_state_and_output_goes_on(node):
 
 def test_a_silent_topic_is_named_and_resumes_when_its_driver_returns_as_best_effort(node):
     node.set(input_timeout=0.5)
-    node.verdict(send(node))
+    node.verdict(before := send(node))
     node.unpublish("source/points")
     assert says(node, "source", f"no cloud on {node.namespace}/source/points")["level"] == WARN
     driver = node.publisher("source/points", qos_profile_sensor_data)
 
     def send_and_see():  # Best effort may lose any one cloud.
-        stamp, heard = send(node), len(node.diagnostics)
-        node.wait(lambda: len(node.diagnostics) > heard + 1)
-        return [edge for edge in node.edges if edge.header.stamp.sec == stamp]
+        send(node)
+        node.wait_for_ticks(2)
+        return [edge for edge in node.edges if edge.header.stamp.sec > before]
 
     assert_edge(node.wait(send_and_see)[0], "target", "source", TRUTH)
     assert node.entry("source")["middleware"] == get_rmw_implementation_identifier()
@@ -217,12 +216,11 @@ def test_register_now_answers_with_the_verdict_and_fills_pose_and_aligned(node):
     assert "calibration_file" in node.call("save").message
     poses = node.listen(PoseWithCovarianceStamped, "hough_registration/pose")
     aligned = node.listen(PointCloud2, "hough_registration/aligned")
-    heard = len(node.diagnostics)
-    node.wait(lambda: len(node.diagnostics) > heard)
     pairs, stamp = node.entry("pairing")["pairs"], send(node)
     node.wait(lambda: node.entry("pairing")["pairs"] != pairs)
     assert node.entry("registration").get("stamp") != f"{stamp}.000000000"
-    node.wait(lambda: node.call("register_now").success and poses and aligned)
+    assert node.call("register_now").success
+    node.wait(lambda: poses and aligned)
     pose = StampedPose.from_message(poses[0])
     assert (pose.frame, aligned[0].header.frame_id, pose.stamp_ns) == ("target", "target", stamp * 10**9)
     np.testing.assert_allclose(pose.transform, TRUTH, atol=0.02)

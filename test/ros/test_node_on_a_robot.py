@@ -11,7 +11,7 @@ from helpers.poses import matrix_of, pose
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from helpers.node_harness import RunningNode
+from helpers.node_harness import NEVER, RunningNode
 from rclpy.time import Time
 from sensor_msgs.msg import PointCloud2
 
@@ -33,7 +33,8 @@ SCAN = transform_points(invert(MAP_FROM_BASE), MAP)
 def node(ros_context, tmp_path):
     write_cloud(file := tmp_path / "site.pcd", np.vstack([MAP, np.full((1, 3), np.nan, np.float32)]))
     preset = "--params-file", ROOT / "config" / "localize.yaml"
-    with RunningNode(ros_context, *preset, "-p", f"map_file:={file}", "-p", "tf_discovery_time:=0.0") as node:
+    parameters = f"map_file:={file}", "tf_discovery_time:=0.0", f"odometry_timeout:={NEVER}"
+    with RunningNode(ros_context, *preset, *(word for each in parameters for word in ("-p", each))) as node:
         node.wait_until_ready()
         yield node
         assert node.stop() == 0

@@ -34,19 +34,25 @@ def bag(tmp_path):
     return tmp_path / "bag"
 
 
-def test_messages_arrive_in_order_and_a_second_replay_adds_no_publisher(node, replay, bag):
+def spin_until(node, condition):
+    from helpers.node_harness import PATIENCE
     from rclpy.executors import SingleThreadedExecutor
+
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+    deadline = time.monotonic() + PATIENCE
+    while not condition() and time.monotonic() < deadline:
+        executor.spin_once(timeout_sec=0.1)
+    executor.shutdown()
+
+
+def test_messages_arrive_in_order_and_a_second_replay_adds_no_publisher(node, replay, bag):
     from sensor_msgs.msg import PointCloud2
 
     clouds = []
     node.create_subscription(PointCloud2, "heard", clouds.append, 10)
     assert [replay(node, bag, topics=["heard"]) for _ in range(2)] == [3, 3]
-    executor = SingleThreadedExecutor(context=node.context)
-    executor.add_node(node)
-    deadline = time.monotonic() + 30.0
-    while len(clouds) < 6 and time.monotonic() < deadline:
-        executor.spin_once(timeout_sec=0.1)
-    executor.shutdown()
+    spin_until(node, lambda: len(clouds) >= 6)
     assert [cloud.header.stamp.nanosec for cloud in clouds] == [100, 130, 100] * 2
     assert np.frombuffer(clouds[1].data).tolist() == [130.0] * 6
     assert node.count_publishers("/replay_test/heard") == 1
@@ -62,7 +68,6 @@ def test_what_prevents_a_replay_is_named(node, replay, bag):
 
 
 def test_a_latched_topic_reaches_a_late_subscriber(node, replay, tmp_path):
-    from rclpy.executors import SingleThreadedExecutor
     from rclpy.qos import DurabilityPolicy, QoSProfile
     from tf2_msgs.msg import TFMessage
 
@@ -74,11 +79,6 @@ def test_a_latched_topic_reaches_a_late_subscriber(node, replay, tmp_path):
     assert played == [edge]
     late = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     node.create_subscription(TFMessage, "mounts", lambda tf: heard.extend(tf.transforms), late)
-    executor = SingleThreadedExecutor(context=node.context)
-    executor.add_node(node)
-    deadline = time.monotonic() + 30.0
-    while not heard and time.monotonic() < deadline:
-        executor.spin_once(timeout_sec=0.1)
-    executor.shutdown()
+    spin_until(node, lambda: heard)
     assert [(each.header.frame_id, each.child_frame_id) for each in heard] == [("base", "lidar")]
     assert (heard[0].transform.translation.z, heard[0].transform.rotation.y) == (3.0, 0.6)

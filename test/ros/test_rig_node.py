@@ -1,6 +1,5 @@
 """The rig's node, in another process and through real rclpy."""
 
-import itertools
 import subprocess
 import sys
 
@@ -10,7 +9,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from helpers import RELEASED, ROOT
-from helpers.node_harness import COMPILE_PATIENCE, PATIENCE, RunningNode
+from helpers.node_harness import COMPILE_PATIENCE, NEVER, PATIENCE, RunningNode
 from helpers.poses import matrix_of, pose
 from helpers.rig_samples import MIDDLE, ROOM, assert_near, standing
 from rcl_interfaces.srv import ListParameters
@@ -37,29 +36,31 @@ def static(node):
 
 
 def test_a_rig_is_calibrated_once_it_stands_and_is_saved_and_published_again(ros_context, tmp_path):
-    file, stamps = tmp_path / "rig.yaml", itertools.count(1)
+    file, topics = tmp_path / "rig.yaml", [f"{frame}/points" for frame in VEHICLE.sensors]
 
-    def send_until(condition, speed=0.0):
-        def send_and_see():
-            stamp = next(stamps)
-            base = MIDDLE @ pose(translation=(speed * (stamp % 10), 0, 0))
-            for frame, sensor in VEHICLE.sensors.items():
-                if node.entry("rig")["state"] == "collecting":
-                    node.send(frame, sensor.lidar.scan(ROOM, base @ sensor.base_from_sensor, stamp), stamp)
-            node.wait_for_ticks(1)
-            return condition(node.entry("rig"))
+    def send(stamp, metres, frames=VEHICLE.sensors):
+        for frame in frames:
+            sensor, base = VEHICLE.sensors[frame], MIDDLE @ pose(translation=(metres, 0, 0))
+            node.send(frame, sensor.lidar.scan(ROOM, base @ sensor.base_from_sensor, stamp), stamp)
 
-        node.wait(send_and_see)
-
-    topics = f"topics:=[{', '.join(f'{frame}/points' for frame in VEHICLE.sensors)}]"
-    with start(ros_context, topics, "standing_frames:=2", "reference_frame:=left") as node:
+    parameters = "standing_frames:=2", "reference_frame:=left", f"sensor_timeout:={NEVER}"
+    with start(ros_context, f"topics:=[{', '.join(topics)}]", *parameters) as node:
         node.wait(lambda: node.entry("rig").get("state") == "collecting", COMPILE_PATIENCE)
         assert "set the parameter calibration_file" in node.call("save").message
         assert node.set(calibration_file=str(file)).successful and not node.set(min_range=1.0).successful
         assert "nothing to save" in node.call("save").message
-        send_until(lambda entry: "the rig moves" in entry["message"], speed=0.1)
+
+        # The rig moves once two of its three sensors have been away for three frames. No cloud is sent
+        # beyond that one, since it would be taken for the first of the standing rig.
+        for stamp in (1, 2, 3):
+            send(stamp, 0.1 * stamp)
+        node.wait_until_received(*topics)
+        send(4, 0.4, ["front", "left"])
+        node.wait(lambda: "the rig moves" in node.entry("rig")["message"])
         assert not static(node)
-        send_until(lambda entry: entry["state"] == "latched")
+        for stamp in (5, 6):
+            send(stamp, 0.0)
+        node.wait(lambda: node.entry("rig")["state"] == "latched", COMPILE_PATIENCE)
         node.wait(lambda: len(static(node)) == 2)
         live = static(node)
         for frame, (parent, transform) in live.items():
