@@ -5,7 +5,8 @@ from threading import Event, Lock, Thread
 
 from ..compute.arrays import Transform
 from ..formats.output import OutputError
-from ..formats.stored.pose_file import PoseFileError, SavedPose, load_pose, save_pose
+from ..formats.stored.documents import StoredPoseError
+from ..formats.stored.pose_file import SavedPose, load_pose, save_pose
 from ..rotations.se3 import separation
 from ..streams.diagnostics.health import Report, Severity
 from ..streams.inputs.clouds import Pair
@@ -33,7 +34,7 @@ class LastPose:
             try:
                 self._saved = load_pose(path)
                 self._report = Report(NAME, Severity.OK, f"read from {path}, to be verified")
-            except PoseFileError as error:
+            except StoredPoseError as error:
                 self._writable = False
                 self._report = Report(NAME, Severity.WARN, f"neither used nor replaced: {error}")
         self._kept = self._saved

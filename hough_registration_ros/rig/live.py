@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import Any, NamedTuple
 
-from ..formats.stored.calibration_file import CalibrationError
+from ..formats.stored.documents import StoredPoseError
 from ..formats.stored.rig_file import RigFile, load_rig, save_rig
 from ..search.settings import Settings
 from ..streams.calibration_store import load_from, save_to
@@ -124,7 +124,7 @@ class LiveRig:
             try:
                 if os.path.exists(path) and os.path.getsize(path):
                     load_rig(path)
-            except CalibrationError as error:
+            except StoredPoseError as error:
                 raise RefusalError(f"will not overwrite {error}") from error
             save_rig(path, self.result, overwrite=True)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ..formats.output import OutputError
-from ..formats.stored.calibration_file import CalibrationError
+from ..formats.stored.documents import StoredPoseError
 from .settings import RefusalError
 
 T = TypeVar("T")
@@ -17,7 +17,7 @@ def save_to(calibration_file: str, write: Callable[[str], None]) -> str:
         raise RefusalError("set the parameter calibration_file first")
     try:
         write(path)
-    except (CalibrationError, OutputError) as error:
+    except (StoredPoseError, OutputError) as error:
         raise RefusalError(str(error)) from error
     return os.path.abspath(path)
 
@@ -26,5 +26,5 @@ def load_from(calibration_file: str, read: Callable[[str], T]) -> T | None:
     """What `read` makes of the file, or None if there is no file. Raises RefusalError."""
     try:
         return read(calibration_file) if os.path.exists(os.path.expanduser(calibration_file)) else None
-    except CalibrationError as error:
+    except StoredPoseError as error:
         raise RefusalError(f"calibration_file: {error}") from error

@@ -17,8 +17,6 @@ from ..output import OutputError
 from ..robot.urdf import origin_tag
 from .documents import DocumentFormat, StoredPoseError, count_of, entry_of, number_of
 
-CalibrationError = StoredPoseError
-
 _HEADING = """\
 # The pose of child_frame in parent_frame: p_parent = rotation * p_child + translation.
 # The covariance is over x, y, z and rotation about the parent's fixed x, y, z axes, in radians.

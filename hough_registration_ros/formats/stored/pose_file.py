@@ -6,8 +6,6 @@ from ...compute.arrays import Transform
 from ...search.prior import Prior
 from .documents import DocumentFormat, StoredPoseError
 
-PoseFileError = StoredPoseError
-
 _FORMAT = DocumentFormat("hough_registration_pose", 1, "pose file")
 
 
