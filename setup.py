@@ -43,6 +43,7 @@ setup(
             "plotly>=5.18",
             "pye57>=0.4.16; platform_machine != 'aarch64'",  # It has no wheel for Linux on ARM.
             "pytest",
+            "pytest-xdist",
             "scipy",
         ],
         # Held to one series each, since a new one brings new complaints about old code.

@@ -8,7 +8,7 @@
     # Number of Hough levels. Each halves the cells of the one before. Allowed: 1 to 8.
     levels: 4
 
-    # Polish the pose by ICP. When false, the pose is the last Hough level's peak.
+    # Refine the pose by ICP. When false, the pose is the last Hough level's peak.
     refine: true
 
     # How the Hough tables divide rotations. auto is quaternions, then Euler angles far from gimbal lock.

@@ -15,7 +15,7 @@ from ..formats.bags.messages import RawMessage, diagnostics_message, transform_m
 from ..formats.bags.writer import recording
 from ..formats.output import atomic_output
 from ..formats.stored.calibration_file import Calibration, save_calibration
-from ..localization.jobs import Located, ScanJob
+from ..localization.tracking import Located, Tracking
 from ..modes.bag_run import BagRun, Step
 from ..registration.result import Result
 from ..rotations import quaternion_from_matrix
@@ -84,11 +84,13 @@ def write_results(summary: dict[str, Any], tally: Tally, arguments: argparse.Nam
 
 def _as_fitted(shown: Attempt) -> Points:
     """The source, deskewed if it was so for the fit. As it came, it would look wrong at the right pose."""
-    job, track = shown.job, shown.result.track if isinstance(shown.result, Located) else None
-    if not isinstance(job, ScanJob) or (track and track.skewed is False):
+    job, result = shown.job, shown.result
+    if not isinstance(job, Tracking):
         return job.pair.source.points
-    sweep, twist = job.scan.sweep, track.fit.twist if track and track.fit else None
-    return sweep.deskewed(job.scan.motion if twist is None else sweep.steady(twist))
+    match = result.places[0].match if isinstance(result, Located) and result.accepted else None
+    if match and match.skewed is False:
+        return job.pair.source.points
+    return job.scan.deskewed(match.fit.twist if match else None)
 
 
 def _overall(result: Result, summary: dict[str, Any], fused: Calibration | None) -> Result:

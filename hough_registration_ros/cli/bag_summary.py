@@ -22,6 +22,10 @@ _MOST_UNPOSED = 30
 # In units of the knock_* thresholds: results that scatter more are not those of two fixed sensors.
 _MOST_SPREAD = 3.0
 _MOVED = "did a sensor move?"
+_ODOMETRY_FAULTS = {
+    "odometry_disagreements": "odometry disagreed with {} scan(s)",
+    "odometry_jumps": "odometry jumped {} time(s)",
+}
 
 
 class Tally:
@@ -118,6 +122,10 @@ class Tally:
             for values in (reports[role.value].values for role in Role)
             if "last_refusal" in values
         ]
+        counts = reports["localization"].values if "localization" in reports else {}
+        for key, text in _ODOMETRY_FAULTS.items():
+            if int(counts.get(key, 0)):
+                warnings.append(text.format(counts[key]))
         troubled = (reports.get(name) for name in ("frames", "following", "localization"))
         return warnings + [each.message for each in troubled if each and each.severity is not Severity.OK]
 

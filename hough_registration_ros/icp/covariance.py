@@ -8,8 +8,8 @@ from ..compute.jit import kernel
 from ..compute.rows import row
 from .plane_to_plane import Fit
 
-# Overlapping balls share their noise, so their pulls are summed by region before they are squared.
-# Regions are dealt into this many groups, which is harmless: variances of independent pulls add up.
+# Neighbouring residuals share their errors, so their gradients are summed by region before they are squared.
+# Regions are hashed into this many groups, which is harmless: variances of independent sums add up.
 _GROUPS = 127
 # In radii of a ball: the width of a region.
 REGION = 4.0
@@ -19,29 +19,39 @@ INFLATION = 1.8
 
 
 def fit_covariance(fit: Fit, radius: float) -> Covariance:
-    """The sandwich estimate: the scatter of the residuals' pulls, seen through the inverse stiffness."""
-    pulls, stiffness = np.zeros((6, _GROUPS)), np.zeros((6, 6))
-    scatter = _sum_pulls(fit.equations, fit.places, 1.0 / (REGION * radius), pulls, stiffness)
-    stiffness += 1e-9 * np.diag(np.diag(stiffness)) + 1e-12 * np.eye(6)
-    compliance = np.linalg.inv(stiffness)
-    moves = compliance @ pulls
+    return sandwich_covariance(fit.equations, fit.places, REGION * radius)
+
+
+def sandwich_covariance(equations: Array, places: Points, region: float, prior: Array | float = 0.0) -> Array:
+    """The cluster-robust estimate, from the solver's equations and where each holds.
+
+    `prior` is the information matrix that the solver added to the Hessian.
+    """
+    unknowns = len(equations) - 1
+    gradients, hessian = np.zeros((unknowns, _GROUPS)), np.zeros((unknowns, unknowns))
+    variance = _sum_gradients(equations, places, 1.0 / region, gradients, hessian)
+    hessian += 1e-9 * np.diag(np.diag(hessian)) + 1e-12 * np.eye(unknowns) + prior
+    inverse = np.linalg.inv(hessian)
+    steps = inverse @ gradients
     # The second term is all there is for noiseless clouds, and keeps the matrix positive definite.
-    covariance: Covariance = INFLATION * moves @ moves.T + (scatter + 1e-8) * compliance
+    covariance: Array = INFLATION * steps @ steps.T + (variance + 1e-8) * inverse
     return covariance
 
 
 @kernel
-def _sum_pulls(equations: Array, places: Points, per_region: float, pulls: Array, stiffness: Array) -> float:
-    """Add up the pulls of each group and the stiffness; return the mean squared residual."""
-    squares = 0.0
+def _sum_gradients(
+    equations: Array, places: Points, per_region: float, gradients: Array, hessian: Array
+) -> float:
+    """Add up each group's gradient and the Hessian; return the mean squared residual."""
+    squares, unknowns = 0.0, len(hessian)
     for index in range(len(places)):
         group = scramble(cell_key(row(places, index, 0), per_region)) % _GROUPS
-        squares += equations[6, index] ** 2
-        for line in range(6):
-            slope = np.float64(equations[line, index])
-            pulls[line, group] += slope * equations[6, index]
-            for other in range(6):
-                stiffness[line, other] += slope * equations[other, index]
+        squares += equations[unknowns, index] ** 2
+        for line in range(unknowns):
+            derivative = np.float64(equations[line, index])
+            gradients[line, group] += derivative * equations[unknowns, index]
+            for other in range(unknowns):
+                hessian[line, other] += derivative * equations[other, index]
     return squares / len(places)
 
 

@@ -17,6 +17,8 @@ from .correspondences import match_point
 FREE_SHARE = 0.006
 # Source points that this is measured on.
 _POINTS = 3000
+# A free motion is called a shift if turning makes up less than this share of it.
+_SLIGHT_TURN = 0.2
 # A direction within 10 degrees of an axis is named after it.
 _ALONG_AXIS = 0.985
 
@@ -35,35 +37,46 @@ class Degeneracy:
 def find_degeneracy(
     source: Surface, target: Surface, pose: Pose, weights: Scalars | None = None
 ) -> Degeneracy:
-    """Compare each motion's displacement along the normals with its whole displacement.
-
-    One factor of each product comes from either cloud, so that noise in the normals cancels; squared, it
-    would pass for constraint. `weights` are for the source's voxels.
-    """
+    """The motions that two surfaces leave free. `weights` are for the source's voxels."""
     weights = np.ones(len(source.points)) if weights is None else weights
-    slopes, centre = np.empty((12, min(len(source.points), _POINTS))), np.zeros((1, 3))
-    count, (xx, yy, zz, xy, xz, yz) = _list_slopes(source, target, pose, weights, slopes, centre)
+    jacobians, centre = np.empty((12, min(len(source.points), _POINTS))), np.zeros((1, 3))
+    count, (xx, yy, zz, xy, xz, yz) = _list_jacobians(source, target, pose, weights, jacobians, centre)
     if count < 6:
         return Degeneracy(np.eye(6), centre[0], np.eye(6))
-    spread = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
-    inertia = (np.trace(spread) + source.voxel**2) * np.eye(3) - spread
-    unit_motions = np.eye(6)
-    unit_motions[3:, 3:] = np.linalg.inv(np.linalg.cholesky(inertia)).T
-    stiffness = unit_motions.T @ (slopes[:6, :count] @ slopes[6:, :count].T) @ unit_motions / count
-    stiffness = 0.5 * (stiffness + stiffness.T)
-    shares, motions = np.linalg.eigh(stiffness)
-    free = (unit_motions @ motions[:, shares < FREE_SHARE]).T
-    return Degeneracy(_plain_basis(free, stiffness[:3, :3]) if len(free) else free, centre[0], free)
+    units = unit_motions(np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]), source.voxel)
+    # One factor comes from either cloud, so noise in the normals cancels; squared, it would constrain.
+    motions, shares = principal_motions(jacobians[:6, :count] @ jacobians[6:, :count].T / count, units)
+    free = motions[shares < FREE_SHARE]
+    return Degeneracy(plain_basis(free, units), centre[0], free)
 
 
-def _plain_basis(free: Array, shift_stiffness: Array) -> Array:
-    """Rewrite free motions as pure shifts first, and turns for the rest."""
-    shares, directions = np.linalg.eigh(shift_stiffness)
-    # A little more lenient, since a shift that is free with a slight turn is still best called a shift.
-    shifts = directions[:, shares < 4.0 * FREE_SHARE].T[: len(free)]
-    mixes, sizes, _ = np.linalg.svd(free[:, 3:], full_matrices=False)
-    turns = ((mixes / np.maximum(sizes, 1e-30)).T @ free)[: len(free) - len(shifts)]
-    return np.vstack([np.hstack([shifts, np.zeros_like(shifts)]), turns])
+def unit_motions(moments: Array, voxel: float) -> Array:
+    """Rows of six independent motions that each move points with these second moments by one unit."""
+    units = np.eye(6)
+    units[3:, 3:] = np.linalg.inv(np.linalg.cholesky((np.trace(moments) + voxel**2) * np.eye(3) - moments))
+    return units
+
+
+def principal_motions(hessian: Array, units: Array) -> tuple[Array, Scalars]:
+    """The mean Hessian's eigenvectors as rows of unit motions, the weakest first; and its eigenvalues.
+
+    Each of those is the share of the motion's squared displacement that goes along the normals.
+    """
+    scaled_hessian = units @ hessian @ units.T
+    shares, mixes = np.linalg.eigh(0.5 * (scaled_hessian + scaled_hessian.T))
+    return mixes.T @ units, shares
+
+
+def plain_basis(motions: Array, units: Array) -> Array:
+    """Rewrite orthonormal mixes of the unit motions as pure shifts first, and turns for the rest."""
+    if not len(motions):
+        return motions
+    mixes, turning, _ = np.linalg.svd(motions[:, 3:] @ np.linalg.inv(units[3:, 3:]))
+    turns = np.count_nonzero(turning > _SLIGHT_TURN)
+    turned, shifted = np.split(mixes.T @ motions, [turns])
+    shifts = np.linalg.svd(shifted[:, :3], full_matrices=False)[2]
+    mixes, sizes, _ = np.linalg.svd(turned[:, 3:], full_matrices=False)
+    return np.vstack([np.hstack([shifts, np.zeros_like(shifts)]), (mixes / sizes).T @ turned])
 
 
 def name_motions(motions: Array) -> tuple[str, ...]:
@@ -90,31 +103,31 @@ def _name_span(basis: Array) -> list[str]:
 
 
 @kernel
-def _list_slopes(
-    source: Surface, target: Surface, pose: Pose, weights: Scalars, slopes: Array, centre: Array
+def _list_jacobians(
+    source: Surface, target: Surface, pose: Pose, weights: Scalars, jacobians: Array, centre: Array
 ) -> tuple[int, Parts]:
-    """For each point on the target, write how fast the six motions lift it, by the one normal and the other.
+    """For each point on the target, write its residual's Jacobian twice: by the target's normal and its own.
 
     Turns are about the points' centroid, which `centre` receives. Return their number and covariance.
     """
-    count, drawn = 0, slopes.shape[1]
+    count, drawn = 0, jacobians.shape[1]
     sums, squares = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for draw in range(drawn):
         index = draw * len(source.points) // drawn
         point = move(pose, row(source.points, index, 0))
         own = rotate(pose.rotation, row(source.points, index, NORMAL))
-        contact, normal = match_point(target, point, own)
-        if contact == 2:
+        match, normal = match_point(target, point, own)
+        if match == 2:
             for line, value in enumerate(
                 normal + point + scaled(own, weights[index] * np.sign(dot(own, normal)))
             ):
-                slopes[line, count] = value
+                jacobians[line, count] = value
             count, sums, squares = count + 1, add(sums, point), plus(squares, outer(point))
     middle = scaled(sums, 1.0 / max(count, 1))
     set_row(centre, 0, middle, 0)
     for index in range(count):
-        arm = subtract(column(slopes, index, 3), middle)
+        arm = subtract(column(jacobians, index, 3), middle)
         for first in (0, 6):
-            lever = cross(arm, column(slopes, index, first))
-            slopes[first + 3, index], slopes[first + 4, index], slopes[first + 5, index] = lever
+            lever = cross(arm, column(jacobians, index, first))
+            jacobians[first + 3, index], jacobians[first + 4, index], jacobians[first + 5, index] = lever
     return count, about_mean(squares, sums, max(count, 1.0))

@@ -1,4 +1,4 @@
-"""The final polish: robust plane-to-plane ICP between patches of the fine points.
+"""The final refinement: robust plane-to-plane ICP between patches of the fine points.
 
 One ball is laid over both clouds at each of many places, and the residual is the distance between the
 two centroids along their common normal. Every point in the ball counts, which averages noise away, and
@@ -31,7 +31,7 @@ ROBUST_WIDTH = 5.0
 # In median thicknesses: added to every pair's, so that a few very thin ones don't decide alone.
 FLOOR = 0.5
 # In radii: the rounds end once the overlap moves less than this.
-SETTLED = 0.02
+CONVERGED = 0.02
 _MOST_ROUNDS = 8
 # In radii: farther than this, it is no longer the pose that was verified.
 _MOST_TRAVEL = 3.0
@@ -43,7 +43,7 @@ _CENTROID, _VARIANCES, _COVARIANCES, _MASS, _PATCH = 0, 3, 6, 9, 10
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A polished pose between centred clouds, with its weighted equations about `pivot`."""
+    """A refined pose between centred clouds, with its weighted equations about `pivot`."""
 
     pose: Pose
     equations: Array
@@ -53,9 +53,9 @@ class Fit:
 
 
 def refine(source: Grid, target: Grid, pose: Pose, overlap: float, workers: Workers) -> Fit | None:
-    """Polish a pose. The grids' cells are one ball wide.
+    """Refine a pose. The grids' cells are one ball wide.
 
-    Return None if the clouds share too little, or the polish runs off to another pose.
+    Return None if the clouds share too little, or ICP runs off to another pose.
     """
     points, radius = len(source.order), 0.5 / source.per_cell
     balls = min(points, int(BALLS / max(overlap, 0.25)))
@@ -72,7 +72,7 @@ def refine(source: Grid, target: Grid, pose: Pose, overlap: float, workers: Work
         travel += step
         if travel > _MOST_TRAVEL * radius:
             return None
-        if step < SETTLED * radius:
+        if step < CONVERGED * radius:
             break
     return Fit(pose, equations, pivot, used[:, _TARGET : _TARGET + 3].copy())
 

@@ -1,7 +1,7 @@
-"""One Gauss-Newton step on distances from planes, for kernels.
+"""The Gauss-Newton step of every ICP here, on point-to-plane residuals.
 
-Equations are the columns of a float32 array of seven rows: the derivatives by a shift and by a turn
-about the pivot, then the residual, all times the root of the weight.
+Equations are the columns of a float32 array. Its rows are the Jacobian, and then the residual, all times the
+root of the weight. The unknowns are a shift and a turn about a pivot; six more may follow for a twist.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..compute.rows import Parts
 from ..compute.simd import WIDTH, fill, load, store, total
 from ..rotations.formulas import cross, scaled
 
-# Share of the mean stiffness added to every direction, so that a free one stays where it is.
+# Share of the Hessian's trace that is added to each direction, so that an unconstrained one stays put.
 _DAMPING = 1e-4
 
 
@@ -21,38 +21,50 @@ def set_equation(
     equations: Array, index: int, arm: Parts, normal: Parts, residual: float, scale: float
 ) -> None:
     """`arm` leads from the pivot to the point; `scale` is the root of the weight."""
-    force = scaled(normal, scale)
-    equations[0, index], equations[1, index], equations[2, index] = force
-    equations[3, index], equations[4, index], equations[5, index] = cross(arm, force)
-    equations[6, index] = residual * scale
+    direction = scaled(normal, scale)
+    equations[0, index], equations[1, index], equations[2, index] = direction
+    equations[3, index], equations[4, index], equations[5, index] = cross(arm, direction)
+    equations[len(equations) - 1, index] = residual * scale
 
 
-@kernel
-def solve_step(equations: Array, count: int, system: Array) -> tuple[Parts, Parts]:
-    """Return the shift and the turn that best cancel the residuals. `system` is 6x7 scratch space."""
+@helper
+def normal_equations(equations: Array, count: int, unknowns: int, system: Array) -> None:
+    """Write the Hessian's upper triangle, with the gradient as one more column."""
     stride = equations.shape[1]
-    for line in range(7):
+    for line in range(unknowns + 1):
         store(equations, line * stride + count, fill(0.0))
-    for line in range(6):
-        for other in range(line, 7):
+    for line in range(unknowns):
+        for other in range(line, unknowns + 1):
             sums = fill(0.0)
             for start in range(0, count, WIDTH):
                 sums += load(equations, line * stride + start) * load(equations, other * stride + start)
             system[line, other] = total(sums)
-    for first in (0, 3):
-        stiffness = system[first, first] + system[first + 1, first + 1] + system[first + 2, first + 2]
-        for line in range(first, first + 3):
-            system[line, line] += _DAMPING * stiffness + 1e-30
-    for line in range(6):  # Elimination on the upper triangle of a symmetric matrix.
-        for below in range(line + 1, 6):
+
+
+@helper
+def solve(system: Array, unknowns: int) -> None:
+    """Replace the gradient by the Gauss-Newton step."""
+    for line in range(unknowns):
+        for below in range(line + 1, unknowns):
             factor = system[line, below] / system[line, line]
-            for other in range(below, 7):
+            for other in range(below, unknowns + 1):
                 system[below, other] -= factor * system[line, other]
-    for line in range(5, -1, -1):
-        for other in range(line + 1, 6):
-            system[line, 6] -= system[line, other] * system[other, 6]
-        system[line, 6] /= system[line, line]
-    return (-system[0, 6], -system[1, 6], -system[2, 6]), (-system[3, 6], -system[4, 6], -system[5, 6])
+    for line in range(unknowns - 1, -1, -1):
+        for other in range(line + 1, unknowns):
+            system[line, unknowns] += system[line, other] * system[other, unknowns]
+        system[line, unknowns] /= -system[line, line]
+
+
+@kernel
+def solve_step(equations: Array, count: int, system: Array) -> tuple[Parts, Parts]:
+    """Return the damped shift and turn of a rigid cloud. `system` is 6x7 scratch space."""
+    normal_equations(equations, count, 6, system)
+    for first in (0, 3):
+        trace = system[first, first] + system[first + 1, first + 1] + system[first + 2, first + 2]
+        for line in range(first, first + 3):
+            system[line, line] += _DAMPING * trace + 1e-30
+    solve(system, 6)
+    return (system[0, 6], system[1, 6], system[2, 6]), (system[3, 6], system[4, 6], system[5, 6])
 
 
 @helper

@@ -14,7 +14,8 @@ from ..streams.priors import prior_around
 from ..streams.settings import Parameters
 from ..streams.tf.frame_tree import FrameTree, MissingLinkError
 from ..streams.tf.poses import StampedPose
-from .tracks import Scan, Track
+from .motion_filter import State
+from .scan_matching import Scan
 
 NAME = "initial pose"
 # In bounds of the hint's position: the height of the slices in which the map's points round it are counted.
@@ -25,7 +26,7 @@ _FLOOR_SHARE, _MOST_FLOORS = 0.15, 8
 
 class Hint(NamedTuple):
     prior: Prior
-    track: Track
+    state: State
     """Carries it along until a scan confirms it."""
     lacks_height: bool
 
@@ -82,7 +83,7 @@ class Hints:
             self._pose, self.report = None, Report(NAME, Severity.OK, "taken as the prior")
             prior = prior_around(pose.transform, parameters.mode, pose.covariance)
             return Hint(
-                prior, Track(scan.stamp_ns, pose.transform, scan.odom_from_sensor), bool(lacks_height)
+                prior, State(scan.stamp_ns, pose.transform, scan.odom_from_sensor), bool(lacks_height)
             )
         except MissingLinkError as error:
             self.report = Report(NAME, Severity.WARN, f"waiting: {error}")

@@ -15,14 +15,14 @@ from ..search.prior import Prior
 from ..verification.ranking import DECISIVE
 from ..verification.status import Status
 from .hints import Hint, on_each_floor
-from .hypotheses import KIDNAPPING, LEAD, LEAST_OF_USUAL, LEAST_SHARE, FitLevel, Hypothesis, leader
 from .motion_filter import State, variances
+from .places import KIDNAPPING, LEAD, LEAST_OF_USUAL, LEAST_SHARE, FitLevel, Place, leader
 from .scan_matching import Scan, ScanMatcher, same_place
 from .search_budget import estimated_cost
 from .tracking import WIDENING, Located, Tracking, advance
 
-# The support that a search gives each of the places that tie in it.
-_TIED = 0.5
+# The support that a search gives each of the places that tie in it. Its list may lack the true one.
+_TIED = 0.34
 # Log-odds that settle a tie, and no more.
 _JUST_LEADS = 1.1 * LEAD
 # Outlier ratios within this of each other are alike.
@@ -66,7 +66,7 @@ class Relocalization(Tracking):
             if place.match:
                 slides = len(place.match.fit.free) > 0 and place.outlier_ratio < _MOST_HINTED_OUTLIERS
                 backed = vote.accepted or (slides and thinned.odom_from_sensor is not None)
-                places.append(replace(place, support=float(backed)))
+                places.append(replace(place, support=float(backed), favoured=True))
         if not any(each.support for each in places):
             return None
         places += [replace(each, history=-KIDNAPPING) for each in self._nearby(planes, thinned, places)]
@@ -75,17 +75,19 @@ class Relocalization(Tracking):
             return replace(located, reason="the scan fits on several floors; give the hint a height")
         return _with_vote(located, votes, planes)
 
-    def _near_prediction(self, planes: Planes, thinned: Scan, known: list[Hypothesis]) -> Located | None:
+    def _near_prediction(self, planes: Planes, thinned: Scan, known: list[Place]) -> Located | None:
         """Only a fit as good as usual spares the search of the whole map."""
         if not (vote := self._vote(self.priors[0])).accepted:
             return None
-        found = replace(self._place(planes, thinned, vote.transform), support=1.0, level=known[0].level)
+        found = replace(self._place(planes, thinned, vote.transform), support=1.0, favoured=True)
+        if known[0].level.rise(found.outlier_ratio) > 1.0:
+            return None
         located = self._verdict(
             [found, *self._nearby(planes, thinned, [found])], planes, thinned, vote.reason
         )
         return _with_vote(located, [vote], planes) if located.accepted else None
 
-    def _everywhere(self, planes: Planes, thinned: Scan, known: list[Hypothesis]) -> Located:
+    def _everywhere(self, planes: Planes, thinned: Scan, known: list[Place]) -> Located:
         vote = self._vote(None)
         # A tie that lists no rivals has too many, and the true place may be none of those that were seen.
         tied = vote.status is Status.AMBIGUOUS and bool(vote.rivals)
@@ -94,11 +96,11 @@ class Relocalization(Tracking):
             support = 1.0 if self.final else min(1.0, (vote.confidence / DECISIVE) ** 2)
         poses = (vote.transform, *vote.rivals) if vote.levels or tied else ()
         places = (self._place(planes, thinned, pose, vote.accepted) for pose in poses)
-        finds = [replace(each, support=support) for each in places if each.match]
+        finds = [replace(each, support=support, favoured=vote.accepted) for each in places if each.match]
         if tied and self.remembered is not None:
             stored = self._place(planes, thinned, self.remembered)
             if stored.match and all(stored.outlier_ratio <= each.outlier_ratio + _ALIKE for each in finds):
-                known = [*known, replace(stored, support=1.0)]
+                known = [*known, replace(stored, support=1.0, favoured=True)]
 
         # A place that was being published keeps a tie, even if its fit has dropped.
         tracked = [each for each in known if each.support >= 1.0]
@@ -119,7 +121,7 @@ class Relocalization(Tracking):
             return _with_vote(located, [vote], planes)
         return Located(**vars(vote), places=located.places)
 
-    def _nearby(self, planes: Planes, thinned: Scan, places: Sequence[Hypothesis]) -> list[Hypothesis]:
+    def _nearby(self, planes: Planes, thinned: Scan, places: Sequence[Place]) -> list[Place]:
         """Rivals round the place that fits best. The vote may have missed the next bay."""
         best = min(places, key=lambda each: each.outlier_ratio, default=None)
         if not (best and best.match):
@@ -137,7 +139,7 @@ class Relocalization(Tracking):
         pose: Transform,
         accepted: bool = False,
         prior: Prior | None = None,
-    ) -> Hypothesis:
+    ) -> Place:
         """A new place near a pose. If the vote has accepted that, a scan at the map's edge fits too.
 
         What the scan leaves free comes from the prior if there is one, and else from the pose.
@@ -154,7 +156,7 @@ class Relocalization(Tracking):
         match = ScanMatcher(planes, thinned, state).first_match(pose)
         ratio, least = 1.0 - match.fit.share, LEAST_OF_USUAL * match.fit.share if accepted else 1.0
         level = FitLevel(ratio, ratio, thinned.stamp_ns)
-        return Hypothesis(state, level=level, least_share=min(least, LEAST_SHARE)).matched(match)
+        return Place(state, level=level, least_share=min(least, LEAST_SHARE)).matched(match)
 
     def _vote(self, prior: Prior | None) -> Result:
         threads, started = Workers(self.settings.threads).threads, time.thread_time()
@@ -168,9 +170,7 @@ class Relocalization(Tracking):
         return vote
 
 
-def _searched(
-    place: Hypothesis, finds: Sequence[Hypothesis], against: float, stamp_ns: int, voxel: float
-) -> Hypothesis:
+def _searched(place: Place, finds: Sequence[Place], against: float, stamp_ns: int, voxel: float) -> Place:
     """A known place after a search of the whole map. Its present fit becomes the usual one."""
     if not place.match:
         return place
@@ -185,6 +185,7 @@ def _searched(
         place,
         support=min(1.0, place.support + gain),
         level=level,
+        has_dropped=False,
         history=place.history - against * (not gain),
     )
 

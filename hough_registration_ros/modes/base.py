@@ -15,6 +15,9 @@ from ..streams.tf.poses import StampedPose
 class Mode(ABC):
     """Decides what to register, and what to make of the result. The runner calls it from one thread."""
 
+    live = False
+    """Whether clouds go on arriving while a job runs. In a bag they wait."""
+
     def __init__(self, parameters: Parameters, tree: FrameTree) -> None:
         self.parameters, self.tree = parameters, tree
         self.reset()

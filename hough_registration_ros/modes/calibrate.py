@@ -97,7 +97,7 @@ class Calibrate(Mode):
             self._release()
 
     def calibration(self) -> Calibration | None:
-        """What there is to save, if anything. Raises CalibrationError if its frames cannot be saved."""
+        """What there is to save, if anything. Raises StoredPoseError if its frames cannot be saved."""
         if not (fused := self._fused):
             return self._restored
         frames, samples = (self._samples[-1].frame, self._samples[-1].body), int(fused.inliers.sum())

@@ -32,7 +32,10 @@ class Runner:
     clock that never runs backwards. Call `flush` at the end.
     """
 
-    def __init__(self, parameters: Parameters, topics: Mapping[Role, str], now: float = 0.0) -> None:
+    def __init__(
+        self, parameters: Parameters, topics: Mapping[Role, str], now: float = 0.0, live: bool = False
+    ) -> None:
+        self._live = live
         self._tree = FrameTree()
         self._inputs = Inputs(topics)
         self._registrations = RegistrationMonitor()
@@ -51,7 +54,7 @@ class Runner:
         target = mode.own_target(parameters)
         if not same_mode:
             self.mode.flush()
-        self.mode = mode
+        self.mode, mode.live = mode, self._live
         mode.reconfigure(parameters)
         self._inputs.configure(parameters.streams, parameters.frames, mode.wiring)
         self._broadcaster.configure(parameters.frames, mode.wiring)

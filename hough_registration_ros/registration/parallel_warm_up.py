@@ -55,7 +55,7 @@ def compile_later_kernels() -> None:
     matches, cells = Correspondences(single, 0, point, 1.0), Cells(0, 1.0, 1.0, False)
     calls: list[Any] = [
         (vote_later_levels, matches, surface, surface, cells, (0, 0), np.empty((0, 0), LEVEL)),
-        (degeneracy._list_slopes, surface, surface, IDENTITY, double.ravel(), double, double),
+        (degeneracy._list_jacobians, surface, surface, IDENTITY, double.ravel(), double, double),
         (query_points.mark_contradicted, queries, IDENTITY, surface, range_image, 1.0, labels),
         (shifts._find_peaks, whole.ravel(), single.ravel(), 0, 0, whole.ravel(), double.ravel()),
         (shifts._cast, double, single, whole[None], single),

@@ -53,8 +53,8 @@ def contradicted(edges: Sequence[GraphEdge]) -> dict[GraphEdge, str]:
         reason = "the loop {} stays open by {:.1f} degrees and {:.2f} m".format(
             ", ".join(shortest.sensors[:-1]), *shortest.gap
         )
-        doubt = ", and nothing tells which of its edges is wrong" if len(suspects) > 1 else ""
-        dropped |= dict.fromkeys(suspects, reason + doubt)
+        caveat = ", and nothing tells which of its edges is wrong" if len(suspects) > 1 else ""
+        dropped |= dict.fromkeys(suspects, reason + caveat)
         loops = [(loop, closes) for loop, closes in loops if dropped.keys().isdisjoint(loop.edges)]
     return dropped
 

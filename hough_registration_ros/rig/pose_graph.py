@@ -52,15 +52,15 @@ def refine(root: str, edges: Sequence[GraphEdge]) -> dict[str, tuple[Transform, 
         return {root: (np.eye(4), np.zeros((6, 6)))}
     own = {name: slice(6 * index, 6 * index + 6) for index, name in enumerate(poses)}
     whiteners = [np.linalg.inv(np.linalg.cholesky(edge.covariance)) for edge in edges]
-    slopes, errors = np.zeros((len(edges), 6, 6 * len(poses))), np.zeros((len(edges), 6))
+    jacobian, errors = np.zeros((len(edges), 6, 6 * len(poses))), np.zeros((len(edges), 6))
     for _ in range(_STEPS):
         for index, (edge, whitener) in enumerate(zip(edges, whiteners, strict=True)):
             target, source = poses[edge.target], poses[edge.source]
             axes = whitener @ np.kron(np.eye(2), target[:3, :3].T)
-            slopes[index, :, own[edge.source]] = axes
-            slopes[index, :, own[edge.target]] = -axes @ moved_pivot(source[:3, 3] - target[:3, 3])
+            jacobian[index, :, own[edge.source]] = axes
+            jacobian[index, :, own[edge.target]] = -axes @ moved_pivot(source[:3, 3] - target[:3, 3])
             errors[index] = whitener @ _error(invert(target) @ source, edge.transform)
-        inverse = np.linalg.pinv(slopes.reshape(errors.size, -1)[:, 6:], 0.0)  # The root stays.
+        inverse = np.linalg.pinv(jacobian.reshape(errors.size, -1)[:, 6:], 0.0)  # The root stays.
         inverse = np.vstack([np.zeros((6, errors.size)), inverse])
         step = -inverse @ errors.ravel()
         for name, pose in poses.items():

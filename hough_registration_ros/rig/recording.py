@@ -58,6 +58,8 @@ class Sensor:
     """Thinned sweeps of the drive."""
     clock: float = 0.0
     """Seconds that were taken off its stamps, if it has a clock of its own."""
+    stamp_ns: int | None = None
+    """Of its latest cloud."""
     fault: str = ""
     """Why its latest cloud was of no use."""
     standpoint: Standpoint | None = None
@@ -112,9 +114,11 @@ class Recording:
         if sensor.frame and frame != sensor.frame:
             raise CloudError(f"its frame_id changed from {sensor.frame} to {frame}")
         sensor.frame, points = frame, decode_xyz(message)
+        stamp_ns, last_ns = stamp_ns_of(message.header), sensor.stamp_ns
+        period, sensor.stamp_ns = None if last_ns is None else (stamp_ns - last_ns) / NANOSECONDS, stamp_ns
         times: Scalars | None
         try:
-            times = point_times(message, stamp_ns_of(message.header)) if self._deskew else None
+            times = point_times(message, stamp_ns, period) if self._deskew else None
         except CloudError:
             times = None
         kept = _usable(points, self._settings)

@@ -43,7 +43,7 @@ class HoughRegistrationNode(BaseNode, LifecycleNode):
         }
         topics = {role: stream.topic for role, stream in self._inputs.items()}
         try:
-            self._runner = Runner(self._settings, topics, self._started_at)
+            self._runner = Runner(self._settings, topics, self._started_at, live=True)
         except RefusalError as error:
             raise ParameterError(str(error)) from error
         self._connect(

@@ -40,7 +40,12 @@ def split_unit(value: ArrayLike, size: int, name: str) -> Parts:
 
 
 def quaternion_of(matrix: ArrayLike) -> Parts:
-    return formulas.quaternion_from_matrix(split_matrix(matrix))
+    parts = split_matrix(matrix)
+    if parts[0].size != 1:
+        return formulas.quaternion_from_matrix(parts)
+    # One matrix is much quicker in plain floats.
+    quaternion = formulas.quaternion_from_matrix(tuple(part.item() for part in parts))
+    return tuple(np.reshape(quaternion, (4, *parts[0].shape)))
 
 
 def join(parts: Parts) -> Array:

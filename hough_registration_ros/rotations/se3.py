@@ -10,8 +10,10 @@ import numpy as np
 
 from ..compute.arrays import Array, Covariance, Transform, Vector
 from . import formulas
+from .forms import matrix_from_rotvec
 from .operations import angle_between
 from .poses import Pose, pose_from_transform, transform_from_pose
+from .transforms import rigid
 
 
 def motion_from_transform(transform: Transform) -> Array:
@@ -22,6 +24,26 @@ def motion_from_transform(transform: Transform) -> Array:
 
 def transform_from_motion(step: Array) -> Transform:
     return transform_from_pose(Pose(formulas.quaternion_from_rotvec(tuple(step[3:])), tuple(step[:3])))
+
+
+def displaced(transform: Transform, motion: Array) -> Transform:
+    """A body's pose after a motion about its own origin, in the fixed axes."""
+    moved = transform_from_motion(motion)
+    moved[:3, :3] = moved[:3, :3] @ transform[:3, :3]
+    moved[:3, 3] += transform[:3, 3]
+    return moved
+
+
+def displaced_stack(transform: Transform, motions: Array) -> Transform:
+    """The same for each row of motions."""
+    return rigid(matrix_from_rotvec(motions[:, 3:]) @ transform[:3, :3], transform[:3, 3] + motions[:, :3])
+
+
+def displacement(before: Transform, after: Transform) -> Array:
+    """The motion for `displaced` that leads from one pose to the other."""
+    change = np.eye(4)
+    change[:3, :3], change[:3, 3] = after[:3, :3] @ before[:3, :3].T, after[:3, 3] - before[:3, 3]
+    return motion_from_transform(change)
 
 
 def integrate_twist(twist: Array, seconds: float) -> Transform:

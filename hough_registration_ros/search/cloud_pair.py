@@ -44,6 +44,7 @@ class CloudPair:
         large, small = workers.run(
             [lambda: self.large.layer(scale, True), lambda: self.small.layer(scale, False)]
         )
+        self.source.searched.append(len(large.surface.points))
         return small, large
 
     def transform(self, pose: Pose) -> Transform:

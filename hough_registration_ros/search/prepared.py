@@ -48,6 +48,8 @@ class Prepared:
     def __init__(self, cloud: Cloud, workers: Workers, natural: float = 0.0) -> None:
         self.cloud, self.workers = cloud, workers
         self.natural_voxel = natural or natural_voxel(cloud)
+        self.searched: list[int] = []
+        """Of a source: the larger cloud's voxels at each scale so far. They measure the work done."""
         self._cache = LruCache(_CACHE_SIZE)
         self.plans, self.parts = LruCache(_MOST_PLAN_BYTES, lambda plan: plan.marks.size), LruCache(1)
         """Of a large map: its floor plans, and the part of it that was searched last."""

@@ -97,7 +97,7 @@ class Settings:
         4, "Number of Hough levels. Each halves the cells of the one before.", low=1, high=8
     )
     refine: bool = setting(
-        True, "Polish the pose by ICP. When false, the pose is the last Hough level's peak."
+        True, "Refine the pose by ICP. When false, the pose is the last Hough level's peak."
     )
     parameterization: str = setting(
         "auto",

@@ -23,6 +23,8 @@ _SCALE_ERROR, _YAW_DRIFT = 1.01, np.radians(0.2)
 
 Route = Callable[[float], Transform]
 """map_from_base at some seconds from the start."""
+Fault = Callable[[float, Transform], Transform]
+"""What odometry makes of the step that begins at some seconds."""
 
 
 def level_pose(x: float, y: float, yaw: float = 0.0, z: float = 0.0) -> Transform:
@@ -58,14 +60,14 @@ class Drive:
     def mount(self) -> RawMessage:
         return _link("/tf_static", 0.0, "base_link", "lidar", self.base_from_sensor)
 
-    def odometry(self, scans: int) -> Iterator[RawMessage]:
+    def odometry(self, scans: int, fault: Fault = lambda _seconds, step: step) -> Iterator[RawMessage]:
         """odom -> base_link, for the time of so many scans."""
         odom_from_base, period = np.eye(4), PERIOD / _ODOMETRY_PER_SWEEP
         for seconds in period * np.arange(_ODOMETRY_PER_SWEEP * scans + 1):
             yield _link("/tf", seconds, "odom", "base_link", odom_from_base)
             step = invert(self.route(seconds)) @ self.route(seconds + period)
             step[:3, 3] *= _SCALE_ERROR
-            odom_from_base = odom_from_base @ step @ level_pose(0.0, 0.0, _YAW_DRIFT * period)
+            odom_from_base = odom_from_base @ fault(seconds, step @ level_pose(0.0, 0.0, _YAW_DRIFT * period))
 
     def messages(self, scans: int) -> list[RawMessage]:
         """Every message that a recorder would receive, in order."""

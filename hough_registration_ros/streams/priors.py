@@ -41,7 +41,7 @@ class Progress:
     def __init__(self) -> None:
         self.origin = "none"
         """What the latest prior was taken from."""
-        self.misses = self.hints = self._relocalizations = 0
+        self.misses = self.hints = self.relocalizations = 0
         self._found = False
         self._correction: tuple[float, float] | None = None
 
@@ -50,7 +50,7 @@ class Progress:
         if prior:
             angle, distance = self._correction = separation(prior.transform, target_from_source)
             bound = prior.translation_bound or np.inf
-            self._relocalizations += angle > math.degrees(prior.rotation_bound) or distance > bound
+            self.relocalizations += angle > math.degrees(prior.rotation_bound) or distance > bound
 
     def report(self, name: str) -> Report:
         if not self._found:
@@ -60,7 +60,7 @@ class Progress:
         else:
             state = message = "tracking"
         values = {"state": state, "prior": self.origin}
-        values |= {"relocalizations": str(self._relocalizations), "hints": str(self.hints)}
+        values |= {"relocalizations": str(self.relocalizations), "hints": str(self.hints)}
         if self._correction:
             angle, distance = self._correction
             values |= {"correction_deg": f"{angle:.4f}", "correction": f"{distance:.5f}"}

@@ -6,8 +6,9 @@ from helpers.cloud_messages import cloud
 from helpers.poses import pose, row_of
 from hough_registration_ros import Level, Result, Status
 from hough_registration_ros.formats.bags.messages import deserialize, transform_message
-from hough_registration_ros.localization.jobs import Located, ScanJob
-from hough_registration_ros.localization.tracks import Track
+from hough_registration_ros.localization.motion_filter import State
+from hough_registration_ros.localization.places import Place
+from hough_registration_ros.localization.tracking import Located, Tracking
 from hough_registration_ros.modes.runner import Runner
 from hough_registration_ros.streams.inputs.clouds import Role
 from hough_registration_ros.streams.jobs import Attempt
@@ -51,10 +52,10 @@ def link(runner, parent, child, tenths=None, parent_from_child=None, now=0.0):
 
 def as_from(job, result):
     """A made-up result, in the form that the job gives its own."""
-    if not isinstance(job, ScanJob):
+    if not isinstance(job, Tracking):
         return result
-    track = Track(job.scan.stamp_ns, result.transform, job.scan.odom_from_sensor)
-    return Located(**vars(result), track=track if result.accepted else None)
+    place = Place(State(job.scan.stamp_ns, result.transform, job.scan.odom_from_sensor), support=1.0)
+    return Located(**vars(result), places=(place,) if result.accepted else job.places)
 
 
 def finish(runner, job, result=ACCEPTED):

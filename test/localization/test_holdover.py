@@ -92,7 +92,7 @@ def test_without_a_tolerance_or_on_the_moving_robot_an_edge_keeps_its_stamp_and_
         lambda runner: runner.reset(),
         lambda runner: runner.reconfigure(parameters(**ROBOT, invert_tf=True), 1.0),
         lambda runner: link(runner, "other_map", "odom", 11),
-        lambda runner: give(runner, Role.SOURCE, 1),
+        lambda runner: give(runner, Role.SOURCE, -1),
     ],
     ids=["reset", "other frames", "another parent", "looping bag"],
 )

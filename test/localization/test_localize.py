@@ -1,21 +1,21 @@
-"""Localizing through the tracker, on simulated drives."""
+"""Localizing through the runner, on simulated drives."""
 
 import json
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers.cloud_messages import cloud
-from helpers.tracking import entry, parameters, tracking
+from helpers.robot import LIDAR, Robot, corridor_between_rooms, is_exact
+from helpers.tracking import entry, parameters
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hough_registration_ros import Registrar, Status
+from hough_registration_ros import Result, Status
 from hough_registration_ros import simulation as sim
 from hough_registration_ros.formats.bags.messages import deserialize
 from hough_registration_ros.formats.stored.pose_file import SavedPose, save_pose
-from hough_registration_ros.rotations import quaternion_from_matrix, transform_points
+from hough_registration_ros.localization import relocalization
+from hough_registration_ros.rotations import transform_points
 from hough_registration_ros.rotations.se3 import integrate_twist, separation, twist_from_transform
 from hough_registration_ros.simulation.drives import Drive, level_pose, racks, weaving
 from hough_registration_ros.streams.diagnostics.health import Severity
@@ -24,57 +24,11 @@ from hough_registration_ros.streams.jobs import attempt
 
 pytestmark = pytest.mark.slow
 
-LIDAR = replace(sim.SPINNING_32_WIDE, columns=160)
 ROOM, BARE = sim.furnished_room(0), sim.empty_room()
 ROOM_MAP, BARE_MAP = ROOM.sample(0.08), BARE.sample(0.08)
 SWERVING = Drive(ROOM, weaving(-2.0, 0.0, 2.0, 0.5), LIDAR)
 ELSEWHERE = replace(SWERVING, route=lambda seconds: level_pose(1.0, 0.0, 2.5) @ SWERVING.route(seconds))
 IN_BARE_ROOM = Drive(BARE, weaving(1.5, 0.5, 0.0), LIDAR)
-
-
-class Robot:
-    """Feeds a tracker a drive's odometry, and its scans one by one."""
-
-    def __init__(self, drive, map_points, odometry=12, **values):
-        self.drive, self.index, self.runner = drive, 0, tracking("localize", **values)
-        self.searches = 0
-        self.runner.receive_cloud(Role.TARGET, cloud(map_points, "map"), 0.0)
-        self.runner.receive_tf(deserialize(drive.mount()), static=True)
-        for message in drive.odometry(odometry):
-            self.runner.receive_tf(deserialize(message), static=False)
-
-    def scan(self, drive=None, search=True, edit=lambda message: message, **options):
-        """Return the error of the pose in degrees and metres, if there is one."""
-        drive = drive or self.drive
-        self.runner.receive_cloud(Role.SOURCE, edit(deserialize(drive.scan(self.index, **options))), 0.0)
-        self.index += 1
-        outcomes = [attempt(self.runner.take_job(0.0))]
-        self.runner.conclude(outcomes[0])
-        if search and (job := self.runner.take_search()):
-            self.searches += 1
-            outcomes.append(attempt(job))
-            self.runner.conclude_search(outcomes[1])
-        assert not any(outcome.error for outcome in outcomes)
-        self.pose = self.runner.take_output().pose
-        return self.pose and separation(self.pose.transform, drive.truth(self.pose.stamp_ns))
-
-    def hint(self, map_from_base, height_variance=0.0):
-        position = SimpleNamespace(**dict(zip("xyz", map_from_base[:3, 3], strict=True)))
-        turn = SimpleNamespace(
-            **dict(zip("xyzw", quaternion_from_matrix(map_from_base[:3, :3]), strict=True))
-        )
-        covariance = np.diag([0.25, 0.25, height_variance, 0.0, 0.0, 0.07])  # As from RViz.
-        pose = SimpleNamespace(
-            pose=SimpleNamespace(position=position, orientation=turn), covariance=covariance
-        )
-        self.runner.receive_hint(SimpleNamespace(header=cloud(np.eye(3), "map").header, pose=pose))
-
-    def __getitem__(self, key):
-        return entry(self.runner, "localization").values[key]
-
-
-def is_exact(error):
-    return error is not None and error[0] < 0.2 and error[1] < 0.02
 
 
 def without_times(message):
@@ -98,7 +52,7 @@ def test_a_twist_is_recovered_from_where_it_leads(twist, seconds):
         ("", False, "no: the cloud is deskewed already"),
     ],
 )
-def test_a_sweep_is_deskewed_if_it_needs_it_and_followed_without_a_vote(odom_frame, skewed, case):
+def test_a_sweep_is_deskewed_if_it_needs_it_and_tracked_without_a_vote(odom_frame, skewed, case):
     robot = Robot(SWERVING, ROOM_MAP, odom_frame=odom_frame)
     assert all(is_exact(robot.scan(skewed=skewed)) for _ in range(6))
     assert (robot["deskew"], robot["state"], robot.searches) == (case, "tracking", 0)
@@ -144,28 +98,14 @@ def test_a_gap_in_odometry_is_not_taken_for_the_motion_during_a_sweep():
     assert is_exact(robot.scan()) and robot["deskew"] == "by the motion that fits the map"
 
 
-def corridor_between_rooms():
-    """There are things at both ends. The LiDAR reaches 5 m, so most of the way is bare."""
-    walls = sim.Solid("box", (10.0, 0.0, 1.5), (30.0, 3.0, 3.0), hollow=True)
-    rng = np.random.default_rng(0)
-    things = [
-        sim.Solid(
-            "box",
-            (x + rng.uniform(-2, 2), rng.choice([-1.3, 1.3]), rng.uniform(0, 3)),
-            rng.uniform(0.5, 1.2, 3),
-        )
-        for x in [-3.0] * 8 + [23.0] * 8
-    ]
-    scene = sim.Scene([walls, *things])
-    return Drive(scene, weaving(-3.0, 0.0, 8.0), replace(LIDAR, max_range=5.0)), scene.sample(0.08)
+def on_gravel(seconds, step):
+    """The wheels' scale changes by 2% once the scans cannot show that."""
+    return level_pose(0.02 * step[0, 3] * (0.8 < seconds < 2.8), 0.0) @ step
 
 
 def test_odometry_gives_the_direction_that_a_corridor_leaves_free_until_a_scan_fixes_it():
     drive, map_points = corridor_between_rooms()
-    robot, free = Robot(drive, map_points, odometry=0), []
-    for message in map(deserialize, drive.odometry(33)):
-        message.transforms[0].transform.translation.x *= 1.02  # 3% long in all.
-        robot.runner.receive_tf(message, static=False)
+    robot, free = Robot(drive, map_points, odometry=33, fault=on_gravel), []
     for _ in range(33):
         error = robot.scan()
         if robot["free_directions"] != "none":
@@ -174,9 +114,9 @@ def test_odometry_gives_the_direction_that_a_corridor_leaves_free_until_a_scan_f
             free.append((error[1], *np.sqrt(robot.pose.covariance.diagonal()[:3])))
             assert np.abs(robot.pose.transform[1:3, 3]).max() < 0.02
     errors, along, *across = np.array(free).T
-    assert len(free) > 10 and errors.max() > 0.3 and (errors < 3.0 * along).all()
+    assert len(free) > 10 and errors.max() > 0.2 and (errors < 3.0 * along).all()
     assert (np.diff(along) > 0.0).all() and np.max(across) < 0.03
-    assert error[1] < 0.04 and robot.pose.covariance[0, 0] < 1e-3  # Such odometry also stretches a sweep.
+    assert error[1] < 0.04 and robot.pose.covariance[0, 0] < 1e-3
 
 
 def test_without_odometry_a_free_direction_is_refused():
@@ -187,7 +127,7 @@ def test_without_odometry_a_free_direction_is_refused():
     assert errors[0] and errors[-1] is None and all(error[1] < 0.1 for error in filter(None, errors))
 
 
-def test_a_hint_starts_a_robot_in_a_corridor_with_its_doubt():
+def test_a_hint_starts_a_robot_in_a_corridor_with_its_deviation():
     drive, map_points = corridor_between_rooms()
     robot = Robot(replace(drive, route=weaving(10.0, 0.0, 0.0)), map_points)
     robot.hint(level_pose(10.4, 0.3, 0.1))
@@ -213,12 +153,14 @@ def test_a_request_finds_a_robot_that_was_carried_off_in_one_go():
     assert is_exact(separation(pose.transform, ELSEWHERE.truth(pose.stamp_ns)))
 
 
-def test_following_goes_on_during_a_search_whose_result_then_comes_too_late():
+def test_tracking_goes_on_during_a_search_whose_result_then_comes_too_late():
     robot = Robot(SWERVING, ROOM_MAP)
     robot.scan(), robot.scan(ELSEWHERE, search=False)
     search = robot.runner.take_search()
     assert is_exact(robot.scan())
-    assert (outcome := attempt(search)).result.candidates and robot.runner.conclude_search(outcome) is None
+    assert (outcome := attempt(search)).result.places[0].jumped and robot.runner.conclude_search(
+        outcome
+    ) is None
     assert robot["candidates"] == "0" and robot.scan(ELSEWHERE, search=False) is None
 
 
@@ -228,7 +170,8 @@ def test_a_covered_sensor_costs_no_search_and_odometry_bridges_it():
     robot.scan()
     assert [robot.scan(covered) for _ in range(5)] == [None] * 5
     assert "covered" in entry(robot.runner, "registration").message
-    assert is_exact(robot.scan()) and robot.searches == 0
+    assert robot.searches == 0 and is_exact(robot.scan())
+    assert robot.searches == 1  # An audit, since it may have been carried meanwhile.
 
 
 def test_a_lasting_change_in_the_scene_is_accepted_once_no_other_place_fits_better():
@@ -236,26 +179,30 @@ def test_a_lasting_change_in_the_scene_is_accepted_once_no_other_place_fits_bett
     robot.hint(IN_BARE_ROOM.route(0.0))
     crate = sim.Solid("box", (-0.5, 0.0, 1.0), (1.0, 2.0, 2.0))
     cluttered = replace(IN_BARE_ROOM, scene=sim.Scene([*BARE.solids, crate]))
-    assert is_exact(robot.scan()) and all(is_exact(robot.scan(cluttered)) for _ in range(3))
-    assert robot.searches == 1
+    assert is_exact(robot.scan()) and is_exact(robot.scan()) and robot.searches == 1  # The hint's audit.
+    assert all(is_exact(robot.scan(cluttered)) for _ in range(3))
+    assert robot.searches == 2
 
 
-@pytest.mark.parametrize("truth_is_named", [True, False])
-def test_scans_vote_among_like_places_and_a_lookalike_alone_does_not_win(monkeypatch, truth_is_named):
+@pytest.mark.parametrize(
+    ("bays", "is_found"),
+    [([-2, 1, -1, 2, 3, 0], True), ([-2, 1, -1, 2, 3], False), ([6, 7, 8, 9, 10], False)],
+    ids=["the truth is named", "the next bay is named", "only far bays are named"],
+)
+def test_scans_vote_among_like_places_and_an_aliased_one_alone_does_not_win(monkeypatch, bays, is_found):
     """Every search is made to answer as for a tie, with places whole bays apart."""
-    drive = Drive(racks(day=1, bays=13), weaving(-1.0, 0.0, 2.5), replace(LIDAR, max_range=7.0))
-    robot, real = Robot(drive, racks(bays=13).sample(0.08), odometry=14), Registrar.register
+    drive = Drive(racks(day=1, bays=25), weaving(-12.0, 0.0, 6.0), replace(LIDAR, max_range=7.0))
+    robot = Robot(drive, racks(bays=25).sample(0.1), odometry=20)
 
-    def tie(registrar, points, prior):
+    def tie(*_):
         truth = drive.route(0.1 * (robot.index - 1)) @ drive.base_from_sensor
-        bays = [-2, 1, -1, 2, 3] + [0] * truth_is_named
         first, *rivals = (level_pose(2.5 * bay, 0.0) @ truth for bay in bays)
-        return replace(real(registrar, points[:3]), status=Status.AMBIGUOUS, transform=first, rivals=rivals)
+        return Result(Status.AMBIGUOUS, "a tie", first, rivals=tuple(rivals))
 
-    monkeypatch.setattr(Registrar, "register", tie)
-    errors = [robot.scan() for _ in range(14)]
+    monkeypatch.setattr(relocalization, "find_in_any_map", tie)
+    errors = [robot.scan() for _ in range(20)]
     assert errors[:5] == [None] * 5 and all(map(is_exact, filter(None, errors)))
-    assert (errors[-1] is not None) == truth_is_named
+    assert (errors[-1] is not None) == is_found
 
 
 def test_places_that_are_just_alike_give_no_pose_however_far_the_robot_drives():
@@ -329,7 +276,7 @@ def test_a_file_that_holds_no_pose_is_named_and_left_alone(tmp_path, content, ca
     assert report.severity is Severity.WARN and cause in report.message
 
 
-def test_range_limits_apply_to_following():
+def test_range_limits_apply_to_tracking():
     robot = Robot(SWERVING, ROOM_MAP)
     robot.scan()
     robot.runner.reconfigure(parameters(mode="localize", source_min_range=100.0), 0.0)

@@ -217,7 +217,7 @@ def test_blank_returns_that_were_moved_with_the_cloud_change_nothing():
 @pytest.mark.parametrize("size", [(0.08, 0.09, 0.07), (1.4, 1.7, 2.2)], ids=["cover", "lift"])
 def test_a_sensor_that_is_shut_in_is_not_blamed_on_a_unit(size):
     box = sim.Scene([sim.Solid("box", (0.01, 0, 0), size, hollow=True)])
-    lidar = sim.SpinningLidar(elevations_deg=sim.SPINNING_16.elevations_deg, columns=600, range_noise=0.003)
+    lidar = sim.SpinningLidar(elevations_deg=sim.SPINNING_16.elevations_deg, columns=150, range_noise=0.003)
     result = street_map().register(lidar.scan(box, np.eye(4)))
     assert not result.accepted
     assert "covered" in result.reason and "lift" in result.reason and "unit" not in result.reason

@@ -46,7 +46,7 @@ class Mount:
     """Over the `UNKNOWNS`."""
 
 
-class _Laid(NamedTuple):
+class _Placed(NamedTuple):
     """Points in the map, a column each."""
 
     positions: Array
@@ -61,31 +61,31 @@ def adjust(
 ) -> tuple[Trajectory, list[Mount]]:
     """One Gauss-Newton step. The first mount is the lead's, and stays. The seed draws points and voxels."""
     rng = np.random.default_rng(seed)
-    laid = _lay(trajectory, mounts, rng)
-    chosen, planes, places, normals, weights = _planes(laid.positions, voxel, rng)
-    laid = _Laid(laid.positions[:, chosen], laid.times[chosen], laid.owners[chosen])
-    columns, slopes = _slopes(trajectory, mounts, laid, normals)
+    placed = _place(trajectory, mounts, rng)
+    chosen, planes, places, normals, weights = _planes(placed.positions, voxel, rng)
+    placed = _Placed(placed.positions[:, chosen], placed.times[chosen], placed.owners[chosen])
+    columns, jacobian = _jacobian(trajectory, mounts, placed, normals)
     knots = 6 * len(trajectory.knots)
     size = knots + UNKNOWNS * len(mounts)
-    slopes *= weights[:, None]
-    stiffness = _stiffness(columns, slopes, size)
-    pulls = np.zeros((_REGIONS, size))
+    jacobian *= weights[:, None]
+    hessian = _hessian(columns, jacobian, size)
+    gradients = np.zeros((_REGIONS, size))
     bounds = np.searchsorted(planes, np.linspace(0, planes[-1] + 1 if len(planes) else 0, _REGIONS + 1))
     for region in np.flatnonzero(np.diff(bounds)):
         part = slice(bounds[region], bounds[region + 1])
         terms = planes[part] - planes[part][0], weights[part], places[:, part]
-        pulls[region] = _eliminate(stiffness, columns[part], slopes[part], *terms)
+        gradients[region] = _eliminate(hessian, columns[part], jacobian[part], *terms)
 
     bends = np.diff(np.eye(len(trajectory.knots)), 2, axis=0) / _BEND
-    stiffness[:knots, :knots] += np.kron(bends.T @ bends, np.eye(6))
-    pull = pulls.sum(axis=0)
-    pull[:knots] += (bends.T @ np.diff(trajectory.steps(), axis=0) / _BEND).ravel()
-    stiffness[np.diag_indices(size)] += _DAMPING
-    # The lead's mount has no slopes, so its step is zero.
-    solved = np.linalg.solve(stiffness, np.column_stack([-pull, np.eye(size, size - knots, -knots)]))
-    step, compliance = solved[:, 0], solved[:, 1:]
-    sways = (pulls - pulls.mean(axis=0)) @ compliance
-    covariance = compliance[knots:] + sways.T @ sways
+    hessian[:knots, :knots] += np.kron(bends.T @ bends, np.eye(6))
+    gradient = gradients.sum(axis=0)
+    gradient[:knots] += (bends.T @ np.diff(trajectory.steps(), axis=0) / _BEND).ravel()
+    hessian[np.diag_indices(size)] += _DAMPING
+    # The lead's mount has a zero Jacobian, so its step is zero.
+    solved = np.linalg.solve(hessian, np.column_stack([-gradient, np.eye(size, size - knots, -knots)]))
+    step, inverse = solved[:, 0], solved[:, 1:]
+    influences = (gradients - gradients.mean(axis=0)) @ inverse
+    covariance = inverse[knots:] + influences.T @ influences
     moved = []
     for index, mount in enumerate(mounts):
         own = slice(UNKNOWNS * index, UNKNOWNS * (index + 1))
@@ -100,26 +100,26 @@ def adjust(
 
 def merged(trajectory: Trajectory, mounts: Sequence[Mount]) -> Points:
     """A sample of what these sensors saw, in the map."""
-    return _lay(trajectory, mounts, np.random.default_rng(0)).positions.T
+    return _place(trajectory, mounts, np.random.default_rng(0)).positions.T
 
 
 def thickness(trajectory: Trajectory, mount: Mount, voxel: float) -> float:
     """How far one sensor's points typically lie from their planes."""
     rng = np.random.default_rng(0)
-    heights = _planes(_lay(trajectory, [mount], rng).positions, voxel, rng)[2][0]
-    return float(np.abs(heights).mean()) if len(heights) else np.inf
+    residuals = _planes(_place(trajectory, [mount], rng).positions, voxel, rng)[2][0]
+    return float(np.abs(residuals).mean()) if len(residuals) else np.inf
 
 
-def _lay(trajectory: Trajectory, mounts: Sequence[Mount], rng: np.random.Generator) -> _Laid:
+def _place(trajectory: Trajectory, mounts: Sequence[Mount], rng: np.random.Generator) -> _Placed:
     positions, times, most = [], [], _POINTS / max(len(mounts), 2)
     for mount in mounts:
         points = np.concatenate([scan.sweep.points for scan in mount.scans])
         moments = np.concatenate([scan.moments() for scan in mount.scans]) - mount.offset
         drawn = trajectory.covers(moments) & (rng.random(len(points)) * len(points) < most)
         times.append(moments[drawn])
-        positions.append(trajectory.laid(points[drawn], times[-1], mount.transform).T)
+        positions.append(trajectory.placed(points[drawn], times[-1], mount.transform).T)
     owners = np.repeat(np.arange(len(mounts)), [len(each) for each in times])
-    return _Laid(np.hstack(positions), np.concatenate(times), owners)
+    return _Placed(np.hstack(positions), np.concatenate(times), owners)
 
 
 def _planes(
@@ -132,18 +132,18 @@ def _planes(
     # A grid at a random slant, since one whose face lay in a wall would split that wall's noise in two.
     slanted = positions.T @ matrix_from_rotvec(rng.normal(size=3)) + voxel * rng.random(3)
     owners = voxel_means(slanted.astype(np.float32), voxel)[1]
-    counts, trust = np.bincount(owners), np.ones(len(owners))
+    counts, robust = np.bincount(owners), np.ones(len(owners))
     for _ in range(2):
-        masses = np.bincount(owners, trust)
-        centres = np.array([np.bincount(owners, trust * row) for row in positions]) / masses
+        masses = np.bincount(owners, robust)
+        centres = np.array([np.bincount(owners, robust * row) for row in positions]) / masses
         offsets = positions - centres[:, owners]
-        scatter = np.array([[np.bincount(owners, trust * a * b) for a in offsets] for b in offsets]) / masses
+        scatter = np.array([[np.bincount(owners, robust * a * b) for a in offsets] for b in offsets]) / masses
         variances, axes = np.linalg.eigh(scatter.T)
         thickness, width = np.sqrt(variances.clip(0.0)).T[:2]
         flat = (counts >= _FEWEST) & (width > _NARROWEST * voxel) & (thickness < _THICKEST * voxel)
         usual = max(float(np.median(thickness[flat])) if flat.any() else 0.0, _THINNEST * voxel)
         places = np.einsum("in,nij->jn", offsets, axes[owners])
-        trust = 1.0 / (1.0 + (places[0] / (_ROBUST * usual)) ** 2)
+        robust = 1.0 / (1.0 + (places[0] / (_ROBUST * usual)) ** 2)
     kept = rng.permutation(np.flatnonzero(flat))[:_PLANES]
     kept = kept[np.argsort(_bearings(centres[:, kept]))]
     numbers = np.full(len(counts), -1)
@@ -152,7 +152,7 @@ def _planes(
     chosen = chosen[np.argsort(numbers[owners[chosen]], kind="stable")]
     owners = owners[chosen]
     # The points of a plane share its faults, such as a kerb that it cuts, so a thick one counts far less.
-    weights = np.sqrt(trust[chosen]) * usual / (usual**2 + thickness[owners] ** 2)
+    weights = np.sqrt(robust[chosen]) * usual / (usual**2 + thickness[owners] ** 2)
     return chosen, numbers[owners], places[:, chosen], axes[owners, :, 0].T, weights
 
 
@@ -165,54 +165,54 @@ def _bearings(centres: Array) -> Scalars:
     return np.arctan2(across, along)
 
 
-def _slopes(
-    trajectory: Trajectory, mounts: Sequence[Mount], laid: _Laid, normals: Array
+def _jacobian(
+    trajectory: Trajectory, mounts: Sequence[Mount], placed: _Placed, normals: Array
 ) -> tuple[Indices, Array]:
     """For each point, the unknowns that lift it off its plane, and how fast: four knots and its mount."""
-    (origins, turns), (first, shares) = trajectory.parts(laid.times), trajectory.basis(laid.times)
-    arms = laid.positions - origins
+    (origins, turns), (first, shares) = trajectory.parts(placed.times), trajectory.basis(placed.times)
+    arms = placed.positions - origins
     lifts = np.vstack([normals, *formulas.cross(tuple(arms), tuple(normals))])
     back = formulas.conjugate(tuple(turns))
     normal = formulas.rotate(back, tuple(normals))
-    places = np.array([mount.transform[:3, 3] for mount in mounts]).T[:, laid.owners]
+    places = np.array([mount.transform[:3, 3] for mount in mounts]).T[:, placed.owners]
     arm = formulas.subtract(formulas.rotate(back, tuple(arms)), tuple(places))
-    lateness = -(lifts * trajectory.rates(laid.times)).sum(axis=0)
-    own = np.array([*normal, *formulas.cross(arm, normal), lateness]) * (laid.owners > 0)
-    slopes = np.vstack([(shares[:, None] * lifts).reshape(24, -1), own]).T.copy()
-    starts = 6 * first, 6 * len(trajectory.knots) + UNKNOWNS * laid.owners
+    lateness = -(lifts * trajectory.rates(placed.times)).sum(axis=0)
+    own = np.array([*normal, *formulas.cross(arm, normal), lateness]) * (placed.owners > 0)
+    jacobian = np.vstack([(shares[:, None] * lifts).reshape(24, -1), own]).T.copy()
+    starts = 6 * first, 6 * len(trajectory.knots) + UNKNOWNS * placed.owners
     columns = [
         start.astype(np.int32)[:, None] + np.arange(count, dtype=np.int32)
         for start, count in zip(starts, (24, UNKNOWNS), strict=True)
     ]
-    return np.hstack(columns), slopes
+    return np.hstack(columns), jacobian
 
 
-def _stiffness(columns: Indices, slopes: Array, size: int) -> Array:
+def _hessian(columns: Indices, jacobian: Array, size: int) -> Array:
     """The normal matrix, as if the planes stood still."""
-    stiffness, keys = np.zeros((size, size)), columns[:, 0] * size + columns[:, -1]
+    hessian, keys = np.zeros((size, size)), columns[:, 0] * size + columns[:, -1]
     order = np.argsort(keys)
     for alike in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(order) else ():
-        stiffness[np.ix_(columns[alike[0]], columns[alike[0]])] += (rows := slopes[alike]).T @ rows
-    return stiffness
+        hessian[np.ix_(columns[alike[0]], columns[alike[0]])] += (rows := jacobian[alike]).T @ rows
+    return hessian
 
 
 def _eliminate(
-    stiffness: Array, columns: Indices, slopes: Array, planes: Indices, weights: Scalars, places: Array
+    hessian: Array, columns: Indices, jacobian: Array, planes: Indices, weights: Scalars, places: Array
 ) -> Array:
-    """Take out of the normal matrix what some planes give way by, and return their points' pull."""
-    size, count = len(stiffness), planes[-1] + 1
+    """Take out of the normal matrix what some planes give way by, and return their points' gradient."""
+    size, count = len(hessian), planes[-1] + 1
     seen = np.bincount(columns.ravel(), minlength=size) > 0
     width = int(seen.sum())
     cells = (planes[:, None] * width + (np.cumsum(seen) - 1)[columns]).ravel()
-    heights, gives = weights * places[0], []
+    residuals, gives = weights * places[0], []
     modes: list[Scalars] = []
     for mode in (weights, weights * places[1], weights * places[2]):  # A plane rises, and tilts two ways.
         for earlier in modes:
             mode = mode - earlier * np.bincount(planes, mode * earlier)[planes]
         mode = mode / np.sqrt(np.bincount(planes, mode * mode))[planes]
-        heights = heights - mode * np.bincount(planes, mode * heights)[planes]
-        gives.append(np.bincount(cells, (slopes * mode[:, None]).ravel(), count * width).reshape(count, -1))
+        residuals = residuals - mode * np.bincount(planes, mode * residuals)[planes]
+        gives.append(np.bincount(cells, (jacobian * mode[:, None]).ravel(), count * width).reshape(count, -1))
         modes.append(mode)
     give = np.vstack(gives)
-    stiffness[np.ix_(seen, seen)] -= give.T @ give
-    return np.bincount(columns.ravel(), (slopes * heights[:, None]).ravel(), size)
+    hessian[np.ix_(seen, seen)] -= give.T @ give
+    return np.bincount(columns.ravel(), (jacobian * residuals[:, None]).ravel(), size)

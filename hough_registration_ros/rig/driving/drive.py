@@ -98,7 +98,7 @@ def _follow(
     """The path that makes the lead's own map thinnest, and its scans with their times or without."""
     voxel, timed = voxel_for(scans), Mount(scans, np.eye(4))
 
-    def sharpened(path: Trajectory, mount: Mount) -> tuple[Trajectory, Mount]:
+    def adjusted(path: Trajectory, mount: Mount) -> tuple[Trajectory, Mount]:
         tick = progress("sharpening the map", len(_LEAD_PLANES))
         for seed, size in enumerate(_LEAD_PLANES):
             path = adjust(path, [mount], size * voxel, seed)[0]
@@ -107,10 +107,10 @@ def _follow(
 
     if (path := track(scans, odometry, workers, progress(f"following {name}", len(scans)))) is None:
         return None
-    trials = [sharpened(path, timed)]
+    trials = [adjusted(path, timed)]
     if rigid := _without_times(timed):
         shifted = replace(path, start=path.start + rigid.offset, end=path.end + rigid.offset)
-        trial = sharpened(shifted, replace(rigid, offset=0.0))
+        trial = adjusted(shifted, replace(rigid, offset=0.0))
         # Times that mislead have bent the path, so the scans without them get one of their own.
         if _thinner([*trials, trial], voxel, 1.0) is trial:
             trials.append(_follow(name, rigid.scans, odometry, workers, progress) or trial)

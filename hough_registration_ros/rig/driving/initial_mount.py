@@ -15,7 +15,7 @@ from ...search.prior import Prior
 from ...surface.sweep import Sweep
 from ..recording import RigScan
 from .adjustment import Mount
-from .mapping import centred, steadied
+from .mapping import centred, deskewed_by
 from .trajectory import Trajectory
 
 SOUGHT = 12
@@ -61,7 +61,7 @@ def find_mount(
     mount, offset, agreeing = _consensus(times, poses, trajectory, surface.fine.voxel)
     for index in np.flatnonzero(agreeing):  # Now they can be deskewed.
         before, after = trajectory.at(times[index] - offset + np.array([-0.05, 0.05])) @ mount
-        points = steadied(found[index][0].sweep, twist_from_transform(invert(before) @ after, 0.1))
+        points = deskewed_by(found[index][0].sweep, twist_from_transform(invert(before) @ after, 0.1))
         poses[index] = fit_to_map(surface, Sweep(points), poses[index], far=True).transform
     mount, offset, agreeing = _consensus(times, poses, trajectory, surface.fine.voxel)
     if agreeing.sum() < max(_QUORUM, _MAJORITY * len(found)):

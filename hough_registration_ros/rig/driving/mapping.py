@@ -1,18 +1,20 @@
-"""Follow one sensor through a drive, in a map that grows from its own scans."""
+"""Track one sensor through a drive, in a map that grows from its own scans."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...compute.arrays import Array, Points, Transform
 from ...compute.workers import Workers
 from ...icp.map_planes import MapSurface, map_surface
-from ...icp.scan_to_map import MapFit, fit_to_map
+from ...localization.motion_filter import State
+from ...localization.scan_matching import Scan, ScanMatcher
 from ...registration.registrar import register
 from ...rotations import invert, transform_points
-from ...rotations.se3 import integrate_twist, separation, twist_from_transform
+from ...rotations.se3 import separation, twist_from_transform
 from ...search.prior import Prior
+from ...streams.inputs.clouds import NANOSECONDS
 from ...surface.sweep import Sweep
 from ...surface.voxels import voxel_means
 from ..recording import RigScan, typical_range
@@ -28,6 +30,8 @@ _NEW_VIEW_DEG, _NEW_VIEW = 4.0, 2.0
 _SAMPLE = 2000
 # A scan with less than this share of its points on the map is lost.
 _LEAST_OVERLAP = 0.3
+# One with less than this share of the last one's overlap is tried at other poses nearby.
+_USUAL_OVERLAP = 0.9
 # Seconds without a fit after which the path ends, and another starts.
 _LONGEST_GAP = 0.6
 # In changes of twist (m/s and rad/s, squared): odometry counts once it has shown more than this.
@@ -52,15 +56,15 @@ def voxel_for(scans: Sequence[RigScan]) -> float:
 def track(
     scans: Sequence[RigScan], odometry: Trajectory | None, workers: Workers, tick: Callable[[], object]
 ) -> Trajectory | None:
-    """The longest stretch over which the sensor could be followed, if there is one."""
+    """The longest stretch over which the sensor could be tracked, if there is one."""
     voxel, paths = voxel_for(scans), []
-    follower = None
+    mapper = None
     for scan in map(centred, scans):
-        if follower is None or scan.seconds - follower.path.times[-1] > _LONGEST_GAP:
-            follower = _Follower(scan, voxel, odometry, workers)
-            paths.append(follower.path)
+        if mapper is None or scan.seconds - mapper.path.times[-1] > _LONGEST_GAP:
+            mapper = _Mapper(scan, voxel, odometry, workers)
+            paths.append(mapper.path)
         else:
-            follower.add(scan)
+            mapper.add(scan)
         tick()
     path = max(paths, key=lambda each: len(each.times))
     if len(path.times) < 4:
@@ -77,15 +81,18 @@ def centred(scan: RigScan) -> RigScan:
     )
 
 
-def steadied(sweep: Sweep, twist: Array) -> Points:
+def deskewed_by(sweep: Sweep, twist: Array) -> Points:
     return sweep.points if sweep.times is None else sweep.deskewed(sweep.steady(twist))
 
 
-class _Follower:
+class _Mapper:
+    """The localizer's scan matching, on a map that it extends."""
+
     def __init__(self, first: RigScan, voxel: float, odometry: Trajectory | None, workers: Workers) -> None:
         self.path = _Path([first.seconds], [np.eye(4)])
         self._voxel, self._odometry, self._workers = voxel, odometry, workers
         self._latest, self._twist = first, np.zeros(6)
+        self._state, self._overlap = State(_stamp_ns(first), np.eye(4)), 0.0
         self._points = np.empty((0, 3), np.float32)
         self._mapped_at = np.eye(4)
         self._surface = surface_of(first.sweep.points, voxel, workers)
@@ -99,20 +106,23 @@ class _Follower:
         if not len(self._points):
             self._start(scan, seconds)
         guess = self._twist if change is None else self._twist + change @ self._gain()
-        pose, twist = before @ integrate_twist(guess, seconds), guess
-        for far in (True, False):
-            fit = self._fit(scan.sweep, twist, pose, far)
-            pose = fit.transform
-            twist = twist_from_transform(invert(before) @ pose, seconds)
-        if fit.overlap < _LEAST_OVERLAP:
+        sample = Scan(_stamp_ns(scan), scan.sweep.thinned(self._voxel / 2.0, _SAMPLE))
+        matcher = ScanMatcher(self._surface, sample, replace(self._state, twist=guess))
+        matches = [matcher.match()]
+        if matches[0].cost > 0.0 or matches[0].fit.overlap < _USUAL_OVERLAP * self._overlap:
+            matches += matcher.nearby(matches[0])
+        best = max(matches, key=lambda each: each.fit.closeness.mean())
+        if best.fit.overlap < _LEAST_OVERLAP:
             return
+        twist = twist_from_transform(invert(before) @ best.fit.transform, seconds)
         if change is not None:
             self._moments += [np.outer(change, change), np.outer(change, twist - self._twist)]
         angle, distance = separation(self._mapped_at, before)
         if angle > _NEW_VIEW_DEG or distance > _NEW_VIEW * self._voxel or len(self.path.times) < 4:
             self._extend((self._twist + twist) / 2.0)  # Only now is the motion on both sides of it known.
         self.path.times.append(scan.seconds)
-        self.path.poses.append(pose)
+        self.path.poses.append(best.fit.transform)
+        self._state, self._overlap = replace(best.state, transform=best.fit.transform), best.fit.overlap
         self._latest, self._twist, self._wheels = scan, twist, wheels
 
     def _start(self, scan: RigScan, seconds: float) -> None:
@@ -122,17 +132,13 @@ class _Follower:
             scan.sweep.points, first.points, prior=Prior(np.eye(4)), threads=self._workers.threads
         )
         self._twist = twist_from_transform(result.transform, seconds) if result.accepted else np.zeros(6)
-        self._surface = surface_of(steadied(first, self._twist), self._voxel, self._workers)
-
-    def _fit(self, sweep: Sweep, twist: Array, start: Transform, far: bool) -> MapFit:
-        points = steadied(sweep, twist)[:: len(sweep.points) // _SAMPLE + 1]
-        return fit_to_map(self._surface, Sweep(points), start, far=far)
+        self._surface = surface_of(deskewed_by(first, self._twist), self._voxel, self._workers)
 
     def _extend(self, twist: Array) -> None:
         """Add the latest scan where the map has nothing, so that a place seen again stays where it was."""
         pose = self._mapped_at = self.path.poses[-1]
         near = np.abs(self._points - pose[:3, 3]).max(axis=1) < _REACH / _VOXEL * self._voxel
-        both = np.vstack([self._points[near], transform_points(pose, steadied(self._latest.sweep, twist))])
+        both = np.vstack([self._points[near], transform_points(pose, deskewed_by(self._latest.sweep, twist))])
         both = both.astype(np.float32)
         owners = voxel_means(both, self._voxel / 2.0)[1]
         self._points = both[np.diff(np.maximum.accumulate(owners), prepend=-1) > 0]
@@ -147,3 +153,7 @@ class _Follower:
     def _gain(self) -> Array:
         """From a change in odometry's twist to one in the sensor's. It is learnt, so it needs no mount."""
         return np.linalg.solve(self._moments[0] + _RIDGE * np.eye(6), self._moments[1])
+
+
+def _stamp_ns(scan: RigScan) -> int:
+    return round(scan.seconds * NANOSECONDS)

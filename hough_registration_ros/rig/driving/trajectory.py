@@ -12,7 +12,7 @@ _SPACING = 0.15
 # The weights of four neighbouring knots, as polynomials in the share of the way between the middle two.
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6.0
 # Weight of a knot's bend against a pose's error, when it is first fitted. It bridges gaps.
-_STIFFNESS = 0.05
+_SMOOTHING = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +33,9 @@ class Trajectory:
         quaternions[1:] *= np.cumprod(flips)[:, None]
         (first, weights), design = blank.basis(times), np.zeros((len(times), len(blank.knots)))
         np.put_along_axis(design, first[:, None] + np.arange(4), weights.T, axis=1)
-        bends = _STIFFNESS * np.diff(np.eye(len(blank.knots)), 2, axis=0)
-        pull = design.T @ np.hstack([poses[:, :3, 3], quaternions])
-        return replace(blank, knots=np.linalg.solve(design.T @ design + bends.T @ bends, pull))
+        bends = _SMOOTHING * np.diff(np.eye(len(blank.knots)), 2, axis=0)
+        gradient = design.T @ np.hstack([poses[:, :3, 3], quaternions])
+        return replace(blank, knots=np.linalg.solve(design.T @ design + bends.T @ bends, gradient))
 
     def covers(self, times: Scalars) -> Array:
         return (self.start <= times) & (times <= self.end)
@@ -64,7 +64,7 @@ class Trajectory:
         (before, turn_before), (after, turn_after) = self.parts(early), self.parts(early + span)
         return np.vstack([after - before, _turn(turn_before, turn_after)]) / span
 
-    def laid(self, points: Points, times: Scalars, mount: Transform) -> Points:
+    def placed(self, points: Points, times: Scalars, mount: Transform) -> Points:
         """Points in the map, each taken at its time by a sensor with that pose in this one's frame."""
         positions, quaternions = self.parts(times)
         carried = mount[:3, :3] @ points.T + mount[:3, 3:]

@@ -182,12 +182,12 @@ class FrameTree:
     def lookup(self, to_frame: str, from_frame: str, stamp_ns: int | None = None) -> Transform:
         """to_frame_from_from_frame at a stamp, or from each link's newest sample. Raises MissingLinkError."""
         poses = []
-        for side in self._sides(to_frame, from_frame):
+        for side in (sides := self._sides(to_frame, from_frame)):
             ancestor_from_frame = np.eye(4)
             for frame in side:
                 ancestor_from_frame = self._links[frame].at(stamp_ns, frame) @ ancestor_from_frame
             poses.append(ancestor_from_frame)
-        found: Transform = invert(poses[0]) @ poses[1]
+        found: Transform = invert(poses[0]) @ poses[1] if sides[0] else poses[1]
         return found
 
     def _between(self, first: str, second: str) -> list[_Link]:
