@@ -118,10 +118,14 @@ class ScanMatcher:
         other._predict(by_odometry=not self._trusts_odometry)
         return other
 
-    @cached_property
-    def is_weak(self) -> bool:
-        """Whether the sensor may be out of ICP's reach, or odometry and the last velocity differ by that."""
-        if len(self._starts(self.prediction, 0.0)) > 1:
+    def is_weak(self, known: Match) -> bool:
+        """Whether the sensor may be out of ICP's reach, or odometry and the last velocity differ by that.
+
+        What the scan leaves free does not count: no start would do better there.
+        """
+        fixed = np.eye(6) - known.fit.onto_free
+        spread = fixed @ self.prediction.covariance[POSE, POSE] @ fixed.T
+        if len(self._starts(self.prediction.placed(self.prediction.transform, spread), 0.0)) > 1:
             return True
         angle, distance = separation(self._coasted.transform, (self._driven or self._coasted).transform)
         return distance > self._planes.voxel or np.radians(angle) > _BASIN_ANGLE

@@ -139,11 +139,11 @@ def advance(
         aged, matches = old.aged(matcher.prediction, usual_range), [matcher.match()]
         if old.weight > best - LEAD and explored < _MOST_EXPLORED:
             explored += 1
-            worse = aged.matched(matches[0]).has_dropped
+            worse, weak = aged.matched(matches[0]).has_dropped, matcher.is_weak(matches[0])
             due = thinned.stamp_ns // _SLIDE_PERIOD_NS != old.state.stamp_ns // _SLIDE_PERIOD_NS
-            if worse or matcher.is_weak or due:
+            if worse or weak or due:
                 matches += matcher.slid(matches[0], WIDENING)
-            if worse or matcher.is_weak:
+            if worse or weak:
                 matches += matcher.nearby(matches[0], WIDENING * worse)
                 if other := matcher.other_model():
                     matches.append(other.match())
