@@ -12,8 +12,8 @@ from ..registration.registrar import prepare_source
 from ..registration.result import Result
 from ..search.cloud_pair import CloudPair
 from ..search.prior import Prior
-from ..verification.ranking import DECISIVE
 from ..verification.status import Status
+from ..verification.verdict import DECISIVE
 from .hints import Hint, on_each_floor
 from .motion_filter import State, variances
 from .places import KIDNAPPING, LEAD, LEAST_OF_USUAL, LEAST_SHARE, FitLevel, Place, leader

@@ -12,10 +12,11 @@ from ..icp.plane_to_plane import BALL, Fit, refine
 from ..rotations.formulas import angle_of, conjugate, product
 from ..rotations.poses import move
 from ..rotations.se3 import moved_pivot
-from ..search.score import TYPICAL_Z_SCORE
+from ..verification.gathering import free_motions, gather
 from ..verification.ranking import Ranking
+from ..verification.reasons import explain
 from ..verification.status import Status, Verdict
-from ..verification.verdict import judge
+from ..verification.verdict import Competitor, Rivalry, decide
 from ..voting.level import Level
 from ..voting.parameterizations import CHARTS
 from ..voting.peaks import peaks_from_poses, poses_from_peaks
@@ -27,7 +28,8 @@ _MOST_RIVALS, _MOST_PEAKS = 8, 40
 _COVERED = 0.45
 
 
-def conclude(ranking: Ranking) -> Result:
+def conclude(ranking: Ranking, *others: Competitor) -> Result:
+    """`others` are competitors that a further registration has found."""
     pair, winner, search = ranking.verifier.pair, ranking.winner, ranking.winner.search
     settings, levels = search.settings, _levels(ranking)
     fit, covariance = _final_fit(ranking) if settings.refine else (None, np.eye(6))
@@ -49,30 +51,33 @@ def conclude(ranking: Ranking) -> Result:
 
     covariance = at_origin(covariance, np.array(pivot))
     free_directions: tuple[str, ...] = ()
-    degeneracy = ranking.verifier.degeneracy(winner)
-    # In a bare corridor, the best of many poses has some z-score by chance. Its rivals then tie with it.
-    significant = (winner.z_score or 0.0) > TYPICAL_Z_SCORE if ranking.ties else winner.significant
-    if len(degeneracy.motions) and not (significant and ranking.verifier.constrains(winner, degeneracy)):
+    if degeneracy := free_motions(ranking):
         free_directions = name_motions(degeneracy.motions @ axes.T)
         covariance += at_origin(
             free_covariance(degeneracy.motions, pair.large.cloud.radius), degeneracy.pivot
         )
-    verdict = judge(ranking, free_directions)
-    ties = ranking.ties if verdict.status is Status.AMBIGUOUS else []
-    rivals = [ranking.better_outside] if ranking.better_outside else ties
+    evidence = gather(ranking, free_directions)
+    evidence = evidence._replace(competitors=(*others, *evidence.competitors))
+    status = decide(evidence)
+    listed = (
+        each
+        for each in evidence.competitors
+        if status is Status.AMBIGUOUS or each.kind is not Rivalry.OTHER_POSE
+    )
     result = Result(
-        *verdict,
+        status,
+        explain(status, evidence, settings, search.domain.prior is not None),
         transform,
         covariance,
         overlap=winner.overlap,
         levels=levels,
         voxel_size=settings.voxel_size or search.scale.voxel,
-        confidence=ranking.confidence,
-        rivals=tuple(pair.transform(rival.pose) for rival in rivals[:_MOST_RIVALS]),
+        confidence=evidence.confidence,
+        rivals=tuple(each.transform for each in listed if each.transform is not None)[:_MOST_RIVALS],
         free_directions=free_directions,
         parameterization=settings.parameterization,
     )
-    return overruled(result, verdict)
+    return overruled(result, Verdict(result.status, result.reason))
 
 
 def overruled(result: Result, verdict: Verdict) -> Result:
@@ -88,7 +93,9 @@ def _final_fit(ranking: Ranking) -> tuple[Fit | None, Covariance]:
     Those are tried at a size that the caller chose, and in a map, which is often denser than a scan needs.
     """
     winner, pair, fine = ranking.winner, ranking.verifier.pair, ranking.verifier.fine
-    sizes = [fine / 2.0, fine / 4.0] if pair.has_map and winner.valid and winner.overlap > _COVERED else []
+    sizes = (
+        [fine / 2.0, fine / 4.0] if pair.has_map and winner.significant and winner.overlap > _COVERED else []
+    )
     if chosen := winner.search.settings.voxel_size:
         sizes = [chosen / 2.0]
     fit = winner.fit

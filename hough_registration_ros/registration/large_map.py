@@ -13,8 +13,8 @@ from ..search.prior import Prior
 from ..search.settings import Settings
 from ..surface.cloud import clean
 from ..surface.normals import build_surface
-from ..verification.ranking import DECISIVE
 from ..verification.status import Status, Verdict
+from ..verification.verdict import DECISIVE
 from ..voting.floor_plan import REACH, draw_plan, vote_for_places
 from .conclusion import overruled
 from .pipeline import find_pose, unsolved, with_cause

@@ -23,8 +23,9 @@ from ..search.settings import Settings
 from ..surface.cloud import clean
 from ..verification.ego_points import Standstill, find_standstill, sensor_moved, unexplained_points
 from ..verification.perturbation import Verifier
-from ..verification.ranking import Ranking, rank, verify_leader
+from ..verification.ranking import Ranking, rank, ties_outside, verify_leader
 from ..verification.status import Status, Verdict
+from ..verification.verdict import Competitor, Rivalry
 from .causes import explained, too_few_points
 from .conclusion import conclude, overruled
 from .result import Result
@@ -90,6 +91,11 @@ def find_pose(
     result, ranking = hough_transform(pair, prior, settings, most_scales)
     if ranking and (standstill := find_standstill(ranking)):
         result = _without_ego_points(result, ranking, standstill, prior, settings)
+    if result.accepted and prior and ranking and pair.has_map and ties_outside(ranking):
+        # Among like places a wrong prior finds a good fit too. The true place may stand out without it.
+        free, found = hough_transform(pair, None, settings, most_scales)
+        if found and ranking.loses_to(found.winner, free.accepted):
+            result = conclude(ranking, Competitor(Rivalry.OUTSIDE_PRIOR, free.transform))
     return result if result.accepted else with_cause(pair, result, settings)
 
 
@@ -116,19 +122,16 @@ def _without_ego_points(
         most_scales = None if standstill.only_nearby else _QUICK_SCALES
         other, found = hough_transform(rest, prior, settings, most_scales)
         trusted = other.status in (Status.ACCEPTED, Status.AMBIGUOUS, Status.DEGENERATE)
-        if found and found.valid and trusted:
+        if found and found.fitness.is_pronounced and trusted:
             moved = sensor_moved(ranking.verifier, still.pose, other.transform, found.verifier)
             if moved > 0:
                 return replace(other, reason=f"setting aside what moves with the sensor, {other.reason}")
             if moved < 0:
                 return result
             if other.accepted:
-                reason = "part of the scene moved with the sensor, and it is unclear which part stands still"
-                both = (pair.transform(still.pose),)
-                return overruled(replace(other, rivals=both), Verdict(Status.AMBIGUOUS, reason))
+                return conclude(found, Competitor(Rivalry.STANDSTILL, pair.transform(still.pose)))
     if standstill.only_nearby and result.accepted and ranking.verifier.shares_sampling(ranking.winner):
-        reason = "only what is near the sensor fits, and that may move with it"
-        return overruled(result, Verdict(Status.NO_CONSENSUS, reason))
+        return conclude(ranking, Competitor(Rivalry.EGO_POINTS))
     return result
 
 

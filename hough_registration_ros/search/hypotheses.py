@@ -18,7 +18,7 @@ from ..voting.parameterizations import PARAMETERIZATIONS, chart_bits
 from ..voting.peaks import PEAK, Peaks, peaks_from_poses, poses_from_peaks
 from .domain import Domain
 from .evidence import EVIDENCE, coarse_icp, count_evidence
-from .score import CONVINCING, HOPELESS, MIN_Z_SCORE, PLAUSIBLE, TYPICAL_Z_SCORE, log_odds, score_evidence
+from .score import HOPELESS, MIN_Z_SCORE, PLAUSIBLE, log_odds, score_evidence
 from .settings import Settings
 
 # In voxels: how near an aligned pose must bring a correspondence for it to count as support.
@@ -85,13 +85,6 @@ class Hypothesis:
     @property
     def significant(self) -> bool:
         return (self.z_score or 0.0) > MIN_Z_SCORE
-
-    @property
-    def valid(self) -> bool:
-        """Whether score and z-score pass. If the score passes only by a prior, the z-score needs more."""
-        if self.inside and self.search.domain.prior and self.score < CONVINCING:
-            return self.score > self.min_score and (self.z_score or 0.0) > TYPICAL_Z_SCORE
-        return self.significant and self.score > PLAUSIBLE
 
     @property
     def min_score(self) -> float:

@@ -1,8 +1,9 @@
 """Competing hypotheses in a symmetric or repeating scene, whether or not the descriptors voted for them."""
 
-import itertools
 import math
+from dataclasses import replace
 from functools import partial
+from itertools import permutations, product
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..surface.normals import Surface
 from ..surface.planes import wall_axes
 from ..voting.peaks import PEAK, Peaks, peaks_from_poses
 from ..voting.shifts import ShiftTable, choose_voters, shift_table, vote_for_shifts
+from .domain import ANYWHERE
 from .hypotheses import Hypothesis, Search, score_unvoted
 from .score import CONVINCING, MIN_MARGIN, PLAUSIBLE, with_support
 
@@ -33,11 +35,14 @@ _LEVEL_TURNS = 8
 _CUBE_TURNS = np.array(
     [
         turn
-        for signs in itertools.product((1.0, -1.0), repeat=3)
-        for order in itertools.permutations(range(3))
+        for signs in product((1.0, -1.0), repeat=3)
+        for order in permutations(range(3))
         if np.linalg.det(turn := np.diag(signs)[list(order)]) > 0.0
     ]
 )
+_TURNS_ON_GROUND = _CUBE_TURNS[_CUBE_TURNS[:, 0, 0] == 1.0][1:]
+# From this overlap on, two sensors may see like sides of a symmetric thing, and not the same side.
+_SAME_VIEW = 0.6
 _IS_HALF_TURN = (np.trace(np.abs(_CUBE_TURNS), axis1=1, axis2=2) == 3.0) & (
     np.trace(_CUBE_TURNS, axis1=1, axis2=2) < 0.0
 )
@@ -57,14 +62,27 @@ def find_rivals(search: Search, found: list[Hypothesis], in_map: bool) -> list[H
     else:
         peaks = _half_turns(search, axes, best.pose) if best.score > PLAUSIBLE else np.empty(0, PEAK)
         if table:
-            shifts = _shifts(search, table, axes, _rotation(best)[None], _QUICK_PAIRS, _SHIFTS_IN_SCAN)
-            peaks = np.concatenate([peaks, shifts])
+            shifts = [_shifts(search, table, axes, _rotation(best)[None], _QUICK_PAIRS, _SHIFTS_IN_SCAN)]
+            if best.overlap > _SAME_VIEW:
+                turned = _rotation(best) @ axes.T @ _TURNS_ON_GROUND @ axes
+                shifts += [_shifts(search, table, axes, each[None], _QUICK_PAIRS, 1) for each in turned]
+            peaks = np.concatenate([peaks, *shifts])
         rivals = _scored(search, peaks, best)
     for rival in rivals:
         # Which aliased place the descriptors prefer is an accident of sampling, so all get the same support.
         if (shared := with_support(rival.score, rival.support, best.support)) > best.score - MIN_MARGIN:
             rival.score, rival.support = shared, max(rival.support, best.support)
     return rivals
+
+
+def places_outside(search: Search, best: Hypothesis) -> list[Hypothesis]:
+    """Like places in a map that the domain excludes. If a prior is wrong, the true place is among them."""
+    everywhere = replace(search, domain=ANYWHERE)
+    found = _places_in_map(everywhere, _table(everywhere, True), wall_axes(search.source), best)
+    pivot = search.correspondences.pivot
+    return [
+        each for each in found if not search.domain.contains(peaks_from_poses([each.pose], pivot), pivot)[0]
+    ]
 
 
 def _scored(search: Search, peaks: Peaks, best: Hypothesis) -> list[Hypothesis]:

@@ -35,8 +35,8 @@ TYPICAL_Z_SCORE, _Z_SCORE_WEIGHT = 3.3, 4.0
 _UNKNOWN_VIOLATION, _UNKNOWN_BACK_TO_BACK = 0.03, 0.1
 # The assumed violation is a pseudo-count: it weighs as much as this many visible points.
 _PSEUDO_COUNT = 30.0
-# Moving objects and mixed pixels put this share of points in free space even at the right pose.
-_TYPICAL_VIOLATION = 0.01
+TYPICAL_VIOLATION = 0.01
+"""Moving objects and mixed pixels put this share of points in free space even at the right pose."""
 
 
 def score_evidence(evidence: Array, support: Indices, has_viewpoints: bool) -> tuple[Scalars, Array, Scalars]:
@@ -53,7 +53,7 @@ def score_evidence(evidence: Array, support: Indices, has_viewpoints: bool) -> t
         "planes": np.log1p(evidence["planes"]),
         "near": np.log1p(near),
         "inlier_ratio": inliers / (1.0 + near),
-        "free_space_violation": np.log(_TYPICAL_VIOLATION + violations).sum(axis=1),
+        "free_space_violation": np.log(TYPICAL_VIOLATION + violations).sum(axis=1),
         "back_to_back": np.where(has_viewpoints, back_to_back, _UNKNOWN_BACK_TO_BACK),
         "constant": np.ones(len(evidence)),
     }

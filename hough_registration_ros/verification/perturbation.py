@@ -18,8 +18,10 @@ from ..search.cloud_pair import CloudPair
 from ..search.hypotheses import Hypothesis, Search
 from ..search.score import MAX_Z_SCORE, TYPICAL_Z_SCORE
 from ..surface.planes import unreliable_normals
+from .paired_test import PairedTest
 from .pyramid import QUERIES, Pyramid
 from .query_points import INLIER, classify, least_z_score
+from .verdict import Fitness
 
 # Query points for a quick estimate, and for finding a small object.
 _QUICK_QUERIES, _DENSE_QUERIES = 400, 20_000
@@ -35,7 +37,12 @@ _SAME_SAMPLING = 1.5
 # violation, and its farthest points are less than so many times as far as its nearest.
 _TURNTABLE_VIOLATION, _TURNTABLE_RANGES = 0.2, 4.0
 # The z-score that shared sampling can reach by itself, and an inlier ratio that it cannot.
-_SAMPLING_Z_SCORE, _HIGH_INLIER_RATIO = 4.0, 0.8
+_SAMPLING_Z_SCORE, HIGH_INLIER_RATIO = 4.0, 0.8
+# The residual that is assumed where refinement failed: that of a typical wrong pose.
+_UNREFINED_RESIDUAL = 1.5
+# A person who walks by lies in free space too, but is not flat. So only flat surfaces contradict a pose,
+# unless the detail has an inlier ratio under this, as where one row of trees is laid on another.
+_LOW_INLIER_RATIO = 0.57
 # In the degeneracy test: the weight of a normal that may be an artefact of the rings.
 _UNRELIABLE_WEIGHT = 0.1
 # A seemingly degenerate motion is constrained if a perturbation along it has this z-score, at this overlap.
@@ -50,6 +57,10 @@ class Verifier(Pyramid):
         super().__init__(pair, first)
         self._z_scores: dict[tuple[Pose, int, int], float] = {}
         self._finished: set[Hypothesis] = set()
+
+    @cached_property
+    def paired_test(self) -> PairedTest:
+        return PairedTest(self)
 
     def verify(self, hypothesis: Hypothesis, enough: float = math.inf) -> None:
         """Refine it, and measure its z-score until its log-odds are `enough`. A later call resumes."""
@@ -66,6 +77,17 @@ class Verifier(Pyramid):
             if hypothesis.log_odds >= enough:
                 return
         self._finished.add(hypothesis)
+
+    def fitness(self, hypothesis: Hypothesis) -> Fitness:
+        """Of a verified pose. A map has no free space, and so contradicts nothing."""
+        fit, pose, residual, contradicted = hypothesis.fit, hypothesis.pose, _UNREFINED_RESIDUAL, 0.0
+        if fit:
+            residual = float(np.sqrt(np.mean(fit.equations[-1, : len(fit.places)] ** 2)))
+        # With that much in free space, an object's origin was no viewpoint: it stood on a turntable.
+        is_object = hypothesis.free_space_violation > 2.0 * _TURNTABLE_VIOLATION and self._compact
+        if self.first.range_images[1].has_viewpoint and not is_object:
+            contradicted = self.contradicted(pose, only_flat=self.inlier_ratio(pose) >= _LOW_INLIER_RATIO)
+        return Fitness(hypothesis.log_odds, hypothesis.z_score or 0.0, residual, contradicted)
 
     def sensor_gap(self, hypothesis: Hypothesis) -> float:
         """In voxels: how far apart a pose puts the two sensors. Infinite if a cloud has no viewpoint."""
@@ -125,7 +147,7 @@ class Verifier(Pyramid):
     def _z_score_estimates(self, hypothesis: Hypothesis) -> Iterator[float]:
         """The mean z-score of the better two adjacent octaves, after cheaper estimates that may suffice."""
         octave, discount = 0, 0.0
-        if self.shares_sampling(hypothesis) and self.inlier_ratio(hypothesis.pose) < _HIGH_INLIER_RATIO:
+        if self.shares_sampling(hypothesis) and self.inlier_ratio(hypothesis.pose) < HIGH_INLIER_RATIO:
             octave = 1  # The coarsest octave would only measure that both densities fall alike with range.
             discount = _SAMPLING_Z_SCORE * (1.0 - self.sensor_gap(hypothesis) / _SAME_SAMPLING) ** 2
         if (quick := self._z_score(hypothesis, octave, _QUICK_QUERIES)) > _CLEAR_Z_SCORE:

@@ -15,9 +15,6 @@ from ..surface.voxels import voxel_means
 from .query_points import CONTRADICTED, INLIER, NEAR, QueryPoints, build_queries, classify, mark_contradicted
 
 QUERIES = 2000
-# Rows of similar trees fit in outline, with a high z-score. But their detail has an inlier ratio under the
-# first number, and a free-space violation over the second. Noise causes only one, a moving object the other.
-_LOW_INLIER_RATIO, _HIGH_VIOLATION = 0.57, 0.03
 # A pseudo-count in the denominator of both shares, so that a handful of points prove nothing.
 _PSEUDO_COUNT = 5
 
@@ -39,7 +36,7 @@ class Pyramid:
         if (octave, most) not in self._queries:
             small, fine = self.pair.small, self.fine / 2**octave
             points = small.fine(2.0 * fine) if octave else voxel_means(small.fine(fine), 2.0 * fine)[0]
-            surface = self._surface(min(octave, 1))
+            surface = self.surface(min(octave, 1))
             self._queries[octave, most] = build_queries(points, surface, self._planes, most)
         return self._queries[octave, most]
 
@@ -60,18 +57,18 @@ class Pyramid:
         labels = classify(self.queries(), self.grid(), pose, self.first.workers)
         return _share(labels[self.queries().detail], INLIER, NEAR)
 
-    def fits_in_outline(self, pose: Pose) -> bool:
-        """Whether the shapes agree but their detail does not. A map has no sensor that could tell."""
-        if not self.first.range_images[1].has_viewpoint or self.inlier_ratio(pose) >= _LOW_INLIER_RATIO:
-            return False
-        labels = self.labels(self.queries(1), pose, 1)[self.queries(1).detail]
-        return _share(labels, CONTRADICTED, INLIER) > _HIGH_VIOLATION
+    def contradicted(self, pose: Pose, only_flat: bool = False) -> float:
+        """The points off the large planes that lie in the other's free space, over those and the inliers."""
+        queries = self.queries(1)
+        labels = self.labels(queries, pose, 1)
+        counted = queries.detail & (queries.flat | (labels == INLIER) | (not only_flat))
+        return _share(labels[counted], CONTRADICTED, INLIER)
 
     @cached_property
     def _planes(self) -> Array:
         return large_planes(self.first.source)
 
-    def _surface(self, octave: int) -> Surface:
+    def surface(self, octave: int) -> Surface:
         if octave not in self._surfaces:
             small, surface = self.pair.small, self.first.source
             if octave:

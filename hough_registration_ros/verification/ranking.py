@@ -6,19 +6,23 @@ from functools import cached_property
 from itertools import compress
 
 from ..search.hypotheses import Hypothesis, best_score
-from ..search.score import CONVINCING, HOPELESS, MAX_Z_SCORE, MIN_MARGIN, log_odds
+from ..search.rivals import places_outside
+from ..search.score import (
+    CONVINCING,
+    HOPELESS,
+    MAX_Z_SCORE,
+    MIN_MARGIN,
+    log_odds,
+)
 from ..voting.peaks import distinct, peaks_from_poses
-from .aliasing import Comparison
+from .competitors import contest, like_places
 from .perturbation import Verifier
+from .verdict import DECISIVE, RIVAL_WEIGHT, Fitness
 
-# Confidence is the winner's log-odds less this share of its best rival's, which show how well chance fits.
-RIVAL_WEIGHT = 0.7
 # The log-odds assumed for a rival where there is none, or only a hopeless one.
 NO_RIVAL = -6.0
 # A prior keeps rivals out of the search, so one with typical log-odds is assumed.
 _HIDDEN_RIVAL = -4.0
-# Confidence that accepts a pose, and that makes a finer search needless.
-ACCEPTING, DECISIVE = 1.75, 4.0
 # In log-odds: a finer search follows if a rival is within the first number, or the winner under the second.
 _DECISIVE_MARGIN, _DECISIVE_LOG_ODDS = 3.0, 2.0
 # A pose outside the domain whose log-odds are this much higher shows that the prior is wrong.
@@ -30,8 +34,6 @@ RIVAL_ANGLE, RIVAL_VOXELS = math.radians(10.0), 1.0
 _VARIANT = 0.2
 # Hypotheses that one ranking verifies.
 _MOST_VERIFIED = 8
-# A place whose score is negative, and this much under the best, is not tested for aliasing.
-_ALIASING_MARGIN = 4.0
 # The cap on the log-odds of an aliased place that lost the paired test.
 _BEATEN_CAP = 0.0
 
@@ -47,14 +49,18 @@ class Ranking:
     hypotheses: list[Hypothesis]
     verifier: Verifier
 
-    @property
-    def confidence(self) -> float:
-        return self.winner.log_odds - RIVAL_WEIGHT * self.rival_log_odds
+    def loses_to(self, other: Hypothesis, is_accepted: bool) -> bool:
+        """Whether the winner of another search of the same clouds is a different pose, and the better one."""
+        if len(_distinct([self.winner, other], self.verifier.voxel)) == 1:
+            return False
+        return is_accepted or self.verifier.paired_test.beats(other, self.winner)
 
     @cached_property
-    def valid(self) -> bool:
-        """Whether the winner passes its own tests, whatever its rivals."""
-        return self.winner.valid and not self.verifier.fits_in_outline(self.winner.pose)
+    def fitness(self) -> Fitness:
+        if (fitness := self.verifier.fitness(self.winner)).confidence(self.rival_log_odds) >= DECISIVE:
+            return fitness
+        self.verifier.verify(self.winner)  # So far its z-score may be a lower bound.
+        return self.verifier.fitness(self.winner)
 
     @property
     def decisive(self) -> bool:
@@ -63,7 +69,8 @@ class Ranking:
             return outside.log_odds >= _to_beat(max(self.rival_log_odds, self.winner.log_odds))
         if self.ties and self.verifier.pair.has_map:  # Finer voxels would not tell aliased places apart.
             return not self.hypotheses[-1].search.scale.first and self.winner.log_odds > DECISIVE
-        return self.valid and not self.ties and self.winner.log_odds >= _to_beat(self.rival_log_odds)
+        leads = not self.ties and self.winner.log_odds >= _to_beat(self.rival_log_odds)
+        return leads and self.fitness.confidence(self.rival_log_odds) >= DECISIVE
 
 
 def _to_beat(rival: float) -> float:
@@ -86,9 +93,8 @@ def rank(hypotheses: list[Hypothesis], verifier: Verifier) -> Ranking | None:
     verifier.verify(winner, winner.log_odds)
     ties: list[Hypothesis] = []
     beaten: list[Hypothesis] = []
-    if verifier.pair.has_map and winner.score > HOPELESS and rivals:
-        candidates = [each for each in contenders if each.score > min(winner.score - _ALIASING_MARGIN, 0.0)]
-        winner, ties, beaten = Comparison(verifier).tell_apart(candidates)
+    if winner.score > HOPELESS and rivals:
+        winner, ties, beaten = contest(winner, rivals, verifier)
         rivals = _distinct([winner, *contenders], reach)[1:]
     capped = [min(rival.log_odds, _BEATEN_CAP) if rival in beaten else rival.log_odds for rival in rivals]
     ties = [
@@ -136,4 +142,13 @@ def _best_outside(hypotheses: list[Hypothesis], winner: Hypothesis, verifier: Ve
     same_pose = len(_distinct([winner, best], verifier.voxel)) == 1
     if same_pose or best.log_odds < winner.log_odds + _OUTSIDE_MARGIN:
         return None
-    return None if verifier.pair.has_map and not Comparison(verifier).beats(best, winner) else best
+    return None if verifier.pair.has_map and not verifier.paired_test.beats(best, winner) else best
+
+
+def ties_outside(ranking: Ranking) -> bool:
+    """Whether the map has a like place that the domain excludes, and that the winner does not beat."""
+    winner, verifier = ranking.winner, ranking.verifier
+    outside = _distinct([winner, *places_outside(verifier.first, winner)], verifier.voxel)[1:]
+    return not all(
+        verifier.paired_test.beats(winner, each) for each in like_places(winner, outside, verifier)
+    )

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import traps
+from helpers import symmetric, traps
 from helpers.traps import placed
 
 from hough_registration_ros import Prior, Registrar, Settings, Status, register
@@ -125,11 +125,17 @@ def test_bare_storeys_are_ambiguous_with_each_listed_until_a_prior_picks_one():
     assert loose.status is Status.AMBIGUOUS and "a tighter prior" in loose.reason
 
 
+RACK_LIDAR = sim.SpinningLidar(elevations_deg=tuple(np.linspace(-25, 15, 32)), columns=900, max_range=14.0)
+
+
+@cache
+def racks():
+    return Registrar(traps.warehouse().sample(0.08, 0))
+
+
 def test_pallets_tell_aliased_aisles_apart():
-    racks = Registrar(traps.warehouse().sample(0.08, 0))
-    lidar = sim.SpinningLidar(elevations_deg=tuple(np.linspace(-25, 15, 32)), columns=900, max_range=14.0)
     for pose in (placed(-4, 0, 1, 0.3), placed(2, 5, 1, 2.0), placed(5, -5, 1, -1.0)):
-        assert_kept(racks.register(lidar.scan(traps.warehouse(), pose)), pose)
+        assert_kept(racks().register(RACK_LIDAR.scan(traps.warehouse(), pose)), pose)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -198,6 +204,37 @@ def test_objects_on_a_table_constrain_the_pose(seed):
     result = register(source, target)
     assert_kept(result, truth, degrees=2.0, distance=0.02)
     assert result.free_directions == ()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_cameras_that_face_each_other_over_an_empty_bin_are_ambiguous(seed):
+    source, target, truth = symmetric.empty_bin(seed)
+    result = register(source, target)
+    assert result.status is Status.AMBIGUOUS
+    assert any(is_near(each, truth, 2.0, 0.05) for each in (result.transform, *result.rivals))
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("scene", [symmetric.turntable, symmetric.tank, symmetric.square_room])
+def test_a_nearly_symmetric_scene_gives_the_right_pose_or_none(scene, seed):
+    source, target, truth = scene(seed)
+    result = register(source, target)
+    assert not result.accepted or is_near(result.transform, truth, 1.0, 0.02)
+
+
+def test_a_tower_that_would_stand_doubled_picks_the_pose_with_less_overlap():
+    source, target, truth = symmetric.square_room(5)
+    assert_kept(register(source, target), truth)
+
+
+@pytest.mark.parametrize("slip", [placed(3.2, 0, 0), placed(0, 0, 0, np.pi)], ids=["a bay off", "reversed"])
+def test_a_wrong_prior_among_like_racks_is_refused_and_the_right_pose_is_named(slip):
+    pose = placed(-4, 0, 1)
+    scan = RACK_LIDAR.scan(traps.warehouse(), pose)
+    result = racks().register(scan, Prior(pose @ slip, np.radians(30), 2.0))
+    assert not result.accepted
+    assert result.status is Status.AMBIGUOUS or is_near(result.rivals[0], pose)
+    assert_kept(racks().register(scan, hint(pose)), pose)
 
 
 def test_a_tin_on_a_table_can_still_turn():
