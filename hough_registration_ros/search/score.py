@@ -28,7 +28,7 @@ HOPELESS = -3.5
 MIN_MARGIN = 1.0
 """Poses that score within this of each other cannot be told apart."""
 MIN_Z_SCORE, MAX_Z_SCORE = 2.0, 10.0
-"""The perturbation z-score that acceptance needs, and the one at which it is capped."""
+"""The perturbation z-score from which a pose counts as pronounced, and the one at which it is capped."""
 # The z-score at which the log-odds equal the score, and roughly the weight of its logarithm.
 TYPICAL_Z_SCORE, _Z_SCORE_WEIGHT = 3.3, 4.0
 # The shares assumed for a cloud with no viewpoint: between those of right and of wrong poses.

@@ -54,20 +54,19 @@ class Drive:
             return self.route(index * PERIOD + seconds * skewed) @ self.base_from_sensor
 
         points, times = self.lidar.sweep(self.scene, map_from_sensor, PERIOD, seed=index)
-        message = cloud_message(TOPIC, _stamp_ns(index * PERIOD), "lidar", points, times)
-        return replace(message, time_ns=_stamp_ns((index + 1) * PERIOD))
+        message = cloud_message(TOPIC, time_ns(index * PERIOD), "lidar", points, times)
+        return replace(message, time_ns=time_ns((index + 1) * PERIOD))
 
     def mount(self) -> RawMessage:
-        return _link("/tf_static", 0.0, "base_link", "lidar", self.base_from_sensor)
+        return link("/tf_static", 0.0, "base_link", "lidar", self.base_from_sensor)
 
     def odometry(self, scans: int, fault: Fault = lambda _seconds, step: step) -> Iterator[RawMessage]:
         """odom -> base_link, for the time of so many scans."""
         odom_from_base, period = np.eye(4), PERIOD / _ODOMETRY_PER_SWEEP
         for seconds in period * np.arange(_ODOMETRY_PER_SWEEP * scans + 1):
-            yield _link("/tf", seconds, "odom", "base_link", odom_from_base)
+            yield link("/tf", seconds, "odom", "base_link", odom_from_base)
             step = invert(self.route(seconds)) @ self.route(seconds + period)
-            step[:3, 3] *= _SCALE_ERROR
-            odom_from_base = odom_from_base @ fault(seconds, step @ level_pose(0.0, 0.0, _YAW_DRIFT * period))
+            odom_from_base = odom_from_base @ fault(seconds, drifted(step, period))
 
     def messages(self, scans: int) -> list[RawMessage]:
         """Every message that a recorder would receive, in order."""
@@ -91,10 +90,15 @@ def racks(seed: int = 0, day: int = 0, bays: int = 9) -> Scene:
     return Scene(site.solids, [(0.0, 0.0, 1.2)])
 
 
-def _stamp_ns(seconds: float) -> int:
+def drifted(step: Transform, seconds: float) -> Transform:
+    """A step of the base, as odometry measures it."""
+    return rigid(step[:3, :3], _SCALE_ERROR * step[:3, 3]) @ level_pose(0.0, 0.0, _YAW_DRIFT * seconds)
+
+
+def time_ns(seconds: float) -> int:
     return START_NS + round(seconds * NANOSECONDS)
 
 
-def _link(topic: str, seconds: float, parent: str, child: str, transform: Transform) -> RawMessage:
+def link(topic: str, seconds: float, parent: str, child: str, transform: Transform) -> RawMessage:
     quaternion = quaternion_from_matrix(transform[:3, :3])
-    return transform_message(topic, _stamp_ns(seconds), parent, child, transform[:3, 3], quaternion)
+    return transform_message(topic, time_ns(seconds), parent, child, transform[:3, 3], quaternion)
