@@ -10,6 +10,7 @@ from ..compute.hashing import scramble
 from ..compute.jit import helper, kernel
 from ..compute.rows import Parts, row, set_row
 from ..rotations.formulas import dot, subtract
+from .range_limit import find_shell
 
 MAX_POINTS = 50_000_000
 """Larger clouds are refused."""
@@ -68,7 +69,7 @@ def as_points(points: ArrayLike, name: str) -> Points:
 
 
 def clean(points: Points, min_range: float = 0.0, max_range: float = 0.0) -> Cloud:
-    """Drop non-finite points, zeros, placeholders, far outliers and points out of range (0: no maximum)."""
+    """Drop non-finite points, marks for "no return", far outliers and points out of range (0: no maximum)."""
     raw = np.require(points, np.float32 if points.dtype == np.float32 else np.float64, ["C", "A", "E"]).view()
     raw.flags.writeable = False  # One compiled version then serves read-only and writable input.
     limits = (min_range**2, (max_range or _LARGEST_RANGE) ** 2)
@@ -88,6 +89,8 @@ def clean(points: Points, min_range: float = 0.0, max_range: float = 0.0) -> Clo
         offsets = (raw - centre).astype(np.float32)
         blank = np.any([(offsets == spot).all(axis=1) for spot in placeholders], axis=0)
         return clean(raw[~blank], min_range, max_range)
+    if shell := find_shell(sample[:count:2], -centre):
+        return clean(raw[~shell.holds(raw - centre)], min_range, max_range)
     return Cloud(kept[:count], sample[:count], centre, radius, _median_length(spots))
 
 

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Array, Mask, Points
+from ...surface.range_limit import find_shell
 
 # PointField's datatype constants, as NumPy type codes.
 TYPE_CODES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
+# Points that are searched for marks at the greatest range.
+_SAMPLE = 2048
 
 
 class CloudError(ValueError):
@@ -30,9 +33,14 @@ def decode_xyz(message: Any) -> Points:
 
 
 def is_measured(x: Array, y: Array, z: Array) -> Mask:
-    """False for a point that is not finite or at (0, 0, 0), a driver's "no return"."""
+    """False for a point that is not finite or a driver's "no return": at (0, 0, 0) or the greatest range."""
     with np.errstate(invalid="ignore"):
         measured: Mask = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
+    # At random, since a fixed stride could lock onto one ring. The same cloud always gives the same sample.
+    drawn = np.random.default_rng(0).integers(x.size, size=_SAMPLE) if x.size > _SAMPLE else np.arange(x.size)
+    chosen = np.unravel_index(drawn[measured.flat[drawn]], x.shape)
+    if shell := find_shell(np.column_stack([x[chosen], y[chosen], z[chosen]]), np.zeros(3)):
+        measured &= ~shell.holds(np.stack([x, y, z], axis=-1).reshape(-1, 3)).reshape(x.shape)
     return measured
 
 
