@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..compute.arrays import Scalars
 from ..search.cloud_pair import CloudPair
 from ..search.first_level import FEWEST_KEYPOINTS
 from ..search.settings import Settings
@@ -14,16 +15,24 @@ from .result import Result
 
 # Fewer points than this make too few voxels with normals.
 FEWEST_POINTS = 100
+# Real scans that are thinned to fewer points than this are often refused for that alone.
+_SPARSE = 1000
+COVERED = 0.3
+"""Metres. A sensor whose returns are nearer than this is covered."""
 _UNITS = {1000.0: "millimetres", 100.0: "centimetres"}
 _FITTING = (Status.ACCEPTED, Status.AMBIGUOUS)
 # Another unit is tried from the first ratio of sizes on, if it brings the ratio within the second.
 _SUSPECT_RATIO, _SCAN_TO_MAP = 30.0, 30.0
-# A sensor is enclosed if all but this share of its returns end within so many cloud radii of it, and the
-# other cloud is so many times as large.
-_LEAKS, _ENCLOSED_RADII, _ENCLOSED_RATIO = 0.02, 3.0, 6.0
+# A sensor is shut in if all but this share of its returns end within so many metres of it, and the other
+# cloud is so many times as large.
+_LEAKS, _SHUT_IN, _ENCLOSED_RATIO = 0.02, 4.0, 6.0
+# Returns surround a sensor if the mean of their directions is shorter than this. A hemisphere's is 0.5.
+_SURROUNDED = 0.7
 # A cloud thinner than this share of its width is flat.
 _FLAT = 1e-3
 _UNSET = "; leaving voxel_size unset may help"
+# What the verdict supposes where it knows no better. A cause that the clouds show replaces it.
+_GUESS = "; the clouds may show different places"
 
 
 def too_few_points(pair: CloudPair, voxel_size: float) -> Verdict | None:
@@ -31,7 +40,8 @@ def too_few_points(pair: CloudPair, voxel_size: float) -> Verdict | None:
         if (count := len(prepared.cloud.points)) < FEWEST_POINTS:
             usable = "finite, in range, and not piled at (0, 0, 0) or on another spot"
             reason = f"the {name} has {count} usable points ({usable}); {FEWEST_POINTS} are needed"
-            return Verdict(Status.TOO_FEW_POINTS, f"{reason}. Is its sensor covered?")
+            sees_out = count > 0 and _ranges(prepared.cloud).max() > COVERED
+            return Verdict(Status.TOO_FEW_POINTS, reason if sees_out else f"{reason}. Is its sensor covered?")
         if prepared.natural_voxel == 0.0:
             return Verdict(
                 Status.TOO_FEW_POINTS, f"the {name}'s {count} points repeat only a few distinct ones"
@@ -59,22 +69,34 @@ def explained(
         if worth_trying and scaled(1.0 / factor if pair.reversed else factor).status in _FITTING:
             cause = f"they fit with the {large} in {unit} and the {small} in metres"
             return Verdict(Status.NO_CONSENSUS, f"{sizes}, a unit mismatch: {cause}")
+    finding = reason.replace(_GUESS, "")
     if ratio >= _ENCLOSED_RATIO and (reach := _enclosure(pair.small.cloud)):
         cause = (
             f"the {small} sees nothing beyond {reach:.2g}: its sensor may be covered, or shut in as in a lift"
         )
-        return Verdict(status, f"{cause}; {reason}")
+        return Verdict(status, f"{cause}; {finding}")
     for name, prepared in (("source", pair.source), ("target", pair.target)):
         if _is_planar_scan(prepared.cloud):
             cause = f"the {name} is planar, like a 2D laser scan, and cannot fix a 3D pose"
-            return Verdict(Status.DEGENERATE, f"{cause}; {reason}")
+            return Verdict(Status.DEGENERATE, f"{cause}; {finding}")
+    count, name = min((len(pair.source.cloud.points), "source"), (len(pair.target.cloud.points), "target"))
+    if count < _SPARSE and status in (Status.NO_CONSENSUS, Status.LOW_OVERLAP):
+        reason = f"the {name} may be too sparse, with only {count} points: merge several frames; {finding}"
     return Verdict(status, f"{reason}; {sizes}" if ratio >= _SUSPECT_RATIO else reason)
 
 
 def _enclosure(cloud: Cloud) -> float:
     """The range within which a cloud encloses its sensor; 0 if it does not."""
-    reach = float(np.quantile(np.linalg.norm(cloud.sample - cloud.sensor, axis=1), 1.0 - _LEAKS))
-    return reach if reach < _ENCLOSED_RADII * cloud.radius else 0.0
+    ranges = _ranges(cloud)
+    reach = float(np.quantile(ranges, 1.0 - _LEAKS))
+    directions = (cloud.sample - cloud.sensor) / np.maximum(ranges, 1e-9)[:, None]
+    surrounded = np.linalg.norm(directions.mean(axis=0)) < _SURROUNDED
+    return reach if reach < (_SHUT_IN if surrounded else COVERED) else 0.0
+
+
+def _ranges(cloud: Cloud) -> Scalars:
+    ranges: Scalars = np.linalg.norm(cloud.sample - cloud.sensor, axis=1)
+    return ranges
 
 
 def _is_planar_scan(cloud: Cloud) -> bool:

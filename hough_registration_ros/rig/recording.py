@@ -10,7 +10,7 @@ import numpy as np
 from ..compute.arrays import Mask, Points, Scalars
 from ..formats.bags.point_times import point_times
 from ..formats.bags.pointcloud2 import CloudError, decode_xyz, measured_points
-from ..registration.causes import FEWEST_POINTS
+from ..registration.causes import COVERED, FEWEST_POINTS
 from ..streams.inputs.clouds import NANOSECONDS, frame_name, stamp_ns_of
 from ..streams.standstill import Standpoint
 from ..surface.sweep import Sweep
@@ -26,8 +26,6 @@ _SHORTEST_PERIOD = 0.04
 _THINNING, _SCAN_POINTS = 1 / 80, 6000
 # Frames in a row that must show a sensor elsewhere. Fewer may be somebody who walks past.
 _MOVED_FRAMES = 3
-# Metres. A LiDAR whose typical return is nearer than this is covered.
-_COVERED = 0.3
 # Metres. Anything farther is a driver's mark for "no return".
 _FARTHEST = 1e8
 # A first frame with less than this share of the next one's points is the end of a sweep.
@@ -157,8 +155,13 @@ def _usable(points: Points, settings: RigSettings) -> Mask:
     kept: Mask = (settings.min_range <= ranges) & (ranges < _FARTHEST)
     if kept.sum() < FEWEST_POINTS:
         count = f"{kept.sum()} points in range, and {FEWEST_POINTS} are needed"
-        raise CloudError(f"it has {count}: check that it is not covered")
-    if (typical := np.median(ranges[kept])) < _COVERED:
+        advice = "" if (ranges[kept] > COVERED).any() else ": check that it is not covered"
+        raise CloudError(f"it has {count}{advice}")
+    # Some drivers pile their missing returns on one spot by the sensor, so each spot counts once.
+    if (
+        np.median(ranges[kept]) < COVERED
+        and (typical := np.median(np.linalg.norm(np.unique(points[kept], axis=0), axis=1))) < COVERED
+    ):
         raise CloudError(f"most of its returns are within {typical:.2f} m, so it is covered: uncover it")
     return kept
 
