@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute.arrays import Array, Indices, Points
+from ..compute.arrays import Array, Indices, Points, Scalars
 from ..compute.jit import helper, kernel
 from ..compute.rows import Parts, column, column_lanes, in_lanes, row, set_row, totals
 from ..compute.simd import WIDTH, fill, lane_numbers, load, total, where
 from ..compute.workers import Workers
-from ..rotations.formulas import add, dot, scaled, subtract
+from ..rotations.formulas import add, conjugate, dot, rotate, scaled, subtract
 from ..rotations.poses import Pose, move, perturbed
 from ..surface.grid import BALL_BLOCKS, Grid, ball_blocks
 from ..surface.scatter import about_mean, eigenvalues, eigenvector, outer, plus, rotated, times
@@ -26,6 +26,16 @@ BALL = 2.3
 BALLS = 900
 # A pair of patches narrower than this share of its length (in variance) is a line, with no normal.
 _LINE_LIKE = 0.1
+# A patch is edge-on if the sine of the angle between it and the beam is under this.
+_EDGE_ON = 0.03
+# A ring is bent if its width is over this share of its length, in variance.
+_BENT = 0.03
+# A plane cuts through a cloud if, of so many points, this many lie on each side by this sine.
+_SIDE_SAMPLE, _ON_EACH_SIDE, _CLEAR = 64, 3, 0.06
+# A patch in the plane of its beams counts as this thick, as a share of its width in variance, since the real
+# surface goes on unseen. It keeps some weight: with few rings, it may be all that constrains roll or height.
+_SCAN_PLANE = 0.3
+NO_SENSOR: Parts = (np.nan, np.nan, np.nan)
 # In typical residuals: the width of the robust kernel.
 ROBUST_WIDTH = 5.0
 # In median thicknesses: added to every pair's, so that a few very thin ones don't decide alone.
@@ -35,8 +45,9 @@ CONVERGED = 0.02
 _MOST_ROUNDS = 8
 # In radii: farther than this, it is no longer the pose that was verified.
 _MOST_TRAVEL = 3.0
-# Columns of a patch pair: source centroid, target centroid, normal, thickness (a variance; 0 if unusable).
-_SOURCE, _TARGET, _NORMAL, _THICKNESS, _PAIR = 0, 3, 6, 9, 10
+# Columns of a patch pair: source centroid, target centroid, normal, thickness (a variance; 0 if unusable),
+# and the variance of the normal's direction.
+_SOURCE, _TARGET, _NORMAL, _THICKNESS, _NORMAL_VARIANCE, _PAIR = 0, 3, 6, 9, 10, 11
 # Columns of a source patch: centroid, the two halves of its covariance, weight.
 _CENTROID, _VARIANCES, _COVARIANCES, _MASS, _PATCH = 0, 3, 6, 9, 10
 
@@ -50,10 +61,19 @@ class Fit:
     pivot: Parts
     places: Points
     """Where each equation holds. Any further columns of `equations` are unused."""
+    normal_variances: Scalars
+    """Of each patch: its thickness over its width, in variance. That is about its normal's squared error."""
 
 
-def refine(source: Grid, target: Grid, pose: Pose, overlap: float, workers: Workers) -> Fit | None:
-    """Refine a pose. The grids' cells are one ball wide.
+def refine(
+    source: Grid,
+    target: Grid,
+    pose: Pose,
+    overlap: float,
+    workers: Workers,
+    sensors: tuple[Parts, Parts] = (NO_SENSOR, NO_SENSOR),
+) -> Fit | None:
+    """Refine a pose. The grids' cells are one ball wide, and `sensors` are where each cloud was taken from.
 
     Return None if the clouds share too little, or ICP runs off to another pose.
     """
@@ -63,7 +83,7 @@ def refine(source: Grid, target: Grid, pose: Pose, overlap: float, workers: Work
     equations = np.empty((7, balls + WIDTH), np.float32)
     used, pivot, travel = pairs[:0], pose.translation, 0.0
     for _ in range(_MOST_ROUNDS):
-        workers.split(_pair_patches, balls, source, target, pose, patches, pairs, grain=250)
+        workers.split(_pair_patches, balls, source, target, sensors, pose, patches, pairs, grain=250)
         used = pairs.compress(pairs[:, _THICKNESS] > 0.0, axis=0)
         if len(used) < 12:
             return None
@@ -74,7 +94,9 @@ def refine(source: Grid, target: Grid, pose: Pose, overlap: float, workers: Work
             return None
         if step < CONVERGED * radius:
             break
-    return Fit(pose, equations, pivot, used[:, _TARGET : _TARGET + 3].copy())
+    return Fit(
+        pose, equations, pivot, used[:, _TARGET : _TARGET + 3].copy(), used[:, _NORMAL_VARIANCE].copy()
+    )
 
 
 @helper
@@ -99,12 +121,35 @@ def _patch(grid: Grid, centre: Parts, blocks: Indices) -> tuple[float, Parts, Pa
     return mass, add(centre, scaled(first, 1.0 / mass)), about_mean(second, first, mass)
 
 
+@helper
+def _is_scan_plane(grid: Grid, sensor: Parts, centroid: Parts, spread: Parts, normal: Parts) -> bool:
+    """Whether a patch's plane is that of the beams, and no surface.
+
+    One ring of a LiDAR that bends round a corner spans such a plane. It is very thin, and would pull the
+    rings of both clouds onto each other.
+    """
+    beam = subtract(centroid, sensor)
+    if not dot(normal, beam) ** 2 < _EDGE_ON**2 * dot(beam, beam):
+        return False
+    _, width, length = eigenvalues(spread)
+    if width <= _BENT * length:  # A straight line spans no plane: the normal is the other cloud's.
+        return False
+    # The ground is edge-on too, if it is far or the origin lies on it. But nothing is seen behind it.
+    above = below = 0
+    for index in range(_SIDE_SAMPLE):
+        beam = subtract(column(grid.points, index * len(grid.order) // _SIDE_SAMPLE, 0), sensor)
+        height, margin = dot(normal, beam), _CLEAR * np.sqrt(dot(beam, beam))
+        above, below = above + (height > margin), below + (height < -margin)
+    return min(above, below) >= _ON_EACH_SIDE
+
+
 @kernel
 def _pair_patches(
     first: int,
     last: int,
     source: Grid,
     target: Grid,
+    sensors: tuple[Parts, Parts],
     pose: Pose,
     patches: Array,
     pairs: Array,
@@ -130,6 +175,12 @@ def _pair_patches(
         if both < 4.0 or width <= _LINE_LIKE * length:
             continue
         normal = eigenvector(pooled, thickness)
+        pairs[ball, _NORMAL_VARIANCE] = max(thickness, 0.0) / width
+        in_source = _is_scan_plane(
+            source, sensors[0], centroid, spread, rotate(conjugate(pose.rotation), normal)
+        )
+        if in_source or _is_scan_plane(target, sensors[1], centroid_seen, spread_seen, normal):
+            thickness = max(thickness, _SCAN_PLANE * width)
         gap = subtract(move(pose, centroid), centroid_seen)
         # Where the centroids lie apart along the surface, an error in the normal enters the residual.
         sideways = (dot(gap, gap) - dot(gap, normal) ** 2) / width
