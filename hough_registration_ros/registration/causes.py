@@ -10,6 +10,7 @@ from ..search.first_level import FEWEST_KEYPOINTS
 from ..search.settings import Settings
 from ..surface.cloud import Cloud
 from ..surface.normals import build_surface
+from ..verification.reasons import GUESS
 from ..verification.status import Status, Verdict
 from .result import Result
 
@@ -31,8 +32,6 @@ _SURROUNDED = 0.7
 # A cloud thinner than this share of its width is flat.
 _FLAT = 1e-3
 _UNSET = "; leaving voxel_size unset may help"
-# What the verdict supposes where it knows no better. A cause that the clouds show replaces it.
-_GUESS = "; the clouds may show different places"
 
 
 def too_few_points(pair: CloudPair, voxel_size: float) -> Verdict | None:
@@ -69,7 +68,7 @@ def explained(
         if worth_trying and scaled(1.0 / factor if pair.reversed else factor).status in _FITTING:
             cause = f"they fit with the {large} in {unit} and the {small} in metres"
             return Verdict(Status.NO_CONSENSUS, f"{sizes}, a unit mismatch: {cause}")
-    finding = reason.replace(_GUESS, "")
+    finding = reason.replace(GUESS, "")
     if ratio >= _ENCLOSED_RATIO and (reach := _enclosure(pair.small.cloud)):
         cause = (
             f"the {small} sees nothing beyond {reach:.2g}: its sensor may be covered, or shut in as in a lift"

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..compute.arrays import UNKNOWN_VARIANCE, Covariance, Vector
-from ..icp.covariance import cell_covariance, fit_covariance, free_covariance
+from ..icp.covariance import cell_covariance, fit_covariance, free_covariance, noise_covariance
 from ..icp.degeneracy import name_motions
 from ..icp.plane_to_plane import BALL, Fit, refine
 from ..rotations.formulas import angle_of, conjugate, product
@@ -98,17 +98,17 @@ def _final_fit(ranking: Ranking) -> tuple[Fit | None, Covariance]:
     )
     if chosen := winner.search.settings.voxel_size:
         sizes = [chosen / 2.0]
-    fit = winner.fit
-    covariance = fit_covariance(fit, BALL * fine) if fit else UNKNOWN_VARIANCE * np.eye(6)
+    fit, radius = winner.fit, BALL * fine
+    # Fits are compared by their noise alone: the estimate of their bias is too rough to choose by.
+    noise = noise_covariance(fit, radius) if fit and sizes else UNKNOWN_VARIANCE * np.eye(6)
     for size in sizes:
         start = fit.pose if fit else winner.pose
-        finer = refine(
-            pair.small.grid(size), pair.large.grid(size), start, winner.overlap, winner.search.workers
-        )
-        if not finer or np.linalg.det(own := fit_covariance(finer, BALL * size)) > np.linalg.det(covariance):
+        grids = pair.small.grid(size), pair.large.grid(size)
+        finer = refine(*grids, start, winner.overlap, winner.search.workers, pair.sensors)
+        if not finer or np.linalg.det(own := noise_covariance(finer, BALL * size)) > np.linalg.det(noise):
             break
-        fit, covariance = finer, own
-    return fit, covariance
+        fit, radius, noise = finer, BALL * size, own
+    return fit, fit_covariance(fit, radius) if fit else noise
 
 
 def _levels(ranking: Ranking) -> tuple[Level, ...]:

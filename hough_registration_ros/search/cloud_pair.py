@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from ..compute.arrays import Transform
+from ..compute.rows import Parts
 from ..compute.workers import Workers
+from ..icp.plane_to_plane import NO_SENSOR
 from ..rotations.poses import Pose, pose_from_transform, transform_from_pose
 from ..rotations.transforms import invert
 from ..surface.scale import Scale
@@ -37,6 +39,11 @@ class CloudPair:
     @property
     def has_map(self) -> bool:
         return self.large.natural_voxel > MAP_RATIO * self.small.natural_voxel
+
+    @property
+    def sensors(self) -> tuple[Parts, Parts]:
+        """Where the small and the large cloud were taken from."""
+        return self.small.cloud.sensor, NO_SENSOR if self.has_map else self.large.cloud.sensor
 
     def layers(self, scale: Scale, workers: Workers) -> tuple[Layer, Layer]:
         """The small and the large cloud at a scale."""

@@ -66,7 +66,7 @@ class Verifier(Pyramid):
         """Refine it, and measure its z-score until its log-odds are `enough`. A later call resumes."""
         if hypothesis.z_score is None:
             grids, workers = (self.pair.small.grid(self.fine), self.grid()), self.first.workers
-            if fit := refine(*grids, hypothesis.pose, hypothesis.overlap, workers):
+            if fit := refine(*grids, hypothesis.pose, hypothesis.overlap, workers, self.pair.sensors):
                 hypothesis.fit, hypothesis.pose = fit, fit.pose
         elif hypothesis in self._finished or hypothesis.log_odds >= enough:
             return

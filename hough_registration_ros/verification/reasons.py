@@ -11,7 +11,8 @@ _COMPETITORS = {
     Rivalry.MIRRORED: "the clouds fit better with one of them mirrored",
     Rivalry.RESIZED: "the clouds fit better with one of them resized",
 }
-_ELSEWHERE = "the clouds may show different places"
+GUESS = "; the clouds may show different places"
+"""A cause that the clouds themselves show replaces this."""
 
 
 def explain(status: Status, evidence: Evidence, settings: Settings, has_prior: bool) -> str:
@@ -35,5 +36,5 @@ def explain(status: Status, evidence: Evidence, settings: Settings, has_prior: b
     if fitness._replace(contradicted=0.0).confidence(evidence.rival_log_odds) >= ACCEPTING:
         return "the clouds agree in outline, but part of one lies in space that the other sensor saw through"
     if evidence.is_plausible and not fitness.is_pronounced:
-        return f"the best pose fits as well when it is pushed aside; {_ELSEWHERE}"
-    return f"no pose fits better than chance would; {_ELSEWHERE}"
+        return f"the best pose fits as well when it is pushed aside{GUESS}"
+    return f"no pose fits better than chance would{GUESS}"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.simulated import trial
+from benchmarks.uncertainty import SENSORS, simulated_levels
 
 pytestmark = pytest.mark.slow
 
@@ -23,3 +24,7 @@ def test_the_median_error_is_small_and_no_accepted_pose_is_wrong(accepted):
 
 def test_the_95_percent_region_is_neither_too_tight_nor_too_wide(accepted):
     assert 0.85 <= np.mean([t.covered for t in accepted]) <= 0.99
+
+
+def test_the_95_percent_region_holds_for_two_level_16_ring_sensors():
+    assert np.mean(np.less(simulated_levels(*SENSORS["16 rings"], 30), 0.95)) >= 0.85
