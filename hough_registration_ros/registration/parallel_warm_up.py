@@ -64,7 +64,7 @@ def compile_later_kernels() -> None:
         (query_points._classify, 0, 0, queries, grid, IDENTITY, labels),
         (planes._find_planes, single, 1.0, double),
         (plane_to_plane._descend, double, 1.0, IDENTITY, single, double),
-        (plane_to_plane._pair_patches, 0, 0, grid, grid, IDENTITY, double, double),
+        (plane_to_plane._pair_patches, 0, 0, grid, grid, (point, point), IDENTITY, double, double),
     ]
     with _seldom_collecting():
         for kernel, *arguments in calls:

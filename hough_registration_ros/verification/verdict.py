@@ -12,8 +12,8 @@ ACCEPTING, DECISIVE = 1.75, 4.0
 RIVAL_WEIGHT = 0.7
 """Of the best rival's log-odds, which show how well chance fits these clouds."""
 # The other weights, and the values beyond which their terms say no more.
-_RESIDUAL_WEIGHT, _CONTRADICTED_WEIGHT, _LOW_Z_WEIGHT, _CONSTANT = 3.5, 36.0, 1.3, 0.7
-_LEAST_RESIDUAL, _MOST_CONTRADICTED, _LOW_Z = 0.5, 0.25, 2.0
+_RESIDUAL_WEIGHT, _CONTRADICTED_WEIGHT, _LOW_Z_WEIGHT, _OVERLAP_WEIGHT, _CONSTANT = 3.5, 36.0, 1.3, 3.5, 0.7
+_LEAST_RESIDUAL, _MOST_CONTRADICTED, _LOW_Z, _LEAST_OVERLAP, _AMPLE_OVERLAP = 0.5, 0.25, 2.0, 0.05, 0.2
 # Under this overlap, that is the likely reason why a plausible pose is not significant.
 _SMALL_OVERLAP = 0.25
 
@@ -28,6 +28,8 @@ class Fitness(NamedTuple):
     """The gap between the two surfaces, in their own thickness."""
     contradicted: float
     """Of the points off the large planes that the other sensor could check, the share in its free space."""
+    overlap: float = 1.0
+    """Any two corners fit exactly, so a small overlap proves less. It is 1 where a prior picks the corner."""
 
     @property
     def is_pronounced(self) -> bool:
@@ -40,6 +42,7 @@ class Fitness(NamedTuple):
             - _RESIDUAL_WEIGHT * math.log(0.3 + max(self.residual, _LEAST_RESIDUAL))
             - _CONTRADICTED_WEIGHT * min(self.contradicted, _MOST_CONTRADICTED)
             - _LOW_Z_WEIGHT * max(_LOW_Z - self.z_score, 0.0)
+            - _OVERLAP_WEIGHT * math.log(max(_AMPLE_OVERLAP / max(self.overlap, _LEAST_OVERLAP), 1.0))
             + _CONSTANT
         )
 

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from helpers import symmetric, traps
+from helpers.cloud_messages import boxes
 from helpers.traps import placed
 
 from hough_registration_ros import Prior, Registrar, Settings, Status, register
@@ -295,3 +296,8 @@ def test_one_thing_and_its_double_do_not_join_two_clouds_that_have_no_viewpoint(
     refusal = register(site(1), site(2))
     assert refusal.status is Status.LOW_OVERLAP and "its double" in refusal.reason
     assert register(site(1), site(2), min_overlap=0.02).accepted
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_a_corner_of_one_box_on_another_does_not_join_two_heaps(seed):
+    assert not register(boxes(seed + 1), boxes(seed)).accepted
