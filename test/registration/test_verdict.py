@@ -52,7 +52,7 @@ def test_the_status_and_its_reason(evidence, status, words):
 SHARES, ODDS = st.floats(0.0, 1.0), st.floats(-10.0, 15.0)
 EVIDENCE = st.builds(
     Evidence,
-    st.builds(Fitness, ODDS, st.floats(-3.0, 10.0), st.floats(0.0, 4.0), SHARES),
+    st.builds(Fitness, ODDS, st.floats(-3.0, 10.0), st.floats(0.0, 4.0), SHARES, SHARES),
     ODDS,
     overlap=SHARES,
     min_overlap=SHARES,
@@ -67,9 +67,10 @@ def test_nothing_is_accepted_with_a_competitor_or_a_free_direction(evidence, kin
         assert decide(evidence._replace(**changes)) is not Status.ACCEPTED
 
 
-@given(EVIDENCE, st.lists(SHARES, min_size=5, max_size=5))
+@given(EVIDENCE, st.lists(SHARES, min_size=6, max_size=6))
 def test_worse_evidence_never_gives_more_confidence(evidence, losses):
-    odds, z_score, residual, contradicted = evidence.fitness
+    odds, z_score, residual, contradicted, overlap = evidence.fitness
     fitness = Fitness(odds - losses[0], z_score - losses[1], residual + losses[2], contradicted + losses[3])
+    fitness = fitness._replace(overlap=overlap * losses[5])
     worse = evidence._replace(fitness=fitness, rival_log_odds=evidence.rival_log_odds + losses[4])
     assert worse.confidence <= evidence.confidence
