@@ -12,7 +12,7 @@ ACCEPTING, DECISIVE = 1.75, 4.0
 RIVAL_WEIGHT = 0.7
 """Of the best rival's log-odds, which show how well chance fits these clouds."""
 # The other weights, and the values beyond which their terms say no more.
-_RESIDUAL_WEIGHT, _CONTRADICTED_WEIGHT, _LOW_Z_WEIGHT, _OVERLAP_WEIGHT, _CONSTANT = 3.5, 36.0, 1.3, 3.5, 0.7
+_RESIDUAL_WEIGHT, _CONTRADICTED_WEIGHT, _LOW_Z_WEIGHT, _OVERLAP_WEIGHT, _CONSTANT = 3.5, 36.0, 3.0, 3.5, 0.7
 _LEAST_RESIDUAL, _MOST_CONTRADICTED, _LOW_Z, _LEAST_OVERLAP, _AMPLE_OVERLAP = 0.5, 0.25, 2.0, 0.05, 0.2
 # Under this overlap, that is the likely reason why a plausible pose is not significant.
 _SMALL_OVERLAP = 0.25

@@ -30,6 +30,7 @@ def against(kind):
         (fitting(contradicted=0.2), Status.NO_CONSENSUS, "saw through"),
         (fitting(residual=4.0), Status.NO_CONSENSUS, "better than chance"),
         (fitting(log_odds=-1.0, z_score=0.0), Status.NO_CONSENSUS, "pushed aside"),
+        (fitting(log_odds=0.0, z_score=1.0), Status.NO_CONSENSUS, "pushed aside"),
         (CHANCE._replace(is_plausible=True, overlap=0.1), Status.LOW_OVERLAP, "rule out chance"),
         (GOOD._replace(overlap=0.01, min_overlap=0.05), Status.LOW_OVERLAP, "min_overlap is"),
         (GOOD._replace(overlap=0.08, min_overlap=0.1), Status.LOW_OVERLAP, "its double"),
