@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Indices, Points, Vector
-from ..compute.lru import LruCache
+from ..compute.arrays import Indices, Points, Scalars, Vector
+from ..compute.lru import LruCache, size_of
 from ..compute.workers import Workers
 from ..surface.cloud import Cloud
 from ..surface.normals import Surface, build_surface, searchable
@@ -19,8 +19,11 @@ _FINEST, _FINEST_RADII = 0.15, 0.04
 _POINTS_PER_VOXEL = 2.5
 # In voxels: the size of the coarse ones, which pull in a pose that is a few voxels off.
 _COARSE = 4.0
-# A map of more points than this is tiled, and its tiles are kept up to this many voxels: about 400 MB.
-_WHOLE_POINTS, _MOST_VOXELS = 3_000_000, 1_500_000
+# What a voxel takes, mostly in the hash table of nearest planes.
+_VOXEL_BYTES = 300
+# One level of detail takes this share of the cache that the finer levels leave. The slack keeps the tiles
+# that a moving scan has just left, or that another place needs.
+_LEVEL_SHARE = 0.25
 # In voxels: the width of a tile, and the rim beyond it that its coarse planes draw on.
 _TILE, _RIM = 128, 12
 
@@ -42,31 +45,53 @@ class MapSurface(NamedTuple):
 
 
 class TiledSurface:
-    def __init__(self, cloud: Cloud, tiles: Tiles, workers: Workers) -> None:
+    """Where the tiles round a scan would not fit the cache, the farther ones have less detail.
+
+    Each level of detail doubles the voxel and the tile, as in a geometry clipmap. The levels depend only on
+    the scan and the budget, not on what is in the cache.
+    """
+
+    def __init__(self, cloud: Cloud, tiles: Tiles, workers: Workers, most_bytes: float) -> None:
         self.voxel, self.centre, self._tiles, self._workers = _voxel(cloud), cloud.centre, tiles, workers
-        self._kept = LruCache(_MOST_VOXELS, lambda tile: len(tile.fine.points) + 100)
+        self.cache = LruCache(most_bytes)
 
     def parts(self, points: Points) -> Iterator[tuple[Indices, MapSurface]]:
-        tiles = np.rint(points / (_TILE * self.voxel))
-        keys = tiles @ (1e10, 1e5, 1.0)
-        for key in np.unique(keys).tolist():
-            rows = np.flatnonzero(keys == key)
-            yield rows, self._kept(key, partial(self._build, tiles[rows[0]]))
+        """The nearest tile to the middle of the points comes first."""
+        left, voxel, room = np.arange(len(points)), self.voxel, self.cache.most
+        middle = np.median(points[:: 1 + len(points) // 256], axis=0)
+        while len(left):
+            tiles = np.rint(points[left] / (_TILE * voxel))
+            _, firsts, owners = np.unique(tiles @ (1e10, 1e5, 1.0), return_index=True, return_inverse=True)
+            tiles, waiting, size = _TILE * voxel * tiles[firsts], np.ones(len(firsts), np.bool_), 0
+            for index in np.argsort(np.linalg.norm(tiles - middle, axis=1)):
+                surface, own = self.cache((voxel, *tiles[index]), partial(self._build, tiles[index], voxel))
+                yield left[owners == index], surface
+                waiting[index], size = False, size + own
+                if size > _LEVEL_SHARE * room:
+                    break
+            left, voxel, room = left[waiting[owners]], 2.0 * voxel, room - size
 
-    def _build(self, tile: Vector) -> MapSurface:
-        middle = (_TILE * self.voxel * tile).astype(np.float32)
-        reach = (_TILE / 2 + _RIM) * self.voxel
-        points = self._tiles.within(reach, lambda points: np.abs(points - middle).max(axis=1))
-        return map_surface(points, self.voxel, self.centre, self._workers)
+    def _build(self, middle: Vector, voxel: float) -> tuple[MapSurface, int]:
+        """A tile, and its bytes."""
+        x, y, z = middle.astype(np.float32)
+
+        def distance(points: Points) -> Scalars:
+            gaps: Scalars = np.maximum(np.abs(points[:, 0] - x), np.abs(points[:, 1] - y))
+            return np.maximum(gaps, np.abs(points[:, 2] - z), out=gaps)
+
+        # A voxel of twice the size has four times the points, and half of them are plenty.
+        points = self._tiles.within((_TILE / 2 + _RIM) * voxel, distance, round(voxel / self.voxel))
+        surface = map_surface(points, voxel, self.centre, self._workers)
+        return surface, size_of(surface)
 
 
 Planes = MapSurface | TiledSurface
 
 
-def planes_of(cloud: Cloud, tiles: Callable[[], Tiles], workers: Workers) -> Planes:
-    """`tiles` is called only for a large map."""
-    whole = len(cloud.points) <= _WHOLE_POINTS
-    return prepare_map(cloud, workers) if whole else TiledSurface(cloud, tiles(), workers)
+def planes_of(cloud: Cloud, tiles: Callable[[], Tiles], workers: Workers, most_bytes: float) -> Planes:
+    """`tiles` is called only if the planes of the whole map might take over `most_bytes`."""
+    whole = len(cloud.points) / _POINTS_PER_VOXEL * _VOXEL_BYTES <= most_bytes
+    return prepare_map(cloud, workers) if whole else TiledSurface(cloud, tiles(), workers, most_bytes)
 
 
 def prepare_map(cloud: Cloud, workers: Workers) -> MapSurface:

@@ -1,12 +1,13 @@
 """The public face of the pipeline."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..compute.arrays import Points
+from ..compute.lru import LruCache
 from ..compute.workers import Workers
 from ..search.cloud_pair import CloudPair
 from ..search.prepared import Prepared
@@ -34,9 +35,16 @@ def register(
 
 
 def register_in_turn(
-    source: ArrayLike, target: ArrayLike | Prepared, priors: Sequence[Prior | None], settings: Settings
+    source: ArrayLike,
+    target: ArrayLike | Prepared,
+    priors: Sequence[Prior | None],
+    settings: Settings,
+    progress: Callable[[float], object] = lambda _: None,
 ) -> Result:
-    """Try each prior until a result is accepted, or else return the last. None searches everywhere."""
+    """Try each prior until a result is accepted, or else return the last. None searches everywhere.
+
+    `progress` hears what share of its budget the present search has spent.
+    """
     points = as_points(source, "source")
     if isinstance(target, Prepared):
         pair = CloudPair(prepare_source(points, settings), target)
@@ -47,7 +55,7 @@ def register_in_turn(
         ]
         pair = CloudPair(*Workers(settings.threads).run(tasks))
     for prior in priors:
-        if (result := find_in_any_map(pair, prior, settings)).accepted:
+        if (result := find_in_any_map(pair, prior, settings, progress)).accepted:
             break
     return result
 
@@ -83,9 +91,9 @@ def _prior(prior: Any) -> Prior | None:
 
 def prepare_source(points: Points, settings: Settings) -> Prepared:
     cloud = clean(points, settings.source_min_range, settings.source_max_range)
-    return Prepared(cloud, Workers(settings.threads))
+    return Prepared(cloud, Workers(settings.threads), LruCache(1e6 * settings.cache_mb))
 
 
 def prepare_target(points: Points, settings: Settings) -> Prepared:
     cloud = clean(points, settings.target_min_range, settings.target_max_range)
-    return Prepared(cloud, Workers(settings.threads))
+    return Prepared(cloud, Workers(settings.threads), LruCache(1e6 * settings.cache_mb))

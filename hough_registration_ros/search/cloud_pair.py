@@ -1,6 +1,7 @@
 """Two prepared clouds, the smaller first, and the way back to the caller's frames."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from ..compute.arrays import Transform
 from ..compute.rows import Parts
@@ -15,6 +16,41 @@ from .prepared import Layer, Prepared
 _SWAP_RATIO = 1.5
 # A cloud whose natural voxel is this many times the other's is a map: its origin is not a sensor's position.
 MAP_RATIO = 2.0
+# Voxels that one search may take: a few CPU-seconds' work. That grows with the cube root of a map's points,
+# from about so many on.
+_BUDGET, _GROWS_FROM = 110_000, 1e6
+
+
+class Budget:
+    """The work that a search may do, counted in the larger cloud's voxels at each scale.
+
+    Describing, matching and the vote for shifts all take time in proportion to those. No clock is read, so
+    a result is the same on every run and machine.
+    """
+
+    def __init__(self, points: int = 0, progress: Callable[[float], object] = lambda _: None) -> None:
+        """`points` are the larger cloud's. `progress` hears the share that is spent, before each scale."""
+        self.total = _BUDGET * (1.0 + points / _GROWS_FROM) ** (1 / 3)
+        self.spent, self._progress = 0, progress
+        self.reserved = 0
+        """Voxels that are kept back for a later stage."""
+        self.ran_out = False
+        """Whether a scale was wanted and not searched."""
+
+    @property
+    def left(self) -> float:
+        return self.total - self.reserved - self.spent
+
+    def covers(self, cloud: Prepared, voxel: float) -> bool:
+        # Most scans need no count: at the natural size, a sample fills one voxel for every three points.
+        share = min(max(cloud.natural_voxel / voxel, 1.0) ** 3 / 3.0, 1.0)
+        return share * len(cloud.cloud.points) <= self.left or cloud.count_voxels(voxel) <= self.left
+
+    def allows(self, cloud: Prepared, voxel: float) -> bool:
+        """As `covers`, for a scale that is about to be searched."""
+        self._progress(self.spent / self.total)
+        self.ran_out |= not (covered := self.covers(cloud, voxel))
+        return covered
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +59,7 @@ class CloudPair:
 
     source: Prepared
     target: Prepared
+    budget: Budget = field(default_factory=Budget, kw_only=True)
 
     @property
     def reversed(self) -> bool:
@@ -52,6 +89,7 @@ class CloudPair:
             [lambda: self.large.layer(scale, True), lambda: self.small.layer(scale, False)]
         )
         self.source.searched.append(len(large.surface.points))
+        self.budget.spent += len(large.surface.points)
         return small, large
 
     def transform(self, pose: Pose) -> Transform:

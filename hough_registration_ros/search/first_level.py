@@ -33,8 +33,6 @@ _SAME_PEAK = 1.5
 _COMPETING, _FEWEST_HYPOTHESES = 0.2, 4
 # Fewer keypoints than this cannot tell one pose from another.
 FEWEST_KEYPOINTS = 24
-# A further search is made only if it compares fewer pairs of descriptors than this: a few seconds' work.
-_MOST_COMPARISONS = 2e9
 
 
 def correspond(
@@ -45,14 +43,13 @@ def correspond(
     settings: Settings,
     workers: Workers,
 ) -> Search | None:
-    """Pair the local frames. Return None if the clouds have too little surface at this scale, or too much."""
+    """Pair the local frames. Return None if the clouds have too little surface at this scale."""
     small, large = layers
     source, target, pca_index = small.features, large.features, large.pca_index
     assert pca_index is not None
     if domain.prior and pair.has_map and scale.first:
         target, pca_index = _near_prior(target, pca_index, domain.prior, source)
-    counts = len(source.frames), len(target.frames)
-    if min(counts) < FEWEST_KEYPOINTS or (counts[0] * counts[1] > _MOST_COMPARISONS and not scale.first):
+    if min(len(source.frames), len(target.frames)) < FEWEST_KEYPOINTS:
         return None
     if settings.matching == "exhaustive":
         pairs = match_all(source, target)

@@ -26,6 +26,8 @@ _KEPT_CORRESPONDENCES = 0.6
 _COMPETING, _SHIFTS_IN_SCAN, _SHIFTS_IN_MAP = 0.7, 8, 120
 # Pairs of voxels that are compared for one rotation: at first, and once a map is known to repeat.
 _QUICK_PAIRS, _THOROUGH_PAIRS = 1e6, 1.5e7
+# With more voxels than this, a thorough vote has hardly more voters than the fewest, and would only repeat.
+_MOST_THOROUGH = 80_000
 # A map with more competing peaks than this repeats.
 _FEW_SHIFTS = 6
 # A rotation this near one that has voted would find the same shifts.
@@ -140,7 +142,7 @@ def _places_in_map(search: Search, table: ShiftTable, axes: Rotation, best: Hypo
         chosen[0] = True
         voted += list(turned[chosen])
         peaks = _shifts(search, table, axes, turned[chosen], _QUICK_PAIRS, _SHIFTS_IN_MAP)
-        if len(peaks) > _FEW_SHIFTS:
+        if len(peaks) > _FEW_SHIFTS and table.voxels.shape[1] < _MOST_THOROUGH:
             leading = np.unique(peaks["rotation"], axis=0)
             again = np.array([transform_from_pose(Pose(tuple(q), (0.0, 0.0, 0.0)))[:3, :3] for q in leading])
             peaks = _shifts(search, table, axes, again, _THOROUGH_PAIRS, _SHIFTS_IN_MAP)

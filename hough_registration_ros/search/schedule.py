@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 
 from ..surface.scale import BASE_VOXELS, Scale, base_voxel
 from .cloud_pair import CloudPair
@@ -27,6 +28,8 @@ _SCHEDULE = (
 )
 # A sparse map may raise the base size by this many factors of the square root of two.
 _MOST_COARSENINGS = 4
+# Factors of the base size. The first is used at which the budget covers the coarsest scale.
+_AFFORDING = (1.0, 2.0**0.25, 2.0**0.5, 2.0**0.75, 2.0)
 # Keypoints of the smaller cloud at a voxel size that the caller chose.
 _CHOSEN_KEYPOINTS = 5000
 # A scale within this factor of a chosen size would only repeat its search.
@@ -34,6 +37,13 @@ _SAME_SIZE = 1.1
 
 
 def plan_scales(pair: CloudPair, voxel_size: float) -> Iterator[Scale]:
+    """The scales that the pair's budget allows, each judged once those before it have been searched."""
+    return takewhile(
+        lambda scale: pair.budget.allows(pair.large, scale.voxel), wanted_scales(pair, voxel_size)
+    )
+
+
+def wanted_scales(pair: CloudPair, voxel_size: float) -> Iterator[Scale]:
     """A voxel size other than 0 is the finest that is tried.
 
     The sizes customary in other tools are too fine for descriptors, so the coarser scales still come first.
@@ -60,6 +70,8 @@ def _automatic_scales(pair: CloudPair) -> Iterator[Scale]:
         if not pair.has_map or pair.large.resolves(fine * base, base):
             break
         base = base_voxel(base * math.sqrt(2.0), base * math.sqrt(2.0))
+    bases = (base_voxel(base * factor, base * factor) for factor in _AFFORDING)
+    base = next((each for each in bases if pair.budget.covers(pair.large, _SCHEDULE[0].voxel * each)), base)
     for scale in _SCHEDULE:
         if scale.voxel < 1.0 and not all(cloud.resolves(fine * base, scale.voxel * base) for cloud in clouds):
             return

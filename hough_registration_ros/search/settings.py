@@ -115,6 +115,12 @@ class Settings:
         low=0,
         high=256,
     )
+    cache_mb: int = setting(
+        500,
+        "Megabytes kept of what is derived from a map, to spare later scans that work.",
+        low=10,
+        high=1_000_000,
+    )
 
     min_overlap: float = setting(
         0.05,

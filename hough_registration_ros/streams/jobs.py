@@ -15,6 +15,9 @@ from ..search.settings import Settings
 from ..voting.floor_plan import Walls
 from .inputs.clouds import Pair
 
+# Of `cache_mb`. The rest is for tracking, which needs it at every scan: no search may evict that.
+_SEARCH_SHARE = 0.25
+
 
 class Map:
     """A target that serves many sources. It is prepared on first use, and again if the settings change."""
@@ -22,7 +25,7 @@ class Map:
     def __init__(self, points: Points, walls: Walls | None = None) -> None:
         self.points, self._walls = points, walls
         self._registrar: Registrar | None = None
-        self._surface: tuple[tuple[float, float], Planes] | None = None
+        self._surface: tuple[tuple[float, ...], Planes] | None = None
         self._lock = Lock()
 
     def registrar(self, settings: Settings) -> Registrar:
@@ -31,18 +34,22 @@ class Map:
             if self._registrar is None or self._registrar.settings != settings:
                 self._registrar = None  # Two prepared maps might not fit in memory.
                 self._registrar = Registrar(self.points, **asdict(settings))
+                self._registrar.prepared.cache.most *= _SEARCH_SHARE
                 if self._walls:
                     self._registrar.prepared.walls = self._walls
             return self._registrar
 
     def surface(self, settings: Settings) -> Planes:
         """For tracking."""
-        ranges, known = (settings.target_min_range, settings.target_max_range), self._surface
-        if known is None or known[0] != ranges:
-            prepared = self.registrar(settings).prepared
+        key, known = (settings.target_min_range, settings.target_max_range, settings.cache_mb), self._surface
+        if known is None or known[0] != key:
+            prepared, most_bytes = (
+                self.registrar(settings).prepared,
+                (1.0 - _SEARCH_SHARE) * 1e6 * settings.cache_mb,
+            )
             known = self._surface = (
-                ranges,
-                planes_of(prepared.cloud, lambda: prepared.tiles, prepared.workers),
+                key,
+                planes_of(prepared.cloud, lambda: prepared.tiles, prepared.workers, most_bytes),
             )
         return known[1]
 

@@ -22,14 +22,18 @@ class Tiles:
         self._points, self._starts = grid.points, grid.starts
         self._firsts = grid.points[:, grid.starts[:-1]].T
 
-    def within(self, reach: float, distance: Callable[[Points], Scalars]) -> Points:
-        """The points whose distance from something, such as a spot or a line, is less than `reach`."""
+    def within(self, reach: float, distance: Callable[[Points], Scalars], stride: int = 1) -> Points:
+        """The points whose distance from something, such as a spot or a line, is less than `reach`.
+
+        With a `stride`, only one in so many of them.
+        """
         near: Mask = distance(self._firsts) < reach + np.sqrt(3.0) * self._width
         parts = (
-            self._points[:, self._starts[tile] : self._starts[tile + 1]] for tile in np.flatnonzero(near)
+            self._points[:, self._starts[tile] : self._starts[tile + 1] : stride]
+            for tile in np.flatnonzero(near)
         )
-        points = np.hstack([self._points[:, :0], *parts]).T
-        return np.ascontiguousarray(points[distance(points) < reach])
+        columns = np.hstack([self._points[:, :0], *parts])
+        return np.ascontiguousarray(columns.compress(distance(columns.T) < reach, axis=1).T)
 
 
 def filled_voxel(cloud: Cloud, least: float, points_in_each: float) -> float:

@@ -112,8 +112,7 @@ def test_a_bag_is_localized_by_the_stored_index(tmp_path, monkeypatch):
     np.save(cloud, scene.sample(0.35))
     write_bag(tmp_path / "bag", drive.messages(4))
     assert main(["prepare", cloud, stored]) == 0
-    monkeypatch.setattr(large_map, "_FEWEST_POINTS", 0)
-    monkeypatch.setattr(large_map, "_WHOLE_POINTS", 0)
+    monkeypatch.setattr(large_map, "least_work", lambda *_: np.inf)
     monkeypatch.delattr(prepared, "map_walls")
     assert main(["bag", bag, "--map", stored, "--trajectory", poses, "--quiet"]) == 0
     truth = [drive.route(0.1 * index)[:3, 3] for index in range(4)]

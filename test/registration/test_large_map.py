@@ -1,5 +1,6 @@
-"""Maps that are searched through their index. The size from which they are is lowered here, for speed."""
+"""Maps that are searched through their index. For speed, a small town counts as too large to search whole."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,7 @@ from hypothesis import strategies as st
 
 from hough_registration_ros import Prior, Registrar, Status, register
 from hough_registration_ros import simulation as sim
-from hough_registration_ros.compute.lru import LruCache
-from hough_registration_ros.icp import map_planes as map_surface
+from hough_registration_ros.icp.map_planes import MapSurface, TiledSurface, planes_of
 from hough_registration_ros.icp.scan_to_map import fit_to_map
 from hough_registration_ros.registration import large_map
 from hough_registration_ros.rotations import invert, matrix_from_rotvec, rigid, transform_points
@@ -37,8 +37,7 @@ def searched(monkeypatch):
         sizes.append(len(pair.large.cloud.points))
         return find_pose(pair, *rest)
 
-    monkeypatch.setattr(large_map, "_FEWEST_POINTS", 0)
-    monkeypatch.setattr(large_map, "_WHOLE_POINTS", 0)
+    monkeypatch.setattr(large_map, "least_work", lambda *_: math.inf)
     monkeypatch.setattr(large_map, "find_pose", noted)
     return sizes
 
@@ -102,25 +101,33 @@ def test_a_scan_with_no_walls_is_refused_with_the_cause(town_map, searched):
 
 
 @pytest.mark.slow
-def test_tiles_give_the_fit_of_the_whole_map_and_are_forgotten(town_map, monkeypatch):
-    monkeypatch.setattr(map_surface, "_MOST_VOXELS", 1)
+def test_tiles_give_the_fit_of_the_whole_map_and_are_forgotten(town_map):
     prepared, (scan, truth) = Registrar(town_map).prepared, scan_at(50)
     sweep, start = Sweep(scan).thinned(1.0, 2000), truth @ rigid(np.eye(3), [0.6, -0.4, 0.1])
-    whole = fit_to_map(
-        map_surface.planes_of(prepared.cloud, lambda: prepared.tiles, prepared.workers),
-        sweep,
-        start,
-        far=True,
+    planes, tiny = (
+        planes_of(prepared.cloud, lambda: prepared.tiles, prepared.workers, most) for most in (1e9, 1)
     )
-    tiled = map_surface.TiledSurface(prepared.cloud, prepared.tiles, prepared.workers)
-    assert len(list(tiled.parts(transform_points(truth, sweep.points) - tiled.centre))) > 1
-    monkeypatch.undo()
-    fit = fit_to_map(
-        map_surface.TiledSurface(prepared.cloud, prepared.tiles, prepared.workers), sweep, start, far=True
-    )
-    assert len(tiled._kept._things) == 1
+    assert isinstance(planes, MapSurface)
+    assert len(list(tiny.parts(transform_points(truth, sweep.points) - tiny.centre))) > 1
+    assert tiny.cache.size == 0
+    tiled = TiledSurface(prepared.cloud, prepared.tiles, prepared.workers, 1e9)
+    whole, fit = (fit_to_map(each, sweep, start, far=True) for each in (planes, tiled))
     assert separation(fit.transform, whole.transform)[1] < 0.002 > abs(fit.share - whole.share)
     assert separation(fit.transform, truth)[1] < 0.05
+
+
+@pytest.mark.slow
+def test_a_scan_that_sees_more_than_the_cache_holds_builds_its_tiles_once(town_map, monkeypatch):
+    monkeypatch.setattr("hough_registration_ros.icp.map_planes._TILE", 16)
+    prepared, (scan, truth) = Registrar(town_map).prepared, scan_at(50)
+    sweep, start = Sweep(scan).thinned(1.0, 2000), truth @ rigid(np.eye(3), [0.2, -0.1, 0.1])
+    tiled = TiledSurface(prepared.cloud, prepared.tiles, prepared.workers, 8e6)
+    points = transform_points(truth, sweep.points) - tiled.centre
+    rows, first = zip(*tiled.parts(points), strict=True)
+    assert sorted(np.concatenate(rows)) == list(range(len(points)))
+    assert first[0].voxel == tiled.voxel < first[-1].voxel and tiled.cache.size <= 8e6
+    assert all(again is tile for (_, again), tile in zip(tiled.parts(points), first, strict=True))
+    assert separation(fit_to_map(tiled, sweep, start).transform, truth)[1] < 0.05
 
 
 @settings(max_examples=25)
@@ -134,9 +141,3 @@ def test_tiles_hold_exactly_the_points_in_reach(seed, reach):
 
     found = Tiles(cloud).within(reach, distance)
     assert sorted(found.tolist()) == sorted(cloud.points[distance(cloud.points) < reach].tolist())
-
-
-def test_what_was_asked_for_longest_ago_is_forgotten_first():
-    kept = LruCache(5, len)
-    assert [kept(key, lambda key=key: key) for key in ("aa", "bb", "aa", "cc")] == ["aa", "bb", "aa", "cc"]
-    assert (kept("aa", str), kept("bb", str)) == ("aa", "")

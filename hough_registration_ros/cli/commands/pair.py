@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,14 +51,14 @@ def run(arguments: argparse.Namespace) -> int:
 
     from ...registration.diagnosis import name_distortion
     from ...registration.parallel_warm_up import parallel_warm_up
-    from ...registration.registrar import register
+    from ...registration.registrar import register_in_turn
+    from ..progress import compiling_bar, share_bar
 
-    if sys.stderr.isatty() and not arguments.json:
-        print("Registering. The first run also compiles, which takes up to a minute.", file=sys.stderr)
-    with parallel_warm_up(settings.threads):
-        result = register(source, target, prior=prior, **asdict(settings))
-    if cause := name_distortion(source, target, result, settings):
-        result = replace(result, reason=f"{result.reason}; {cause}")
+    with share_bar("Searching, of the budget") as progress, compiling_bar():
+        with parallel_warm_up(settings.threads):
+            result = register_in_turn(source, target, [prior], settings, progress)
+        if cause := name_distortion(source, target, result, settings):
+            result = replace(result, reason=f"{result.reason}; {cause}")
     try:
         _write_outputs(arguments, result, *clouds)
     finally:  # A full disk must not cost the answer.

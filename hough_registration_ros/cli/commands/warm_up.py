@@ -14,11 +14,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ...compute.jit import cache_faults
     from ...registration.warm_up import warm_up
+    from ..progress import compiling_bar
 
     (settings,) = settings_from(arguments, [Settings])
     if not cache_faults:
         print("Compiling the kernels that are not in the cache. All of them take up to a minute.", flush=True)
-        warm_up(settings.threads)
+        with compiling_bar():
+            warm_up(settings.threads)
     if cache_faults:
         raise OSError(
             f"cannot store the kernels ({min(cache_faults)}); set NUMBA_CACHE_DIR to another folder"
