@@ -60,7 +60,7 @@ def compile_later_kernels() -> None:
         (shifts._find_peaks, whole.ravel(), single.ravel(), 0, 0, whole.ravel(), double.ravel()),
         (shifts._cast, double, single, whole[None], single),
         (planes._find_axes, single),
-        (query_points._count_changes, 0, 0, queries, grid, IDENTITY, labels, double),
+        (query_points._least_z_score, 0, 0, queries, grid, IDENTITY, labels, double, 1.0),
         (query_points._classify, 0, 0, queries, grid, IDENTITY, labels),
         (planes._find_planes, single, 1.0, double),
         (plane_to_plane._descend, double, 1.0, IDENTITY, single, double),

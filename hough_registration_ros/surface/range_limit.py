@@ -58,14 +58,15 @@ def _centres(sample: Points, origin: Vector, least: int) -> Iterator[Vector]:
     """The origin, and the centres of spheres that the outermost points lie on."""
     yield origin
     middle = np.partition(sample[::8], len(sample) // 16, axis=0)[len(sample) // 16]
-    outermost = sample[np.argsort(-_distances(sample, middle))[: 8 * least]]
+    order = np.argpartition(-_distances(sample, middle), (least, min(8 * least, len(sample) - 1)))
     # Few points may all be of one ring, which fixes no sphere. Many may include returns.
-    for points in (outermost[:least], outermost):
-        if (shell := _fitted(points)).holds(points).all():
-            # Those points may be a small cap, so take in the rest of the sphere.
-            near = np.abs(_distances(sample, shell.centre) - shell.radius) <= (1.0 - _RIM) * shell.radius
-            yield shell.centre
-            yield _fitted(sample[near]).centre
+    for points in (sample[order[:least]], sample[order[: 8 * least]]):
+        if not (shell := _fitted(points)).holds(points).all():
+            return
+        # Those points may be a small cap, so take in the rest of the sphere.
+        near = np.abs(_distances(sample, shell.centre) - shell.radius) <= (1.0 - _RIM) * shell.radius
+        yield shell.centre
+        yield _fitted(sample[near]).centre
 
 
 def _fitted(points: Points) -> Shell:

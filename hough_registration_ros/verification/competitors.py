@@ -34,12 +34,11 @@ def contest(first: Hypothesis, others: list[Hypothesis], verifier: Verifier) -> 
             each for each in others if with_support(each.score, each.support, first.support) > PLAUSIBLE
         ]
         open_ = [each for each in tested if not verifier.paired_test.beats(first, each)]
-    if not tested:
-        return Outcome(first, [], [])
+    if not open_:
+        return Outcome(first, [], [each for each in tested if verifier.paired_test.beats(first, each)])
     test = verifier.paired_test
     leaders = sorted([first, *open_], key=test.against)[:_MOST_REFINED]
-    for hypothesis in leaders:
-        verifier.verify(hypothesis)
+    verifier.race(leaders)
     if not in_map:
         open_ = [each for each in leaders if _is_another_side(each, first, verifier)]
         leaders = [first, *open_]

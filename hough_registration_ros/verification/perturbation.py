@@ -6,19 +6,19 @@ anywhere along a row. But such a fit is as good after a small shift, and that of
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..compute.arrays import Array
 from ..icp.degeneracy import Degeneracy, find_degeneracy
-from ..icp.plane_to_plane import refine
 from ..rotations.poses import Pose, move, perturbed, transform_from_pose
 from ..search.cloud_pair import CloudPair
 from ..search.hypotheses import Hypothesis, Search
 from ..search.score import MAX_Z_SCORE, TYPICAL_Z_SCORE
 from ..surface.planes import unreliable_normals
 from .paired_test import PairedTest
+from .pool import Pool
 from .pyramid import QUERIES, Pyramid
 from .query_points import INLIER, classify, least_z_score
 from .verdict import Fitness
@@ -27,6 +27,9 @@ from .verdict import Fitness
 _QUICK_QUERIES, _DENSE_QUERIES = 400, 20_000
 # From this z-score on, a quick estimate can be trusted. An octave that leads the next by it spares the third.
 _CLEAR_Z_SCORE = 3.0
+# A pose leaves the race at the first perturbation with a z-score under this, at the middle octave. That
+# octave counts towards every z-score, and is the one at which right and wrong poses differ most.
+_ELIMINATED = 0.5
 # In fine voxels: the length of a perturbation, which is one search voxel at that octave.
 _PERTURBATION = 4.23
 ZERO_MOTION = 0.5
@@ -57,6 +60,8 @@ class Verifier(Pyramid):
         super().__init__(pair, first)
         self._z_scores: dict[tuple[Pose, int, int], float] = {}
         self._finished: set[Hypothesis] = set()
+        self._eliminated: set[Hypothesis] = set()
+        self._pool = Pool(self)
 
     @cached_property
     def paired_test(self) -> PairedTest:
@@ -65,10 +70,28 @@ class Verifier(Pyramid):
     def verify(self, hypothesis: Hypothesis, enough: float = math.inf) -> None:
         """Refine it, and measure its z-score until its log-odds are `enough`. A later call resumes."""
         if hypothesis.z_score is None:
-            grids, workers = (self.pair.small.grid(self.fine), self.grid()), self.first.workers
-            if fit := refine(*grids, hypothesis.pose, hypothesis.overlap, workers, self.pair.sensors):
-                hypothesis.fit, hypothesis.pose = fit, fit.pose
-        elif hypothesis in self._finished or hypothesis.log_odds >= enough:
+            self._pool.refine(hypothesis)
+            self._pool.commit()
+        self._measure(hypothesis, enough)
+
+    def race(self, hypotheses: list[Hypothesis]) -> None:
+        """Verify several side by side. Most fail their first perturbations, and keep that rough z-score."""
+        if running := [each for each in hypotheses if each not in self._finished | self._eliminated]:
+            self.prepare(1, QUERIES)
+            self.first.workers.run([partial(self._run, each) for each in running])
+            self._pool.commit()
+
+    def _run(self, hypothesis: Hypothesis) -> None:
+        if hypothesis.z_score is None:
+            self._pool.refine(hypothesis)
+            if (z_score := self._z_score(hypothesis, 1, floor=_ELIMINATED)) < _ELIMINATED:
+                hypothesis.z_score = z_score - self._discount(hypothesis)
+                self._eliminated.add(hypothesis)
+                return
+        self._measure(hypothesis, math.inf)
+
+    def _measure(self, hypothesis: Hypothesis, enough: float) -> None:
+        if hypothesis in self._finished or (hypothesis.z_score is not None and hypothesis.log_odds >= enough):
             return
         for z_score in self._z_score_estimates(hypothesis):
             hypothesis.z_score = min(z_score, MAX_Z_SCORE)
@@ -145,12 +168,16 @@ class Verifier(Pyramid):
         near, far = np.quantile(np.linalg.norm(cloud.sample - cloud.sensor, axis=1), (0.05, 0.95))
         return bool(far < _TURNTABLE_RANGES * near and np.linalg.norm(cloud.centre) > cloud.radius)
 
+    def _discount(self, hypothesis: Hypothesis) -> float:
+        """The part of a z-score that may come from the sampling alone."""
+        if not self.shares_sampling(hypothesis) or self.inlier_ratio(hypothesis.pose) >= HIGH_INLIER_RATIO:
+            return 0.0
+        return _SAMPLING_Z_SCORE * (1.0 - self.sensor_gap(hypothesis) / _SAME_SAMPLING) ** 2
+
     def _z_score_estimates(self, hypothesis: Hypothesis) -> Iterator[float]:
         """The mean z-score of the better two adjacent octaves, after cheaper estimates that may suffice."""
-        octave, discount = 0, 0.0
-        if self.shares_sampling(hypothesis) and self.inlier_ratio(hypothesis.pose) < HIGH_INLIER_RATIO:
-            octave = 1  # The coarsest octave would only measure that both densities fall alike with range.
-            discount = _SAMPLING_Z_SCORE * (1.0 - self.sensor_gap(hypothesis) / _SAME_SAMPLING) ** 2
+        # With shared sampling, the coarsest octave would only measure that both densities fall with range.
+        octave = int((discount := self._discount(hypothesis)) > 0.0)
         if (quick := self._z_score(hypothesis, octave, _QUICK_QUERIES)) > _CLEAR_Z_SCORE:
             thinning = len(self.queries(octave).flat) / len(self.queries(octave, _QUICK_QUERIES).flat)
             if (estimate := 0.5 * quick * math.sqrt(thinning) - discount) > TYPICAL_Z_SCORE:
@@ -163,19 +190,28 @@ class Verifier(Pyramid):
             first = max(first, self._z_score(hypothesis, 2))
         yield 0.5 * (first + second) - discount
 
-    def _z_score(self, hypothesis: Hypothesis, octave: int, most: int = QUERIES) -> float:
-        """Shift both ways along the principal axes of the inliers' normals, and along the cloud's length."""
+    def _z_score(
+        self, hypothesis: Hypothesis, octave: int, most: int = QUERIES, floor: float = -math.inf
+    ) -> float:
+        """Shift both ways along the principal axes of the inliers' normals, and along the cloud's length.
+
+        The likeliest to fail come first. A result under `floor` is only an upper bound.
+        """
+        if (key := (hypothesis.pose, octave, most)) in self._z_scores:
+            return self._z_scores[key]
         self.prepare(octave, most)
         pose, queries, grid = hypothesis.pose, self.queries(octave, most), self.grid(octave)
-        if (key := (pose, octave, most)) not in self._z_scores:
-            queries = queries.with_normals() if self.shares_sampling(hypothesis) else queries
-            labels = classify(queries, grid, pose, self.first.workers)
-            normals = queries.normals.compress(labels == INLIER, axis=0)
-            arms = queries.positions - np.array(self.first.correspondences.pivot, np.float32)
-            of_normals, of_cloud = np.linalg.eigh(np.array([normals.T @ normals, arms.T @ arms], float))[1]
-            steps = _PERTURBATION * self.fine / 2**octave * np.vstack([of_normals.T, of_cloud[:, -1]])
-            steps = steps @ transform_from_pose(pose)[:3, :3].T
-            shifted = np.tile(pose.rotation + pose.translation, (2 * len(steps), 1))
-            shifted[:, -3:] += np.concatenate([steps, -steps])
-            self._z_scores[key] = least_z_score(queries, grid, pose, labels, shifted, self.first.workers)
-        return self._z_scores[key]
+        queries = queries.with_normals() if self.shares_sampling(hypothesis) else queries
+        labels = classify(queries, grid, pose, self.first.workers)
+        normals = queries.normals.compress(labels == INLIER, axis=0)
+        arms = queries.positions - np.array(self.first.correspondences.pivot, np.float32)
+        of_normals, of_cloud = np.linalg.eigh(np.array([normals.T @ normals, arms.T @ arms], float))[1]
+        steps = np.vstack([of_normals[:, 0], of_cloud[:, -1], of_normals[:, 1:].T])
+        steps = _PERTURBATION * self.fine / 2**octave * steps @ transform_from_pose(pose)[:3, :3].T
+        shifted = np.full((2 * len(steps), 7), pose.rotation + pose.translation)
+        shifted[::2, -3:] += steps
+        shifted[1::2, -3:] -= steps
+        z_score = least_z_score(queries, grid, pose, labels, shifted, self.first.workers, floor)
+        if z_score >= floor:
+            self._z_scores[key] = z_score
+        return z_score

@@ -57,10 +57,10 @@ class Pyramid:
         labels = classify(self.queries(), self.grid(), pose, self.first.workers)
         return _share(labels[self.queries().detail], INLIER, NEAR)
 
-    def contradicted(self, pose: Pose, only_flat: bool = False) -> float:
+    def contradicted(self, pose: Pose, only_flat: bool = False, octave: int = 1) -> float:
         """The points off the large planes that lie in the other's free space, over those and the inliers."""
-        queries = self.queries(1)
-        labels = self.labels(queries, pose, 1)
+        queries = self.queries(octave)
+        labels = self.labels(queries, pose, octave)
         counted = queries.detail & (queries.flat | (labels == INLIER) | (not only_flat))
         return _share(labels[counted], CONTRADICTED, INLIER)
 

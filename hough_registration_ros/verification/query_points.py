@@ -12,7 +12,7 @@ from ..compute.rows import Parts, column_lanes, in_lanes, row, set_row
 from ..compute.simd import bits
 from ..compute.workers import Workers
 from ..icp.correspondences import nearest
-from ..rotations.formulas import add, dot, rotate, subtract
+from ..rotations.formulas import add, apply, dot, matrix_from_quaternion, rotate, subtract
 from ..rotations.poses import Pose, move
 from ..surface.grid import BALL_BLOCKS, Grid, ball_blocks
 from ..surface.normals import NORMAL, Surface
@@ -130,37 +130,50 @@ def _mapped(surface: Surface, point: Parts) -> bool:
 
 
 def least_z_score(
-    queries: QueryPoints, grid: Grid, pose: Pose, labels: Indices, perturbed: Array, workers: Workers
+    queries: QueryPoints,
+    grid: Grid,
+    pose: Pose,
+    labels: Indices,
+    perturbed: Array,
+    workers: Workers,
+    floor: float = -math.inf,
 ) -> float:
     """McNemar's z-score of the inliers lost against those gained, at the perturbation that loses least.
 
     `labels` are those at the pose, and a row of `perturbed` is a quaternion and a translation.
-    Points on a plane that slides along itself are left out: only its sampling pattern could change them.
+    The first z-score under `floor` ends the test, so with a floor the perturbations are tried in order.
     """
-    counts, *others = workers.split(
-        _count_changes, len(labels), queries, grid, pose, labels, perturbed, grain=500
-    )
-    return min(
-        (lost - gained) / math.sqrt(lost + gained + 1.0) for lost, gained in sum(others, counts).tolist()
-    )
+    grain = 4 if floor == -math.inf and len(labels) > 700 else len(perturbed)
+    arguments = queries, grid, pose, labels, perturbed, floor
+    return min(workers.split(_least_z_score, len(perturbed), *arguments, grain=grain))
 
 
 @kernel
-def _count_changes(
-    first: int, last: int, queries: QueryPoints, grid: Grid, pose: Pose, labels: Indices, perturbed: Array
-) -> Indices:
-    """For each perturbation, how many query points stop being inliers, and how many become inliers."""
-    counts, blocks = np.empty((len(perturbed), 2), np.int32), np.empty((BALL_BLOCKS, 2), np.int32)
-    counts.fill(0)
-    for index in range(first, last):
-        position, flat = row(queries.positions, index, 0), queries.flat[index]
-        start, before = move(pose, position), labels[index] == INLIER
-        for trial in range(len(perturbed)):
-            moved = Pose((*row(perturbed, trial, 0), perturbed[trial, 3]), row(perturbed, trial, 4))
-            point, normal = move(moved, position), rotate(moved.rotation, row(queries.normals, index, 0))
-            step = subtract(point, start)
+def _least_z_score(
+    first: int,
+    last: int,
+    queries: QueryPoints,
+    grid: Grid,
+    pose: Pose,
+    labels: Indices,
+    perturbed: Array,
+    floor: float,
+) -> float:
+    """Points on a plane that slides along itself are left out: only its sampling could change them."""
+    least, blocks = np.inf, np.empty((BALL_BLOCKS, 2), np.int32)
+    rotation = matrix_from_quaternion(pose.rotation)
+    for trial in range(first, last):
+        turn = matrix_from_quaternion((*row(perturbed, trial, 0), perturbed[trial, 3]))
+        lost = gained = 0
+        for index in range(len(labels)):
+            position, flat = row(queries.positions, index, 0), queries.flat[index]
+            point = add(apply(turn, position), row(perturbed, trial, 4))
+            normal = apply(turn, row(queries.normals, index, 0))
+            step = subtract(point, add(apply(rotation, position), pose.translation))
             if not (flat & (dot(step, normal) ** 2 < SLIDING**2 * dot(step, step))):
-                after = _label(grid, point, normal, flat, blocks) == INLIER
-                counts[trial, 0] += before > after
-                counts[trial, 1] += after > before
-    return counts
+                before, after = labels[index] == INLIER, _label(grid, point, normal, flat, blocks) == INLIER
+                lost, gained = lost + (before > after), gained + (after > before)
+        least = min(least, (lost - gained) / np.sqrt(lost + gained + 1.0))
+        if least < floor:
+            break
+    return least

@@ -23,8 +23,6 @@ from .verdict import DECISIVE, RIVAL_WEIGHT, Fitness
 NO_RIVAL = -6.0
 # A prior keeps rivals out of the search, so one with typical log-odds is assumed.
 _HIDDEN_RIVAL = -4.0
-# In log-odds: a finer search follows if a rival is within the first number, or the winner under the second.
-_DECISIVE_MARGIN, _DECISIVE_LOG_ODDS = 3.0, 2.0
 # A pose outside the domain whose log-odds are this much higher shows that the prior is wrong.
 _OUTSIDE_MARGIN = 2.0
 # Poses are rivals if they differ by more than this angle, or by so many voxels of the first search.
@@ -32,8 +30,8 @@ RIVAL_ANGLE, RIVAL_VOXELS = math.radians(10.0), 1.0
 # A pose that only a prior makes plausible has many shallow minima beside it, which its score cannot order.
 # Those that differ by this share of a rival's distance are verified too, and the highest z-score wins.
 _VARIANT = 0.2
-# Hypotheses that one ranking verifies.
-_MOST_VERIFIED = 8
+# Hypotheses that one ranking verifies: in all, and side by side.
+_MOST_VERIFIED, _AT_ONCE = 8, 2
 # The cap on the log-odds of an aliased place that lost the paired test.
 _BEATEN_CAP = 0.0
 
@@ -69,13 +67,12 @@ class Ranking:
             return outside.log_odds >= _to_beat(max(self.rival_log_odds, self.winner.log_odds))
         if self.ties and self.verifier.pair.has_map:  # Finer voxels would not tell aliased places apart.
             return not self.hypotheses[-1].search.scale.first and self.winner.log_odds > DECISIVE
-        leads = not self.ties and self.winner.log_odds >= _to_beat(self.rival_log_odds)
-        return leads and self.fitness.confidence(self.rival_log_odds) >= DECISIVE
+        return not self.ties and self.fitness.confidence(self.rival_log_odds) >= DECISIVE
 
 
 def _to_beat(rival: float) -> float:
     """The log-odds that a pose needs to be decisive against a rival's."""
-    return max(_DECISIVE_LOG_ODDS, DECISIVE + RIVAL_WEIGHT * rival, _DECISIVE_MARGIN + rival)
+    return DECISIVE + RIVAL_WEIGHT * rival
 
 
 def rank(hypotheses: list[Hypothesis], verifier: Verifier) -> Ranking | None:
@@ -110,7 +107,7 @@ def verify_leader(hypotheses: list[Hypothesis], verifier: Verifier) -> None:
     """Verify the first search's best hypothesis, as far as `rank` will need whatever else is found."""
     inside = [each for each in hypotheses if each.inside and each.search is verifier.first]
     if best_score(inside) >= HOPELESS:
-        verifier.verify(max(inside, key=lambda each: each.score), _DECISIVE_LOG_ODDS)
+        verifier.verify(max(inside, key=lambda each: each.score), _to_beat(NO_RIVAL))
 
 
 def _distinct(hypotheses: list[Hypothesis], reach: float, share: float = 1.0) -> list[Hypothesis]:
@@ -122,16 +119,24 @@ def _distinct(hypotheses: list[Hypothesis], reach: float, share: float = 1.0) ->
 def _verify_leaders(contenders: list[Hypothesis], verifier: Verifier, floor: float) -> None:
     """Verify in order of score, until none that is left could matter even with the highest z-score."""
     bounds = [max(log_odds(each.score, MAX_Z_SCORE, each.min_score), floor) for each in contenders]
-    done: list[float] = []
-    budget = _MOST_VERIFIED
-    for hypothesis, bound, next_bound in zip(contenders, bounds, [*bounds[1:], floor], strict=True):
-        if done:
-            outdone = len(done) > 1 and bound < sorted(done)[-2] - MIN_MARGIN
-            if budget == 0 or hypothesis.score < HOPELESS or outdone or max(done) >= _to_beat(bound):
-                return
-        budget -= hypothesis.z_score is None
-        verifier.verify(hypothesis, math.inf if done else _to_beat(next_bound))
-        done.append(hypothesis.log_odds)
+    budget = _MOST_VERIFIED - (contenders[0].z_score is None)
+    verifier.verify(contenders[0], _to_beat([*bounds, floor][1]))
+    done, waiting = [contenders[0].log_odds], list(zip(contenders, bounds, strict=True))[1:]
+
+    def matters(hypothesis: Hypothesis, bound: float) -> bool:
+        outdone = len(done) > 1 and bound < sorted(done)[-2] - MIN_MARGIN
+        return hypothesis.score >= HOPELESS and not outdone and max(done) < _to_beat(bound)
+
+    while True:
+        heat: list[Hypothesis] = []
+        fresh = 0
+        while waiting and fresh < min(_AT_ONCE, budget) and matters(*waiting[0]):
+            heat.append(waiting.pop(0)[0])
+            fresh += heat[-1].z_score is None
+        if not heat:
+            return
+        verifier.race(heat)
+        done, budget = done + [each.log_odds for each in heat], budget - fresh
 
 
 def _best_outside(hypotheses: list[Hypothesis], winner: Hypothesis, verifier: Verifier) -> Hypothesis | None:
