@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -48,11 +49,10 @@ def hough_transform(
         search = correspond(pair, layers, scale, domain, settings, workers)
         if search is None:
             continue
-        votes = vote(search)
-        peaks = first_level(search, votes)  # In quaternions.
-        levels = later_levels(search, peaks)  # In Euler angles that are far from gimbal lock at each peak.
-        scored = score_peaks(search, levels)
-        verifier = verifier or Verifier(pair, search)
+        tasks: list[Callable[[], Any]] = [partial(_hough_levels, search)]
+        if verifier is None:  # Other threads prepare it meanwhile.
+            tasks += (verifier := Verifier(pair, search)).preparations()
+        scored = workers.run(tasks)[0]
         hypotheses += scored + _rivals_while_verifying(search, scored, verifier)
         if best_score(hypotheses) < HOPELESS:
             continue
@@ -68,6 +68,13 @@ def hough_transform(
         size = f"{settings.voxel_size:g}" if settings.voxel_size else "any size that suits both clouds"
         verdict = Verdict(Status.TOO_FEW_POINTS, f"too few points form a surface with voxels of {size}")
     return unsolved(verdict, prior, settings), None
+
+
+def _hough_levels(search: Search) -> list[Hypothesis]:
+    votes = vote(search)
+    peaks = first_level(search, votes)  # In quaternions.
+    levels = later_levels(search, peaks)  # In Euler angles that are far from gimbal lock at each peak.
+    return score_peaks(search, levels)
 
 
 def _rivals_while_verifying(search: Search, found: list[Hypothesis], verifier: Verifier) -> list[Hypothesis]:

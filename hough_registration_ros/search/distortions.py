@@ -31,28 +31,26 @@ _COMPETING, _SUPPORT_RADIUS = 0.8, 2.5
 def better_distorted(winner: Hypothesis) -> str:
     """The distortion with which the clouds fit better, or an empty text."""
     search = winner.search
-    tasks: dict[str, Callable[[], bool]] = {}
+    tasks: list[tuple[str, Callable[[], list[Hypothesis]]]] = []
     if winner.score < _TOO_GOOD_RESIZED:
-        tasks["resized"] = partial(_fits_better_resized, winner)
+        tasks += [("resized", partial(_resized, winner, size)) for size in SIZES]
     # With a prior, only a patch of the map was matched, and a mirror image would fit that by chance.
     only_a_patch = search.domain.prior and not search.range_images[1].has_viewpoint
     if winner.score < _TOO_GOOD_MIRRORED and not only_a_patch:
-        tasks["mirrored"] = lambda: _outscore(_vote_again(winner, _distorted(search, -1.0, 1.0)), winner)
-    better = search.workers.run(list(tasks.values()))
-    return next((name for name, fits in zip(tasks, better, strict=True) if fits), "")
+        tasks.append(("mirrored", lambda: _vote_again(winner, _distorted(search, -1.0, 1.0))))
+    found = search.workers.run([task for _, task in reversed(tasks)])[::-1]  # The longest starts first.
+    return next((name for (name, _), each in zip(tasks, found, strict=True) if _outscore(each, winner)), "")
 
 
-def _fits_better_resized(winner: Hypothesis) -> bool:
-    """Grow and shrink the smaller cloud about the place where it fits."""
+def _resized(winner: Hypothesis, size: float) -> list[Hypothesis]:
+    """Grow or shrink the smaller cloud about the place where it fits."""
     place = winner.fit.pivot if winner.fit else move(winner.pose, winner.search.correspondences.pivot)
-    own, resized = move(inverse(winner.pose), place), []
-    for size in SIZES:
-        search = _distorted(winner.search, 1.0, size)
-        pose = taking(winner.pose.rotation, scaled(own, size), place)
-        resized += score_peaks(search, peaks_from_poses([pose], search.correspondences.pivot)[None])
-        if winner.score < CONVINCING and not winner.search.domain.prior:  # The resized fit may be far off.
-            resized += _vote_again(winner, search)
-    return _outscore(resized, winner)
+    search = _distorted(winner.search, 1.0, size)
+    pose = taking(winner.pose.rotation, scaled(move(inverse(winner.pose), place), size), place)
+    resized = score_peaks(search, peaks_from_poses([pose], search.correspondences.pivot)[None])
+    if winner.score < CONVINCING and not winner.search.domain.prior:  # The resized fit may be far off.
+        resized += _vote_again(winner, search)
+    return resized
 
 
 def _vote_again(winner: Hypothesis, search: Search) -> list[Hypothesis]:

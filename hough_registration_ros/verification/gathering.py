@@ -10,7 +10,7 @@ from .ranking import Ranking
 from .status import Status
 from .verdict import Competitor, Evidence, Rivalry, decide
 
-# Two scenes that share one repeated object overlap by up to this. Only free space or a prior can expose that.
+# Two scenes that share one repeated object overlap by up to this. Only a prior can rule that out.
 _ONE_OBJECT = 0.1
 # Poses that tie are like places, and not just the best chance fits, from these log-odds and overlap on.
 _ALIASED_LOG_ODDS, _ALIASED_OVERLAP = 1.0, 0.4
@@ -31,7 +31,7 @@ def gather(ranking: Ranking, free_directions: tuple[str, ...]) -> Evidence:
     rivals = [ranking.better_outside] if ranking.better_outside else ranking.ties
     kind = Rivalry.OUTSIDE_PRIOR if ranking.better_outside else Rivalry.OTHER_POSE
     least = search.settings.min_overlap
-    if not (search.domain.prior or search.has_viewpoints):
+    if not search.domain.prior:
         least = max(least, min(2.0 * least, _ONE_OBJECT))
     evidence = Evidence(
         ranking.fitness,

@@ -1,5 +1,6 @@
 """A pair of clouds at three octaves: with the first search's fine voxels, halved, and halved again."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -45,6 +46,14 @@ class Pyramid:
         if (octave, most) not in self._queries:
             self.first.workers.run([lambda: self.queries(octave, most), lambda: self.grid(octave)])
 
+    def preparations(self) -> list[Callable[[], object]]:
+        """A task for each cloud, which builds what nearly every verdict needs of it."""
+        octaves = range(1 + self.first.range_images[1].has_viewpoint)  # Free space is tested at the second.
+        return [
+            lambda: [self.pair.small.grid(self.fine), *map(self.queries, octaves)],
+            lambda: list(map(self.grid, octaves)),
+        ]
+
     def labels(self, queries: QueryPoints, pose: Pose, octave: int = 0) -> Indices:
         """The label of each query point at a pose, CONTRADICTED included."""
         first, grid = self.first, self.grid(octave)
@@ -57,10 +66,10 @@ class Pyramid:
         labels = classify(self.queries(), self.grid(), pose, self.first.workers)
         return _share(labels[self.queries().detail], INLIER, NEAR)
 
-    def contradicted(self, pose: Pose, only_flat: bool = False, octave: int = 1) -> float:
+    def contradicted(self, pose: Pose, only_flat: bool = False) -> float:
         """The points off the large planes that lie in the other's free space, over those and the inliers."""
-        queries = self.queries(octave)
-        labels = self.labels(queries, pose, octave)
+        queries = self.queries(1)
+        labels = self.labels(queries, pose, 1)
         counted = queries.detail & (queries.flat | (labels == INLIER) | (not only_flat))
         return _share(labels[counted], CONTRADICTED, INLIER)
 

@@ -17,7 +17,7 @@ from ..search.score import (
 from ..voting.peaks import distinct, peaks_from_poses
 from .competitors import contest, like_places
 from .perturbation import Verifier
-from .verdict import DECISIVE, RIVAL_WEIGHT, Fitness
+from .verdict import DECISIVE, WEIGHTS, Fitness
 
 # The log-odds assumed for a rival where there is none, or only a hopeless one.
 NO_RIVAL = -6.0
@@ -72,7 +72,7 @@ class Ranking:
 
 def _to_beat(rival: float) -> float:
     """The log-odds that a pose needs to be decisive against a rival's."""
-    return DECISIVE + RIVAL_WEIGHT * rival
+    return DECISIVE - WEIGHTS["rival"] * rival
 
 
 def rank(hypotheses: list[Hypothesis], verifier: Verifier) -> Ranking | None:

@@ -5,15 +5,22 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from ..compute.arrays import Transform
+from ..search.score import MIN_Z_SCORE
 from .status import Status
 
 ACCEPTING, DECISIVE = 1.75, 4.0
 """The confidence that accepts a pose, and that makes a finer search needless."""
-RIVAL_WEIGHT = 0.7
-"""Of the best rival's log-odds, which show how well chance fits these clouds."""
-# The other weights, and the values beyond which their terms say no more.
-_RESIDUAL_WEIGHT, _CONTRADICTED_WEIGHT, _LOW_Z_WEIGHT, _OVERLAP_WEIGHT, _CONSTANT = 3.5, 36.0, 3.0, 3.5, 0.7
-_LEAST_RESIDUAL, _MOST_CONTRADICTED, _LOW_Z, _LEAST_OVERLAP, _AMPLE_OVERLAP = 0.5, 0.25, 2.0, 0.05, 0.2
+WEIGHTS = {
+    "log_odds": 1.0,
+    "rival": -0.7,  # The best rival's log-odds show how well chance fits these clouds.
+    "residual": -3.5,
+    "contradicted": -36.0,
+    "low_z_score": -3.0,
+    "small_overlap": -3.5,
+    "constant": 0.7,
+}
+# The values beyond which the terms say no more.
+_LEAST_RESIDUAL, _MOST_CONTRADICTED, _LEAST_OVERLAP, _AMPLE_OVERLAP = 0.5, 0.25, 0.05, 0.2
 # Under this overlap, that is the likely reason why a plausible pose is not significant.
 _SMALL_OVERLAP = 0.25
 
@@ -33,18 +40,21 @@ class Fitness(NamedTuple):
 
     @property
     def is_pronounced(self) -> bool:
-        return self.z_score > _LOW_Z
+        return self.z_score > MIN_Z_SCORE
+
+    def terms(self, rival_log_odds: float) -> dict[str, float]:
+        return {
+            "log_odds": self.log_odds,
+            "rival": rival_log_odds,
+            "residual": math.log(0.3 + max(self.residual, _LEAST_RESIDUAL)),
+            "contradicted": min(self.contradicted, _MOST_CONTRADICTED),
+            "low_z_score": max(MIN_Z_SCORE - self.z_score, 0.0),
+            "small_overlap": math.log(max(_AMPLE_OVERLAP / max(self.overlap, _LEAST_OVERLAP), 1.0)),
+            "constant": 1.0,
+        }
 
     def confidence(self, rival_log_odds: float) -> float:
-        return (
-            self.log_odds
-            - RIVAL_WEIGHT * rival_log_odds
-            - _RESIDUAL_WEIGHT * math.log(0.3 + max(self.residual, _LEAST_RESIDUAL))
-            - _CONTRADICTED_WEIGHT * min(self.contradicted, _MOST_CONTRADICTED)
-            - _LOW_Z_WEIGHT * max(_LOW_Z - self.z_score, 0.0)
-            - _OVERLAP_WEIGHT * math.log(max(_AMPLE_OVERLAP / max(self.overlap, _LEAST_OVERLAP), 1.0))
-            + _CONSTANT
-        )
+        return sum(WEIGHTS[name] * term for name, term in self.terms(rival_log_odds).items())
 
 
 class Rivalry(Enum):
