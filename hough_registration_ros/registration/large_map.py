@@ -85,6 +85,11 @@ def _is_decisive(result: Result) -> bool:
     return result.accepted and result.confidence >= DECISIVE
 
 
+def _refutes_prior(result: Result) -> bool:
+    """Its rival is the better pose outside the prior."""
+    return result.status is Status.NO_CONSENSUS and bool(result.rivals)
+
+
 def _cut_short(result: Result) -> Result:
     """An undecided search that cannot go on says so, and its pose is not accepted."""
     if result.accepted:
@@ -114,7 +119,7 @@ class _Shortlist:
         results = []
         if near:
             results.append(result := self._search_around(near, reach))
-            if _is_decisive(result):
+            if _is_decisive(result) or _refutes_prior(result):
                 return result
         # With a tight prior, the places elsewhere only show whether it is wrong.
         places, shares = self._best_places(expected, math.inf if near else bound)
@@ -124,6 +129,8 @@ class _Shortlist:
             budget.reserved, shares = work if whole else 0, shares[:_MOST_PLACES]
             for count in sorted({int((shares >= _COMPETING).sum()), len(shares)}):
                 results.append(result := self._search_around(near + places[:count], reach))
+                if _refutes_prior(result):
+                    return result
                 if result.status in _DECIDED:
                     unseen = Verdict(Status.AMBIGUOUS, _REPEATS)
                     return overruled(replace(result, rivals=()), unseen) if repeats and not near else result

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..compute.arrays import Vector
 from ..compute.workers import Workers
-from ..search.cloud_pair import CloudPair
+from ..search.cloud_pair import Budget, CloudPair
 from ..search.domain import domain_of
 from ..search.first_level import correspond, first_level, vote
 from ..search.hypotheses import Hypothesis, Search, best_score, later_levels, score_peaks
@@ -33,6 +33,7 @@ from .result import Result
 
 # Scales that a secondary registration gets, such as the test for a unit mismatch.
 _QUICK_SCALES = 2
+_UNCHECKED = "the map has like places outside the prior, and the search ran out of its budget to compare them"
 
 
 def hough_transform(
@@ -99,11 +100,20 @@ def find_pose(
     if ranking and (standstill := find_standstill(ranking)):
         result = _without_ego_points(result, ranking, standstill, prior, settings)
     if result.accepted and prior and ranking and pair.has_map and ties_outside(ranking):
-        # Among like places a wrong prior finds a good fit too. The true place may stand out without it.
-        free, found = hough_transform(pair, None, settings, most_scales)
-        if found and ranking.loses_to(found.winner, free.accepted):
-            result = conclude(ranking, Competitor(Rivalry.OUTSIDE_PRIOR, free.transform))
+        result = _without_prior(result, ranking, settings, most_scales)
     return result if result.accepted else with_cause(pair, result, settings)
+
+
+def _without_prior(result: Result, ranking: Ranking, settings: Settings, most_scales: int | None) -> Result:
+    """Among like places a wrong prior finds a good fit too. The true place may stand out without it."""
+    pair = ranking.verifier.pair
+    pair = replace(pair, budget=Budget(len(pair.large.cloud.points)))
+    free, found = hough_transform(pair, None, settings, most_scales)
+    if found and ranking.loses_to(found.winner, free.accepted):
+        return conclude(ranking, Competitor(Rivalry.OUTSIDE_PRIOR, free.transform))
+    if pair.budget.ran_out and not (found and (found.decisive or ranking.agrees_with(found.winner))):
+        return overruled(result, Verdict(Status.AMBIGUOUS, _UNCHECKED))
+    return result
 
 
 def with_cause(pair: CloudPair, refusal: Result, settings: Settings) -> Result:

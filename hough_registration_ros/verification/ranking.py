@@ -49,9 +49,12 @@ class Ranking:
 
     def loses_to(self, other: Hypothesis, is_accepted: bool) -> bool:
         """Whether the winner of another search of the same clouds is a different pose, and the better one."""
-        if len(_distinct([self.winner, other], self.verifier.voxel)) == 1:
-            return False
-        return is_accepted or self.verifier.paired_test.beats(other, self.winner)
+        return not self.agrees_with(other) and (
+            is_accepted or self.verifier.paired_test.beats(other, self.winner)
+        )
+
+    def agrees_with(self, other: Hypothesis) -> bool:
+        return len(_distinct([self.winner, other], self.verifier.voxel)) == 1
 
     @cached_property
     def fitness(self) -> Fitness:
@@ -67,7 +70,13 @@ class Ranking:
             return outside.log_odds >= _to_beat(max(self.rival_log_odds, self.winner.log_odds))
         if self.ties and self.verifier.pair.has_map:  # Finer voxels would not tell aliased places apart.
             return not self.hypotheses[-1].search.scale.first and self.winner.log_odds > DECISIVE
-        return not self.ties and self.fitness.confidence(self.rival_log_odds) >= DECISIVE
+        if self.ties or self.fitness.confidence(self.rival_log_odds) < DECISIVE:
+            return False
+        # With a low score, the pose may be well off along a motion that only a small part constrains.
+        # So it may in a map, which has no free space to contradict it.
+        return self.winner.score > CONVINCING or not (
+            self.verifier.pair.has_map or len(self.verifier.degeneracy(self.winner).motions)
+        )
 
 
 def _to_beat(rival: float) -> float:
