@@ -110,8 +110,8 @@ class Verifier(Pyramid):
         is_object = hypothesis.free_space_violation > 2.0 * _TURNTABLE_VIOLATION and self._compact
         if self.first.range_images[1].has_viewpoint and not is_object:
             contradicted = self.contradicted(pose, only_flat=self.inlier_ratio(pose) >= _LOW_INLIER_RATIO)
-        overlap = 1.0 if self.first.domain.prior else hypothesis.overlap
-        return Fitness(hypothesis.log_odds, hypothesis.z_score or 0.0, residual, contradicted, overlap)
+        detail = 1.0 if self.first.domain.prior else self.detail_share(pose)  # A prior picks the corner.
+        return Fitness(hypothesis.log_odds, hypothesis.z_score or 0.0, residual, contradicted, detail)
 
     def sensor_gap(self, hypothesis: Hypothesis) -> float:
         """In voxels: how far apart a pose puts the two sensors. Infinite if a cloud has no viewpoint."""

@@ -16,7 +16,7 @@ from ..surface.voxels import voxel_means
 from .query_points import CONTRADICTED, INLIER, NEAR, QueryPoints, build_queries, classify, mark_contradicted
 
 QUERIES = 2000
-# A pseudo-count in the denominator of both shares, so that a handful of points prove nothing.
+# A pseudo-count in the denominator of the shares, so that a handful of points prove nothing.
 _PSEUDO_COUNT = 5
 
 
@@ -27,6 +27,7 @@ class Pyramid:
         self.pair, self.first, self.voxel, self.fine = pair, first, first.scale.voxel, first.scale.fine
         self._surfaces: dict[int, Surface] = {}
         self._queries: dict[tuple[int, int], QueryPoints] = {}
+        self._labels: dict[Pose, Indices] = {}
 
     def grid(self, octave: int = 0) -> Grid:
         """The larger cloud."""
@@ -63,8 +64,18 @@ class Pyramid:
 
     def inlier_ratio(self, pose: Pose) -> float:
         """Of the points off the large planes that come near the other cloud, the share that are inliers."""
-        labels = classify(self.queries(), self.grid(), pose, self.first.workers)
-        return _share(labels[self.queries().detail], INLIER, NEAR)
+        return _share(self._detail_labels(pose), INLIER, NEAR)
+
+    def detail_share(self, pose: Pose) -> float:
+        """Of all points off the large planes, the share that are inliers; 1 if there are none."""
+        labels = self._detail_labels(pose)
+        return float(1.0 - np.count_nonzero(labels != INLIER) / (len(labels) + _PSEUDO_COUNT))
+
+    def _detail_labels(self, pose: Pose) -> Indices:
+        if pose not in self._labels:
+            queries = self.queries()
+            self._labels[pose] = classify(queries, self.grid(), pose, self.first.workers)[queries.detail]
+        return self._labels[pose]
 
     def contradicted(self, pose: Pose, only_flat: bool = False) -> float:
         """The points off the large planes that lie in the other's free space, over those and the inliers."""

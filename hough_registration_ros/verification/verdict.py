@@ -14,13 +14,13 @@ WEIGHTS = {
     "log_odds": 1.0,
     "rival": -0.7,  # The best rival's log-odds show how well chance fits these clouds.
     "residual": -3.5,
-    "contradicted": -36.0,
+    "contradicted": -45.0,
     "low_z_score": -3.0,
-    "small_overlap": -3.5,
+    "little_detail": -4.0,
     "constant": 0.7,
 }
 # The values beyond which the terms say no more.
-_LEAST_RESIDUAL, _MOST_CONTRADICTED, _LEAST_OVERLAP, _AMPLE_OVERLAP = 0.5, 0.25, 0.05, 0.2
+_LEAST_RESIDUAL, _MOST_CONTRADICTED, _LEAST_DETAIL, _AMPLE_DETAIL = 0.5, 0.25, 0.075, 0.3
 # Under this overlap, that is the likely reason why a plausible pose is not significant.
 _SMALL_OVERLAP = 0.25
 
@@ -35,8 +35,8 @@ class Fitness(NamedTuple):
     """The gap between the two surfaces, in their own thickness."""
     contradicted: float
     """Of the points off the large planes that the other sensor could check, the share in its free space."""
-    overlap: float = 1.0
-    """Any two corners fit exactly, so a small overlap proves less. It is 1 where a prior picks the corner."""
+    detail: float = 1.0
+    """The inliers' share of all points off the large planes. Any two corners fit, so a small one proves less."""
 
     @property
     def is_pronounced(self) -> bool:
@@ -49,7 +49,7 @@ class Fitness(NamedTuple):
             "residual": math.log(0.3 + max(self.residual, _LEAST_RESIDUAL)),
             "contradicted": min(self.contradicted, _MOST_CONTRADICTED),
             "low_z_score": max(MIN_Z_SCORE - self.z_score, 0.0),
-            "small_overlap": math.log(max(_AMPLE_OVERLAP / max(self.overlap, _LEAST_OVERLAP), 1.0)),
+            "little_detail": math.log(max(_AMPLE_DETAIL / max(self.detail, _LEAST_DETAIL), 1.0)),
             "constant": 1.0,
         }
 

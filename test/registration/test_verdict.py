@@ -28,6 +28,7 @@ def against(kind):
         (CHANCE, Status.NO_CONSENSUS, "better than chance"),
         (GOOD._replace(rival_log_odds=4.0), Status.NO_CONSENSUS, "better than chance"),
         (fitting(contradicted=0.2), Status.NO_CONSENSUS, "saw through"),
+        (fitting(log_odds=0.0, detail=0.1), Status.NO_CONSENSUS, "better than chance"),
         (fitting(residual=4.0), Status.NO_CONSENSUS, "better than chance"),
         (fitting(log_odds=-1.0, z_score=0.0), Status.NO_CONSENSUS, "pushed aside"),
         (fitting(log_odds=0.0, z_score=1.0), Status.NO_CONSENSUS, "pushed aside"),
@@ -70,8 +71,8 @@ def test_nothing_is_accepted_with_a_competitor_or_a_free_direction(evidence, kin
 
 @given(EVIDENCE, st.lists(SHARES, min_size=6, max_size=6))
 def test_worse_evidence_never_gives_more_confidence(evidence, losses):
-    odds, z_score, residual, contradicted, overlap = evidence.fitness
+    odds, z_score, residual, contradicted, detail = evidence.fitness
     fitness = Fitness(odds - losses[0], z_score - losses[1], residual + losses[2], contradicted + losses[3])
-    fitness = fitness._replace(overlap=overlap * losses[5])
+    fitness = fitness._replace(detail=detail * losses[5])
     worse = evidence._replace(fitness=fitness, rival_log_odds=evidence.rival_log_odds + losses[4])
     assert worse.confidence <= evidence.confidence
