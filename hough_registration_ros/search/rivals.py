@@ -9,6 +9,7 @@ import numpy as np
 
 from ..compute.arrays import Points, Rotation
 from ..icp.correspondences import MOST_PAIRS, linearize_pairs
+from ..rotations import matrix_from_rotvec
 from ..rotations.poses import Pose, move, pose_from_transform, transform_from_pose
 from ..surface.normals import Surface
 from ..surface.planes import wall_axes
@@ -32,6 +33,8 @@ _MOST_THOROUGH = 80_000
 _FEW_SHIFTS = 6
 # A rotation this near one that has voted would find the same shifts.
 _SAME_ROTATION = math.radians(1.5)
+# Half a step moves a point 20 voxels from the pivot by under a voxel.
+_HEADINGS = np.radians(np.arange(0.0, 360.0, 5.0))
 # Of the 24 rotations of a cube, so many are tried: four headings, upright and upside down.
 _LEVEL_TURNS = 8
 _CUBE_TURNS = np.array(
@@ -124,11 +127,16 @@ def _sample(surface: Surface) -> Points:
 def _places_in_map(search: Search, table: ShiftTable, axes: Rotation, best: Hypothesis) -> list[Hypothesis]:
     """Vote at the best rotation and its quarter and half turns.
 
-    If nothing fits yet, also lay the scan's walls along the map's. Whenever that gives a better pose, its
-    rotation is better too, and votes again.
+    If nothing fits yet, also try every heading, and lay the scan's walls along the map's. Whenever that gives
+    a better pose, its rotation is better too, and votes again.
     """
     voted: list[Rotation] = []
     rivals, source = [], _sample(search.source)
+    if search.scale.first and best.score < 0.0 and table.voxels.shape[1] < _MOST_THOROUGH:
+        # On open ground most descriptors are alike, and a wrong pose has only the ground right.
+        turned = matrix_from_rotvec(_HEADINGS[:, None] * table.axes[2]) @ _rotation(best)
+        rivals += _scored(search, _shifts(search, table, axes, turned, _QUICK_PAIRS, _SHIFTS_IN_SCAN), best)
+        best = _best([best, *(rival for rival in rivals if rival.inside)])
     for attempt in range(3):
         rotation = _rotation(best)
         if attempt == 1 and best.overlap < 0.5:

@@ -36,7 +36,7 @@ class Fitness(NamedTuple):
     contradicted: float
     """Of the points off the large planes that the other sensor could check, the share in its free space."""
     detail: float = 1.0
-    """The inliers' share of all points off the large planes. Any two corners fit, so a small one proves less."""
+    """The share of inliers among the points off the large planes. One corner fits any other."""
 
     @property
     def is_pronounced(self) -> bool:
