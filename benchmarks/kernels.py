@@ -8,16 +8,27 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from hough_registration_ros import register
+from hough_registration_ros import Settings, register
 from hough_registration_ros import simulation as sim
+from hough_registration_ros.compute.hashing import cell_key, key_step, look_up
 from hough_registration_ros.compute.jit import kernel
+from hough_registration_ros.compute.rows import row
 from hough_registration_ros.compute.simd import WIDTH, fill, total
 from hough_registration_ros.compute.workers import Workers
+from hough_registration_ros.icp import plane_to_plane
+from hough_registration_ros.registration.pipeline import hough_transform
+from hough_registration_ros.registration.registrar import prepare_source, prepare_target
+from hough_registration_ros.rotations import transform_points
+from hough_registration_ros.rotations.poses import transform_from_pose
+from hough_registration_ros.search.cloud_pair import CloudPair
 from hough_registration_ros.surface import features
+from hough_registration_ros.surface.grid import Grid
 from hough_registration_ros.surface.normals import build_surface
 from hough_registration_ros.surface.voxels import voxel_means
+from hough_registration_ros.verification.query_points import classify
 from hough_registration_ros.voting import pca_index
 from hough_registration_ros.voting.matching import match
 
@@ -30,7 +41,7 @@ STAGES = {
     "Correspondences": ("correspond",),
     "Votes, Hough levels and scoring": ("vote", "first_level", "later_levels", "score_peaks"),
     "Rivals": ("find_rivals",),
-    "Verification": ("verify_leader", "rank"),
+    "Verification": ("prepare_small", "prepare_large", "verify_leader", "rank"),
     "Verdict and covariance": ("conclude",),
 }
 _REUSED = STAGES["Votes, Hough levels and scoring"]
@@ -49,7 +60,7 @@ def stages(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
     for (file, _, name), (*_, callers) in pstats.Stats(profile).stats.items():
         # The later steps are also used inside the verdict, and count there.
         for (_, _, caller), (*_, spent) in callers.items():
-            if "hough_reg" in file and (name not in _REUSED or caller == "hough_transform"):
+            if "hough_reg" in file and (name not in _REUSED or caller == "_hough_levels"):
                 seconds[name] += spent
     seconds["register"] = pstats.Stats(profile).total_tt
     for stage, names in {**STAGES, "All": ("register",)}.items():
@@ -96,3 +107,42 @@ def limits(_: argparse.Namespace) -> Iterator[tuple[str, str]]:
         yield name, f"{rate / 1e9:.1f} GFLOP/s, {rate / flops:.0%} of the arithmetic limit"
     rate = (scan.nbytes + 4 * len(scan)) / thinning
     yield "Voxels", f"{1e9 * thinning / len(scan):.0f} ns a point, {rate / bandwidth:.0%} of the memory limit"
+    yield from _neighbour_searches(street)
+
+
+@kernel
+def _look_up_corners(grid: Grid, points: NDArray) -> int:
+    """The eight hash look-ups that any search of a ball needs, and nothing else."""
+    found = 0
+    for index in range(len(points)):
+        corner = cell_key(row(points, index, 0), grid.per_cell)
+        for around in range(8):
+            found += look_up(grid.table, corner + key_step(around >> 2, (around >> 1) & 1, around & 1))
+    return found
+
+
+def _neighbour_searches(street: sim.Scene) -> Iterator[tuple[str, str]]:
+    settings, one = Settings(threads=1), Workers(1)
+    source, target = (sim.SPINNING_16.scan(street, street.sensor_pose(index), index) for index in (1, 0))
+    pair = CloudPair(prepare_source(source, settings), prepare_target(target, settings))
+    ranking = hough_transform(pair, None, settings)[1]
+    verifier, pose = ranking.verifier, ranking.winner.pose
+    queries, grid, own = verifier.queries(), verifier.grid(), pair.small.grid(verifier.fine)
+    balls, count = plane_to_plane.BALLS, len(queries.flat)
+
+    def pair_patches() -> None:
+        patches, pairs = (
+            np.full((balls, plane_to_plane._PATCH), -1.0),
+            np.empty((balls, plane_to_plane._PAIR)),
+        )
+        plane_to_plane._pair_patches(0, balls, own, grid, pair.sensors, pose, patches, pairs)
+
+    limit, labelling, pairing = interleaved(
+        partial(_look_up_corners, grid, transform_points(transform_from_pose(pose), queries.positions)),
+        partial(classify, queries, grid, pose, one),
+        pair_patches,
+        rounds=31,
+    )
+    yield "The look-ups of a ball", f"{1e9 * limit / count:.0f} ns"
+    for name, each in (("Inlier test", labelling / count), ("Refinement", pairing / balls / 2)):
+        yield name, f"{1e9 * each:.0f} ns a ball, {limit / count / each:.0%} of the look-up limit"

@@ -16,6 +16,7 @@ from ..rotations.poses import Pose, move, perturbed, transform_from_pose
 from ..search.cloud_pair import CloudPair
 from ..search.hypotheses import Hypothesis, Search
 from ..search.score import MAX_Z_SCORE, TYPICAL_Z_SCORE
+from ..search.settings import Settings
 from ..surface.planes import unreliable_normals
 from .paired_test import PairedTest
 from .pool import Pool
@@ -110,7 +111,9 @@ class Verifier(Pyramid):
         is_object = hypothesis.free_space_violation > 2.0 * _TURNTABLE_VIOLATION and self._compact
         if self.first.range_images[1].has_viewpoint and not is_object:
             contradicted = self.contradicted(pose, only_flat=self.inlier_ratio(pose) >= _LOW_INLIER_RATIO)
-        detail = 1.0 if self.first.domain.prior else self.detail_share(pose)  # A prior picks the corner.
+        # A prior picks the corner, and a caller who lowers `min_overlap` expects that much less to fit.
+        expected = 0.0 if self.first.domain.prior else self.first.settings.min_overlap / Settings.min_overlap
+        detail = min(self.detail_share(pose) / min(expected, 1.0), 1.0) if expected else 1.0
         return Fitness(hypothesis.log_odds, hypothesis.z_score or 0.0, residual, contradicted, detail)
 
     def sensor_gap(self, hypothesis: Hypothesis) -> float:

@@ -50,10 +50,14 @@ class Pyramid:
     def preparations(self) -> list[Callable[[], object]]:
         """A task for each cloud, which builds what nearly every verdict needs of it."""
         octaves = range(1 + self.first.range_images[1].has_viewpoint)  # Free space is tested at the second.
-        return [
-            lambda: [self.pair.small.grid(self.fine), *map(self.queries, octaves)],
-            lambda: list(map(self.grid, octaves)),
-        ]
+
+        def prepare_small() -> object:
+            return self.pair.small.grid(self.fine), *map(self.queries, octaves)
+
+        def prepare_large() -> object:
+            return list(map(self.grid, octaves))
+
+        return [prepare_small, prepare_large]
 
     def labels(self, queries: QueryPoints, pose: Pose, octave: int = 0) -> Indices:
         """The label of each query point at a pose, CONTRADICTED included."""

@@ -27,7 +27,7 @@ def explain(status: Status, evidence: Evidence, settings: Settings, has_prior: b
         count, cure = len(evidence.competitors) + 1, "a tighter prior" if has_prior else "a prior"
         return f"{count} different poses fit about equally well; if one is right, {cure} can pick it"
     if status is Status.LOW_OVERLAP:
-        if evidence.confidence < ACCEPTING:
+        if fitness._replace(detail=1.0).confidence(evidence.rival_log_odds) < ACCEPTING:
             return f"only {overlap}, too little to rule out chance"
         if evidence.overlap < settings.min_overlap:
             return f"only {overlap}, and min_overlap is {settings.min_overlap:.0%}"

@@ -110,6 +110,16 @@ def warehouse():
     return sim.Scene(site.solids)
 
 
+def open_yard(seed):
+    """Containers at any heading, far apart on level ground."""
+    site = Builder(np.random.default_rng(seed))
+    site.add("ground", (0, 0, 0), (240, 240, 1))
+    for side in np.tile([-1, 1], 30):
+        spot = site.at(site.around(110), side * site.between(10, 110), 0, site.around(3))
+        spot.stand("box", (site.between(3, 12), 2.5, site.between(2.5, 6)))
+    return sim.Scene(site.solids)
+
+
 def on_a_table(seed, things=("box", "cylinder", "box", "ellipsoid", "box")):
     """A depth camera's two views of a few small things. Nearly all points are the table's."""
     site = Builder(np.random.default_rng(seed))

@@ -11,12 +11,13 @@ from helpers.traps import placed
 
 from hough_registration_ros import Prior, Registrar, Settings, Status, register
 from hough_registration_ros import simulation as sim
+from hough_registration_ros.registration import pipeline
 from hough_registration_ros.registration.diagnosis import name_distortion
 from hough_registration_ros.registration.pipeline import hough_transform
 from hough_registration_ros.registration.registrar import prepare_source, prepare_target
 from hough_registration_ros.rotations import angle_between, invert, transform_points
 from hough_registration_ros.rotations.poses import move, perturbed
-from hough_registration_ros.search.cloud_pair import CloudPair
+from hough_registration_ros.search.cloud_pair import Budget, CloudPair
 from hough_registration_ros.search.score import PLAUSIBLE
 from hough_registration_ros.verification.ranking import rank
 
@@ -199,7 +200,7 @@ def test_two_sparse_lidars_across_each_other_are_kept(x):
     assert_kept(register(source, target, prior=hint(truth)), truth)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(8))
 def test_objects_on_a_table_constrain_the_pose(seed):
     source, target, truth = traps.on_a_table(seed)
     result = register(source, target)
@@ -298,6 +299,34 @@ def test_one_thing_and_its_double_do_not_join_two_clouds_that_have_no_viewpoint(
     assert register(site(1), site(2), min_overlap=0.02).accepted
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", [0, 10, 17])
+def test_the_ground_and_one_house_corner_do_not_join_two_streets(seed):
+    lidar = replace(sim.SPINNING_32, columns=900)
+    clouds = (lidar.scan(scene, scene.sensor_pose(0), seed) for scene in map(sim.street, (seed, seed + 1000)))
+    assert not register(*clouds).accepted
+
+
+def test_a_prior_among_like_storeys_is_not_believed_if_the_budget_ends_before_its_check(monkeypatch):
+    def spent(points):
+        budget = Budget(points)
+        budget.spent = budget.total
+        return budget
+
+    monkeypatch.setattr(pipeline, "Budget", spent)
+    scan = sim.SPINNING_32.scan(traps.storey(None), pose := placed(1.0, 0.3, 1.0, yaw=0.4))
+    result = register(scan, traps.building(None, None, None), prior=hint(pose))
+    assert result.status is Status.AMBIGUOUS and "budget" in result.reason
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_scan_of_open_ground_is_found_by_its_few_walls(seed):
+    yard = traps.open_yard(seed)
+    registrar, lidar = Registrar(yard.sample(0.4, 0)), replace(sim.SPINNING_16, columns=900, max_range=150.0)
+    for x in (-30.0, 30.0):
+        pose = placed(x, 0, 1.8, yaw=0.5 + x)
+        assert_kept(registrar.register(lidar.scan(yard, pose)), pose)
+
+
+@pytest.mark.parametrize("seed", [*range(7), 48, 67])
 def test_a_corner_of_one_box_on_another_does_not_join_two_heaps(seed):
     assert not register(boxes(seed + 1), boxes(seed)).accepted
