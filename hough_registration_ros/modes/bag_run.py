@@ -3,9 +3,11 @@
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 
-from ..formats.bags.messages import TRANSFORMS, RawMessage, deserialize
+from ..formats.bags.messages import RawMessage, deserialize
 from ..formats.bags.reader import Bag
+from ..formats.bags.tf_topics import find_tf_topics
 from ..streams.diagnostics.health import Report
 from ..streams.inputs.clouds import NANOSECONDS, Role, stamp_ns_of
 from ..streams.inputs.monitor import Delivery
@@ -35,14 +37,21 @@ class Step:
 
 
 class BagRun:
-    """One pass over a bag. If the parameters name a map file, the target's topic is not read."""
+    """One pass over a bag. If the parameters name a map file, the target's topic is not read.
 
-    def __init__(self, bag: Bag, topics: Mapping[Role, str], parameters: Parameters) -> None:
+    `tf_topic` chooses among the TF of several robots, as for `find_tf_topics`.
+    """
+
+    def __init__(
+        self, bag: Bag, topics: Mapping[Role, str], parameters: Parameters, tf_topic: str | None = None
+    ) -> None:
         self._bag, self.topics, frames = bag, topics, parameters.frames
-        self._tf = [topic for topic in bag.topics_of(TRANSFORMS) if topic.lstrip("/") in ("tf", "tf_static")]
-        self._lead_ns = max(_LEAST_LEAD, frames.odometry_timeout) * NANOSECONDS if self._tf else 0
-        if not self._tf:  # Nothing could link the sensor to a robot.
-            frames = replace(frames, odom_frame="", base_frame="")
+        self._tf = tf = find_tf_topics(
+            bag, topics[Role.SOURCE], frames.odom_frame, tf_topic, frames.source_frame
+        )
+        self._lead_ns = max(_LEAST_LEAD, frames.odometry_timeout) * NANOSECONDS if any(tf) else 0
+        if not (tf.moving or tf.static):  # Nothing could link the sensor to a base.
+            frames = replace(frames, odom_frame=frames.odom_frame if tf.odometry else "", base_frame="")
         self._runner = Runner(parameters._replace(frames=replace(frames, odometry_timeout=0.0)), topics)
         self._runner.note_compiled()
         self.mode = self._runner.mode
@@ -72,7 +81,7 @@ class BagRun:
 
     def _hear_latched(self) -> None:
         """Static links and a map hold from the start, however late the recorder heard of them."""
-        for message in self._bag.messages([topic for topic in self._tf if topic.endswith("static")]):
+        for message in self._bag.messages(self._tf.static):
             self._runner.receive_tf(deserialize(message), static=True)
         maps = [topic for topic, role in self._roles.items() if role is Role.TARGET]
         if self.mode.wiring.target_is_map and (target := self._bag.first(maps)):
@@ -81,15 +90,17 @@ class BagRun:
     def _clouds_behind_tf(self) -> Iterator[RawMessage]:
         held: deque[RawMessage] = deque()
         size = 0
-        for message in self._bag.messages([*self._roles, *self._tf]):
+        for message in self._bag.messages([*self._roles, *chain(*self._tf)]):
             if message.topic in self._roles:
                 held.append(message)
                 size += len(message.data)
             while held and (message.time_ns - held[0].time_ns > self._lead_ns or size > _MOST_HELD):
                 size -= len(held[0].data)
                 yield held.popleft()
-            if message.topic in self._tf:
-                static = message.topic.endswith("static")
+            if message.topic in self._tf.odometry:
+                self._runner.receive_odometry(deserialize(message), self._seconds(message))
+            elif message.topic not in self._roles:
+                static = message.topic in self._tf.static
                 self._runner.receive_tf(deserialize(message), static, self._seconds(message))
         yield from held
 

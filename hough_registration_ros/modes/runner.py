@@ -97,6 +97,9 @@ class Runner:
     def receive_tf(self, message: Any, static: bool, now: float = 0.0) -> None:
         self._tree.receive(message, static, now)
 
+    def receive_odometry(self, message: Any, now: float) -> None:
+        self._tree.receive_odometry(message, now)
+
     def receive_hint(self, message: Any) -> None:
         if isinstance(self.mode, TakesHints) and self.mode.receive_hint(message):
             self._abandon_jobs()  # Their results would overrule the hint.

@@ -50,7 +50,7 @@ class Player:
             if is_livox(kind) and not (as_recorded and find_spec(kind.partition("/")[0]))
         }
         self._publishers = {
-            name: _publisher(node, name, kind, bag.topics[name].latched or name == "/tf_static")
+            name: _publisher(node, name, kind, bag.topics[name].latched or name.endswith("/tf_static"))
             for name, kind in (types | dict.fromkeys(self._converted, POINT_CLOUD)).items()
         }
         self._clock = _publisher(node, "/clock", CLOCK, latched=False) if clock else None

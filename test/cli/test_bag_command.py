@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers.bag_samples import read_raw, write_ros1
+from helpers.bag_samples import as_odometry, read_raw, write_plain_mcap, write_ros1
 from helpers.poses import matrix_of, pose
 from scipy.spatial.transform import Rotation
 
@@ -163,6 +163,27 @@ def test_localizing_waits_for_late_odometry_and_a_late_map(command, map_in_bag):
         assert_near(found, map_from_odom @ motion)
     status, error = command("drive", *how, "--base-frame", "chassis")
     assert status == 2 and "no link between lidar and chassis" in error
+
+
+def test_the_base_is_followed_by_the_tf_and_the_odometry_topic_of_its_own_robot(command, tmp_path):
+    """Odometry is of base_link, but the sensor hangs from base_link's parent."""
+    drive, lift = (
+        Drive(ROOM, weaving(-2.0, 0.0, 2.0, 0.5), replace(LIDAR, columns=160)),
+        pose((0, 0, 90), (0, 0, 0.1)),
+    )
+    mounts = [
+        link("/a/tf_static", 0, "footprint", "base_link", lift),
+        link("/a/tf_static", 0, "footprint", "lidar", lift @ drive.base_from_sensor),
+        link("/b/tf_static", 0, "base_link", "lidar", MOUNT),
+    ]
+    moving = [m if m.topic == TOPIC else as_odometry(m, "/a/odom") for m in drive.messages(3)[1:]]
+    write_plain_mcap("drive.mcap", [*(replace(m, time_ns=START_NS) for m in mounts), *moving], profile="ros2")
+    np.save("room.npy", ROOM.sample(0.08))
+    how = ["drive.mcap", "--map", "room.npy", "--trajectory", "poses.txt"]
+    assert "choose --tf-topic among /a/tf, /b/tf" in command(*how)[1]
+    assert command(*how, "--tf-topic", "/a/tf")[1]["warnings"] == []  # So map -> odom was found.
+    for index, found in zip(range(3), poses_in("poses.txt"), strict=True):
+        assert_near(found, drive.route(index / 10))
 
 
 def test_a_drive_is_deskewed_and_its_report_shows_each_state_on_the_map(command, tmp_path):

@@ -12,7 +12,13 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from hough_registration_ros.formats.bags.mcap_file import MCAP_MAGIC
-from hough_registration_ros.formats.bags.messages import TRANSFORMS, standard_types
+from hough_registration_ros.formats.bags.messages import (
+    ODOMETRY,
+    TRANSFORMS,
+    RawMessage,
+    deserialize,
+    standard_types,
+)
 from hough_registration_ros.formats.bags.reader import Bag
 
 
@@ -118,6 +124,23 @@ def write_plain_mcap(file, messages, per_chunk=2, compression="", profile="ros1"
         parts.append(chunk if per_chunk else plain)
     Path(file).write_bytes(b"".join([*parts, record(0x0F, bytes(4)), record(2, bytes(20)), MCAP_MAGIC]))
     return file
+
+
+def as_odometry(message, topic):
+    """The one edge of a TFMessage as a nav_msgs/Odometry."""
+    (link,), types = deserialize(message).transforms, standard_types().types
+
+    def make(name, *fields):
+        return types[f"geometry_msgs/msg/{name}"](*fields)
+
+    shift, still = link.transform.translation, make("Vector3", 0.0, 0.0, 0.0)
+    pose = make("Pose", make("Point", shift.x, shift.y, shift.z), link.transform.rotation)
+    pose = make("PoseWithCovariance", pose, np.zeros(36))
+    twist = make("TwistWithCovariance", make("Twist", still, still), np.zeros(36))
+    data = standard_types().serialize_cdr(
+        types[ODOMETRY](link.header, link.child_frame_id, pose, twist), ODOMETRY
+    )
+    return RawMessage(topic, ODOMETRY, message.time_ns, bytes(data))
 
 
 def read_raw(path, topics=None):

@@ -30,6 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--source-topic", metavar="TOPIC", help="The child's clouds. Found if there are two.")
     parser.add_argument("--target-topic", metavar="TOPIC", help="The parent's clouds, or the map.")
     parser.add_argument(
+        "--tf-topic", metavar="TOPIC", help="The robot's TF, if that of several fits. '' reads none."
+    )
+    parser.add_argument(
         "--map", "--map-file", metavar="FILE", help="Localize in this cloud file, in place of a topic."
     )
     parser.add_argument("--calibration", metavar="YAML", help="Write the calibration file of the node.")
@@ -56,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
         from ..bag_summary import Tally, format_summary
 
         topics = {Role.SOURCE: source, Role.TARGET: target}
-        bag_run = BagRun(bag, topics, Parameters(settings, streams, frames, mode))
+        bag_run = BagRun(bag, topics, Parameters(settings, streams, frames, mode), arguments.tf_topic)
         tally = Tally(bag_run)
         with parallel_warm_up(settings.threads):
             summary = work_through(bag_run, tally, arguments)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Transform
-from ...rotations import invert
+from ...rotations import invert, quaternion_from_matrix
 from ...rotations.formulas import quaternion_dot, quaternion_scaled
 from ...rotations.poses import Pose, transform_from_pose
 from ..inputs.clouds import NANOSECONDS, frame_name, stamp_ns_of, stamp_text
@@ -109,6 +109,15 @@ class FrameTree:
         for edge in message.transforms:
             row = row_of(edge.transform.translation, edge.transform.rotation)
             self.add(edge.header.frame_id, edge.child_frame_id, stamp_ns_of(edge.header), row, static, now)
+
+    def receive_odometry(self, message: Any, now: float) -> None:
+        """Take a nav_msgs/Odometry as a link to the top of the rigid body that its child is part of."""
+        pose, child = message.pose.pose, frame_name(message.child_frame_id)
+        if is_pose(row := row_of(pose.position, pose.orientation)):
+            top = [frame for frame in self.lineage(child) if self.is_fixed(child, frame)][-1]
+            odom_from_top = transform_of(row) @ self.lookup(child, top)
+            row = (*odom_from_top[:3, 3].tolist(), *quaternion_from_matrix(odom_from_top[:3, :3]).tolist())
+            self.add(message.header.frame_id, top, stamp_ns_of(message.header), row, now=now)
 
     def add(
         self, parent: str, child: str, stamp_ns: int, row: Row, static: bool = False, now: float = 0.0

@@ -2,40 +2,15 @@
 
 import numpy as np
 import pytest
+from helpers.bag_samples import as_odometry, write_plain_mcap
 
-from hough_registration_ros.formats.bags.messages import (
-    ODOMETRY,
-    BagError,
-    RawMessage,
-    cloud_message,
-    deserialize,
-    standard_types,
-    transform_message,
-)
+from hough_registration_ros.formats.bags.messages import BagError, cloud_message, transform_message
 from hough_registration_ros.formats.bags.reader import Bag
 from hough_registration_ros.formats.bags.tf_topics import TfTopics, find_tf_topics
-from hough_registration_ros.formats.bags.writer import write_bag
 
 
 def edge(topic, parent="odom", child="base_link"):
     return transform_message(topic, 0, parent, child, (0, 0, 0), (0, 0, 0, 1))
-
-
-def as_odometry(message, topic):
-    """The one edge of a TFMessage as a nav_msgs/Odometry."""
-    (link,), types = deserialize(message).transforms, standard_types().types
-
-    def make(name, *fields):
-        return types[f"geometry_msgs/msg/{name}"](*fields)
-
-    shift, still = link.transform.translation, make("Vector3", 0.0, 0.0, 0.0)
-    pose = make("Pose", make("Point", shift.x, shift.y, shift.z), link.transform.rotation)
-    pose = make("PoseWithCovariance", pose, np.zeros(36))
-    twist = make("TwistWithCovariance", make("Twist", still, still), np.zeros(36))
-    data = standard_types().serialize_cdr(
-        types[ODOMETRY](link.header, link.child_frame_id, pose, twist), ODOMETRY
-    )
-    return RawMessage(topic, ODOMETRY, message.time_ns, bytes(data))
 
 
 def odometry(topic, *frames):
@@ -55,8 +30,8 @@ def tf_of(namespace):
 
 
 def found(folder, cloud_topic, messages, **options):
-    write_bag(folder / "bag", [cloud_message(cloud_topic, 0, "lidar", np.eye(3)), *messages])
-    with Bag(folder / "bag") as bag:
+    cloud = cloud_message(cloud_topic, 0, "lidar", np.eye(3))
+    with Bag(write_plain_mcap(folder / "bag.mcap", [cloud, *messages], profile="ros2")) as bag:
         return find_tf_topics(bag, cloud_topic, "odom", **options)
 
 
@@ -81,11 +56,11 @@ def test_tf_is_that_of_the_robot_with_the_sensor(tmp_path, cloud_topic, messages
 def test_it_asks_only_if_several_robots_fit(tmp_path):
     both = [*robot("/a"), *robot("/b")]
     with pytest.raises(BagError, match="choose --tf-topic among /a/tf, /b/tf"):
-        found(tmp_path / "0", "/points", both)
+        found(tmp_path, "/points", both)
     with pytest.raises(BagError, match="no TF on /c/tf; it has /a/tf, /b/tf"):
-        found(tmp_path / "1", "/points", both, tf_topic="/c/tf")
-    assert found(tmp_path / "2", "/points", both, tf_topic="b/tf") == tf_of("/b")
-    assert found(tmp_path / "3", "/points", both, tf_topic="") == TfTopics()
+        found(tmp_path, "/points", both, tf_topic="/c/tf")
+    assert found(tmp_path, "/points", both, tf_topic="b/tf") == tf_of("/b")
+    assert found(tmp_path, "/points", both, tf_topic="") == TfTopics()
 
 
 @pytest.mark.parametrize(
