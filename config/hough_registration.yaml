@@ -102,6 +102,10 @@
     # 1e+06.
     max_transform_age: 10.0
 
+    # Localize: seconds after the last accepted scan at which map -> odom expires. 0 means never. Allowed: 0
+    # to 1e+06.
+    transform_timeout: 0.0
+
     # What to do: publish each accepted pair, calibrate two fixed sensors, localize the source in a map, or
     # follow two moving sensors. Allowed: pairs, calibrate, localize, follow.
     mode: pairs
@@ -121,6 +125,16 @@
     # Localize and rig: undo the motion during a sweep if the points have times and need it, or never.
     # Allowed: auto, never.
     deskew: auto
+
+    # Localize: date scans by their arrival if their clock is not odometry's, or always, or never. Allowed:
+    # auto, always, never.
+    restamp: auto
+
+    # Localize: warn if base_frame stays farther than this from z = 0. 0 never does. Allowed: 0 to 1e+12.
+    max_base_height: 0.3
+
+    # Localize: warn if base_frame stays tilted by more than this. 0 never does. Allowed: 0 to 180.
+    max_base_tilt_deg: 5.0
 
     # Localize: a file to keep the pose in, and to start from once a scan verifies it. Empty uses none.
     last_pose_file: ''

@@ -126,8 +126,9 @@ class Tally:
         for key, text in _ODOMETRY_FAULTS.items():
             if int(counts.get(key, 0)):
                 warnings.append(text.format(counts[key]))
-        troubled = (reports.get(name) for name in ("frames", "following", "localization"))
-        return warnings + [each.message for each in troubled if each and each.severity is not Severity.OK]
+        troubled = (reports.get(name) for name in ("clock", "frames", "following", "localization"))
+        texts = [each.message for each in troubled if each and each.severity is not Severity.OK]
+        return warnings + [text for text in texts if sum(text in other for other in texts) == 1]
 
     def _obstacle(self, reports: Mapping[str, Report]) -> str:
         if self.registered:

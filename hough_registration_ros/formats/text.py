@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from os import PathLike
 from pathlib import Path
 
@@ -16,6 +17,11 @@ _MARKS = (
 
 class TextError(ValueError):
     """A file is missing or is not text. The message names the cause."""
+
+
+def in_natural_order(file: Path) -> str:
+    """A sort key that puts `_10` after `_9`."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), file.name)
 
 
 def read_text(path: str | PathLike[str]) -> str:

@@ -46,7 +46,9 @@ class Deskewing:
             self.case = "no: turned off"
             return rigid._replace(skew_remains=True)
         try:
-            sweep = Sweep(cloud.points, point_times(cloud.message, cloud.stamp_ns, period))
+            sweep = Sweep(
+                cloud.points, point_times(cloud.message, cloud.stamp_ns - cloud.restamped_by_ns, period)
+            )
         except CloudError as error:
             self.case = f"no: {error}"
             return rigid._replace(skew_remains=True)

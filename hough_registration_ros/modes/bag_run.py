@@ -9,7 +9,7 @@ from ..formats.bags.messages import RawMessage, deserialize
 from ..formats.bags.reader import Bag
 from ..formats.bags.tf_topics import find_tf_topics
 from ..streams.diagnostics.health import Report
-from ..streams.inputs.clouds import NANOSECONDS, Role, stamp_ns_of
+from ..streams.inputs.clouds import NANOSECONDS, Role
 from ..streams.inputs.monitor import Delivery
 from ..streams.jobs import Attempt, attempt
 from ..streams.settings import Parameters
@@ -62,7 +62,6 @@ class BagRun:
         self.clouds = bag.count(self._roles)
         """How many there are to read."""
         self._first_ns: int | None = None
-        self._scan_ns = 0
         self._now, self._reported = 0.0, -_REPORT_PERIOD
 
     def steps(self) -> Iterator[Step]:
@@ -110,16 +109,14 @@ class BagRun:
 
     def _step(self, message: RawMessage) -> Step:
         runner, self._now = self._runner, max(self._now, self._seconds(message))
-        role, cloud = self._roles[message.topic], deserialize(message)
-        runner.receive_cloud(role, cloud, self._now)
-        if role is Role.SOURCE:
-            self._scan_ns = stamp_ns_of(cloud.header)
+        runner.receive_cloud(self._roles[message.topic], deserialize(message), self._now, message.time_ns)
         outcome = None
         if job := runner.take_job(self._now):
             runner.conclude(outcome := attempt(job))
         if (search := runner.take_search()) and runner.conclude_search(searched := attempt(search)):
             outcome = searched
-        output, reports = runner.take_output(self._scan_ns), []
+        scan = runner.newest_source
+        output, reports = runner.take_output(scan.stamp_ns if scan else 0), []
         if outcome or self._now - self._reported >= _REPORT_PERIOD:
             reports, self._reported = self.reports(), self._now
         return Step(message.time_ns, outcome, output, reports)

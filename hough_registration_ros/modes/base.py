@@ -17,6 +17,8 @@ class Mode(ABC):
 
     live = False
     """Whether clouds go on arriving while a job runs. In a bag they wait."""
+    headline = ""
+    """Its entry in the diagnostics that is OK only while results reach TF, if it has one."""
 
     def __init__(self, parameters: Parameters, tree: FrameTree) -> None:
         self.parameters, self.tree = parameters, tree
@@ -40,7 +42,10 @@ class Mode(ABC):
         return False
 
     def own_target(self, parameters: Parameters) -> StampedCloud | None:
-        """What these parameters put in the place of the target topic, if anything. Raises RefusalError."""
+        """What these parameters put in the place of the target topic, if anything. Raises RefusalError.
+
+        If it has no message yet, the runner asks again.
+        """
         return None
 
     def is_ready(self, pair: Pair) -> bool:

@@ -1,5 +1,6 @@
 """Localize a sensor in a map: track it cheaply, and search the whole map within a budget."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..compute.arrays import Points
 from ..localization.deskewing import Deskewing
+from ..localization.floor_check import FloorCheck
 from ..localization.hints import Hint, Hints
 from ..localization.last_pose import LastPose
 from ..localization.map_file import MapFile
@@ -24,13 +26,14 @@ from ..streams.inputs.clouds import Pair, StampedCloud
 from ..streams.jobs import Job, Map
 from ..streams.priors import prior_around
 from ..streams.settings import Parameters, Wiring
-from ..streams.tf.frame_tree import FrameTree
+from ..streams.tf.frame_tree import FrameTree, MissingLinkError
 from ..streams.tf.poses import StampedPose
 from ..verification.status import Status, Verdict
 from .base import Mode
 
 
 class Localize(Mode):
+    headline = "localization"
     _hint: Hint | None
     """Until a scan confirms it."""
     _budget: SearchBudget
@@ -61,10 +64,12 @@ class Localize(Mode):
             edge_frame=frames.odom_frame or frames.base_frame,
             pose_frame=frames.base_frame,
             edge_lasts=bool(frames.odom_frame),
+            restamp=self.parameters.mode.restamp,
         )
 
     def forget_results(self) -> None:
         self._monitor, self._deskewing = LocalizationMonitor(), Deskewing(self.tree)
+        self._floor = FloorCheck()
         self._start_over(None)
 
     def reset(self) -> None:
@@ -92,7 +97,7 @@ class Localize(Mode):
         self._hints.refuse(cause)
 
     def own_target(self, parameters: Parameters) -> StampedCloud | None:
-        return self._map_file.cloud(parameters)
+        return self._map_file.cloud(parameters, self.live)
 
     def is_ready(self, pair: Pair) -> bool:
         odom_frame = self.parameters.frames.odom_frame
@@ -150,6 +155,9 @@ class Localize(Mode):
         self._deskewing.note(match.skewed if (match := result.places[0].match) else None)
         self._monitor.note_pose(result, job.priors[0])
         self._last_pose.keep(pose := StampedPose.of_source(job.pair, result.transform, result.covariance))
+        if base := self.parameters.frames.base_frame:
+            with suppress(MissingLinkError):  # The frames entry names it.
+                self._floor.note(pose.of(base, self.tree.lookup(pose.body, base)), self.parameters.mode)
         return pose
 
     def reports(self) -> list[Report]:
@@ -157,7 +165,7 @@ class Localize(Mode):
         tracked = any(each.support >= 1.0 and not each.jumped for each in places)
         bound = self.parameters.mode.prior_translation
         report = self._monitor.report(len(places) - tracked, self._deskewing.case, bound)
-        return [report, *filter(None, [self._hints.report, self._last_pose.report])]
+        return [report, *filter(None, [self._floor.report, self._hints.report, self._last_pose.report])]
 
     def _start_over(self, hint: Hint | None) -> None:
         self._hint, self._budget = hint, SearchBudget()

@@ -37,7 +37,7 @@ class Runner:
     ) -> None:
         self._live = live
         self._tree = FrameTree()
-        self._inputs = Inputs(topics)
+        self._inputs = Inputs(topics, self._tree)
         self._registrations = RegistrationMonitor()
         self._broadcaster = Broadcaster(self._tree)
         self.mode = make_mode(parameters, self._tree)
@@ -51,24 +51,37 @@ class Runner:
         """Go on with other parameters, or raise RefusalError. Another mode or map file starts afresh."""
         same_mode = parameters.mode.mode == self.mode.parameters.mode.mode
         mode = self.mode if same_mode else make_mode(parameters, self._tree)
+        mode.live = self._live
         target = mode.own_target(parameters)
         if not same_mode:
             self.mode.flush()
-        self.mode, mode.live = mode, self._live
+        self.mode = mode
         mode.reconfigure(parameters)
         self._inputs.configure(parameters.streams, parameters.frames, mode.wiring)
         self._broadcaster.configure(parameters.frames, mode.wiring)
         if not same_mode:
             self._start_over()
-        if target is not self.own_target:
-            self._abandon_jobs()
-            self._forget_results()
-            self._inputs.replace_target(target, now)
+        self._take_target(target, now)
+
+    def poll_target(self, now: float) -> None:
+        """Take a file that has been read in the background. Raises RefusalError, once, if that failed."""
+        if self._awaits_target:
+            try:
+                self._take_target(self.mode.own_target(self.mode.parameters), now)
+            except RefusalError as error:
+                self._awaits_target = False
+                self._inputs.monitors[Role.TARGET].absence = Severity.ERROR, str(error)
+                raise
 
     @property
     def own_target(self) -> StampedCloud | None:
         """While there is one, the target topic is not to be handed in."""
         return self._inputs.own_target
+
+    @property
+    def newest_source(self) -> StampedCloud | None:
+        """With the frame and the stamp that it is registered by."""
+        return self._inputs.newest_source
 
     @property
     def resting(self) -> bool:
@@ -81,11 +94,14 @@ class Runner:
     def note_delivery(self, role: Role, delivery: Delivery) -> None:
         self._inputs.monitors[role].delivery = delivery
 
-    def receive_cloud(self, role: Role, message: Any, now: float) -> None:
-        """Take an rclpy or rosbags PointCloud2. A bad one is reported, not raised."""
+    def receive_cloud(self, role: Role, message: Any, now: float, ros_ns: int | None = None) -> None:
+        """Take an rclpy or rosbags PointCloud2. A bad one is reported, not raised.
+
+        `ros_ns` is its arrival on the ROS clock. Without that, it keeps its stamp.
+        """
         if self.resting:
             self.skip_cloud(role, now)
-        elif self._inputs.receive(role, message, now):
+        elif self._inputs.receive(role, message, now, ros_ns):
             self._abandon_jobs()
             if not self._broadcaster.holds_static:  # That holds for all time, so it survives a step back.
                 self._forget_results()
@@ -198,7 +214,20 @@ class Runner:
         if self.resting:  # It needs no clouds, so silence is no fault.
             inputs = [Report(each.name, Severity.OK, "resting until ~/reset", each.values) for each in inputs]
         verdict, gimbal_lock = self._registrations.reports(self.mode.parameters.streams)
-        return [*inputs, verdict, self._broadcaster.report(), gimbal_lock, *self.mode.reports()]
+        problems = [*self._inputs.hindrances(now), *self._broadcaster.hindrances()]
+        problems += [(verdict.severity, verdict.message)] * (verdict.severity is Severity.ERROR)
+        own = (
+            each.worsened(problems) if each.name == self.mode.headline else each
+            for each in self.mode.reports()
+        )
+        return [*inputs, verdict, self._broadcaster.report(), gimbal_lock, *own]
+
+    def _take_target(self, target: StampedCloud | None, now: float) -> None:
+        self._awaits_target = target is not None and target.message is None
+        if target is not self.own_target:
+            self._abandon_jobs()
+            self._forget_results()
+            self._inputs.replace_target(target, now)
 
     def _apply(self, attempt: Attempt, quiet: bool = False) -> Report | None:
         try:

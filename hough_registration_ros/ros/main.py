@@ -66,9 +66,12 @@ def _run(
 
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-    while not should_stop():
+    status = 0
+    while not (status or should_stop()):
         try:
             executor.spin_once(timeout_sec=_SPIN_TIMEOUT)
+        except ParameterError as error:
+            status = _refuse(program, f"bad parameter: {error.args[0]}")
         except Exception:  # Before Kilted, rclpy raises even for a lifecycle request that does not apply.
             if not rclpy.ok():
                 raise
@@ -81,8 +84,8 @@ def _run(
     if not all(workers_ended):
         # The compiler cannot be interrupted, and can crash if the interpreter is torn down beneath it.
         sys.stdout.flush()
-        os._exit(0)
-    return 0
+        os._exit(status)
+    return status
 
 
 def _refuse(program: str, cause: str) -> int:

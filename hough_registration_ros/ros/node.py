@@ -19,16 +19,17 @@ from ..streams.settings import SETTINGS_GROUPS, Parameters, RefusalError
 from .interface.base_node import BaseNode
 from .interface.outputs import Outputs
 from .interface.parameters import ParameterError, changed, declare, warn_of_unknown
+from .interface.scan_relay import ScanRelay
 from .interface.services import DeferredTrigger
-from .interface.subscriptions import CloudSubscription, reader
+from .interface.subscriptions import CloudSubscription, reader, wrong_hint_type
 from .interface.worker import Worker
 
 
 class HoughRegistrationNode(BaseNode, LifecycleNode):
     """Registers `source/points` to `target/points` while it is active, and publishes TF and diagnostics.
 
-    Keyword arguments go to `rclpy.node.Node`. Raises ParameterError for a bad parameter. Spin it on a
-    single-threaded executor: it brings its own threads for the slow work.
+    Keyword arguments go to `rclpy.node.Node`. Raises ParameterError for a bad parameter; for a large
+    `map_file`, from the executor. Spin it on a single-threaded one: it has its own threads for slow work.
     """
 
     def __init__(self, **node_options: Any) -> None:
@@ -36,9 +37,17 @@ class HoughRegistrationNode(BaseNode, LifecycleNode):
         self._settings = Parameters._make(declare(self, group) for group in SETTINGS_GROUPS)
         warn_of_unknown(self, SETTINGS_GROUPS)
         self._stage, self._fault = "unconfigured", ""
-        self._outputs = Outputs(self, self._console)
+        self._outputs, self._relay = Outputs(self, self._console), ScanRelay(self)
+        self._compiled = False
+        self._has_first_map_file = True
         self._inputs = {
-            role: CloudSubscription(self, f"{role.value}/points", partial(self._on_cloud, role), role)
+            role: CloudSubscription(
+                self,
+                f"{role.value}/points",
+                partial(self._on_cloud, role),
+                role,
+                partial(self._on_unreadable, role),
+            )
             for role in Role
         }
         topics = {role: stream.topic for role, stream in self._inputs.items()}
@@ -109,26 +118,39 @@ class HoughRegistrationNode(BaseNode, LifecycleNode):
     def _reconfigure(self, parameters: list[Parameter]) -> None:
         settings = Parameters._make(changed(group, parameters) for group in self._settings)
         self._runner.reconfigure(settings, time.monotonic())
+        self._has_first_map_file &= settings.mode.map_file == self._settings.mode.map_file
         self._settings = settings
         self._follow_publishers()
 
     def _on_cloud(self, role: Role, serialized: bytes) -> None:
         if role is Role.TARGET and self._runner.own_target:  # It was taken before the subscription closed.
             return
-        now = time.monotonic()
-        skip = partial(self._runner.skip_cloud, role, now)
+        now, ros_ns = time.monotonic(), self.get_clock().now().nanoseconds
         if self._runner.resting:
-            skip()
-        else:
-            reader(PointCloud2, partial(self._runner.receive_cloud, role, now=now), skip)(serialized)
-            self._start_work()
+            self._runner.skip_cloud(role, now)
+            return
+        receive = partial(self._runner.receive_cloud, role, now=now, ros_ns=ros_ns)
+        reader(PointCloud2, receive, partial(self._on_unreadable, role))(serialized)
+        self._start_work()
+        if self._compiled and role is Role.SOURCE:
+            self._relay.publish(self._runner.newest_source, self._settings.registration.source_min_range)
+
+    def _on_unreadable(self, role: Role, cause: str) -> None:
+        self._runner.skip_cloud(role, time.monotonic(), cause)
 
     def _on_tf(self, message: TFMessage, static: bool) -> None:
         self._runner.receive_tf(message, static, time.monotonic())
         self._advance()
 
     def _on_tick(self) -> None:
+        try:
+            self._runner.poll_target(time.monotonic())
+        except RefusalError as error:  # For a later one, the diagnostics are the only answer.
+            if self._has_first_map_file:
+                raise ParameterError(str(error)) from error
         self._follow_publishers()
+        if cause := wrong_hint_type(self):
+            self._runner.refuse_hint(cause)
         if self._stage == "active":
             self._outputs.map(self._runner.own_target)
         self._advance()
@@ -137,6 +159,7 @@ class HoughRegistrationNode(BaseNode, LifecycleNode):
     def _on_compiled(self, failure: tuple[str, str]) -> None:
         self._runner.note_compiled(*failure)
         if not any(failure):
+            self._compiled = True
             self.get_logger().info("ready")
         self._publish_diagnostics()
         self._start_work()

@@ -3,8 +3,6 @@
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from importlib import import_module
-from importlib.util import find_spec
 from os import PathLike
 from typing import Any
 
@@ -19,6 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from ..formats.bags.livox import is_livox
 from ..formats.bags.messages import CLOCK, POINT_CLOUD, BagError, RawMessage, as_point_cloud, clock_message
 from ..formats.bags.reader import Bag
+from .interface.subscriptions import message_class
 
 # Reliable suits every subscriber, and large clouds rarely arrive whole without it.
 _QOS = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
@@ -33,7 +32,7 @@ _POLL_SECONDS = 0.02
 class Player:
     """Publishers for some topics of a bag. With `clock`, /clock gives the time of recording as it plays.
 
-    Livox's messages go out as PointCloud2, which the node hears, unless they are wanted `as_recorded` and
+    Livox's messages go out as PointCloud2, which any node hears, unless they are wanted `as_recorded` and
     their package is installed.
     """
 
@@ -47,7 +46,7 @@ class Player:
         self._converted = {
             name
             for name, kind in types.items()
-            if is_livox(kind) and not (as_recorded and find_spec(kind.partition("/")[0]))
+            if is_livox(kind) and not (as_recorded and message_class(kind))
         }
         self._publishers = {
             name: _publisher(node, name, kind, bag.topics[name].latched or name.endswith("/tf_static"))
@@ -147,15 +146,12 @@ def replay(
 
 
 def _publisher(node: Node, topic: str, message_type: str, latched: bool) -> Any:
-    module, _, name = message_type.replace("/", ".").rpartition(".")
-    try:
-        message_class = getattr(import_module(module), name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise BagError(f"cannot publish {topic}: its type {message_type} is not installed") from error
+    if (kind := message_class(message_type)) is None:
+        raise BagError(f"cannot publish {topic}: its type {message_type} is not installed")
     try:
         for publisher in node.publishers:
-            if publisher.msg_type is message_class and publisher.topic_name == node.resolve_topic_name(topic):
+            if publisher.msg_type is kind and publisher.topic_name == node.resolve_topic_name(topic):
                 return publisher
-        return node.create_publisher(message_class, topic, _LATCHED_QOS if latched else _QOS)
+        return node.create_publisher(kind, topic, _LATCHED_QOS if latched else _QOS)
     except (InvalidTopicNameException, RuntimeError) as error:
         raise BagError(f"cannot publish {topic}: {error}") from error

@@ -85,6 +85,12 @@ class FrameSettings:
         low=0.0,
         high=1e6,
     )
+    transform_timeout: float = setting(
+        0.0,
+        "Localize: seconds after the last accepted scan at which map -> odom expires. 0 means never.",
+        low=0.0,
+        high=1e6,
+    )
 
     def __post_init__(self) -> None:
         check(self)
@@ -109,6 +115,8 @@ class Wiring(NamedTuple):
     """The frames that stand in for the source's, in TF and on ~/pose."""
     edge_lasts: bool = False
     """Whether `edge_frame` is odometry's, so that an edge stays nearly right until the next one."""
+    restamp: str = "never"
+    """When the source's clouds are dated by their arrival."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +143,20 @@ class ModeSettings:
         "auto",
         "Localize and rig: undo the motion during a sweep if the points have times and need it, or never.",
         choices=("auto", "never"),
+    )
+    restamp: str = setting(
+        "auto",
+        "Localize: date scans by their arrival if their clock is not odometry's, or always, or never.",
+        choices=("auto", "always", "never"),
+    )
+    max_base_height: float = setting(
+        0.3,
+        "Localize: warn if base_frame stays farther than this from z = 0. 0 never does.",
+        low=0.0,
+        high=1e12,
+    )
+    max_base_tilt_deg: float = setting(
+        5.0, "Localize: warn if base_frame stays tilted by more than this. 0 never does.", low=0.0, high=180.0
     )
     last_pose_file: str = setting(
         "",

@@ -186,6 +186,30 @@ def test_the_base_is_followed_by_the_tf_and_the_odometry_topic_of_its_own_robot(
         assert_near(found, drive.route(index / 10))
 
 
+def test_a_lidar_on_its_own_clock_is_deskewed_and_dated_by_its_arrival(command):
+    """As from Hesai's driver, the points' times are on that clock too."""
+    drive, delay = Drive(ROOM, weaving(-2.0, 0.0, 2.0, 0.5), replace(LIDAR, columns=160)), 2 * 10**6
+
+    def by_own_clock(message):
+        rows = deserialize(message).data.view("f4").reshape(-1, 4).astype(float)
+        stamp_ns = message.time_ns - PERIOD - START_NS + 7 * 10**9
+        own = cloud_message(TOPIC, stamp_ns, "lidar", rows[:, :3], rows[:, 3] + stamp_ns / 1e9)
+        return replace(own, time_ns=message.time_ns - PERIOD + round(rows[:, 3].max() * 1e9) + delay)
+
+    messages = [by_own_clock(m) if m.topic == TOPIC else m for m in drive.messages(4)]
+    write_bag("drive", sorted(messages, key=lambda message: message.time_ns))
+    np.save("room.npy", ROOM.sample(0.08))
+    how = ["drive", "--map", "room.npy", "--trajectory", "poses.txt"]
+    (warning,) = command(*how)[1]["warnings"]
+    assert all(name in warning for name in ("Hesai", "RoboSense", "Ouster", "1 cm"))
+    assert np.loadtxt("poses.txt")[:, 0] == pytest.approx(
+        (START_NS + delay) / 1e9 + np.arange(4) / 10, abs=1e-3
+    )
+    for index, found in enumerate(poses_in("poses.txt")):
+        assert_near(found, drive.route(index / 10))
+    assert "not published" in command(*how, "--force", "--restamp", "never")[1]["warnings"][0]
+
+
 def test_a_drive_is_deskewed_and_its_report_shows_each_state_on_the_map(command, tmp_path):
     drive = Drive(ROOM, weaving(-2.0, 0.0, 2.0, 0.5), replace(LIDAR, columns=160))
     covered = drive.scan(3).time_ns, cloud_message(TOPIC, START_NS + 3 * PERIOD, "lidar", FEW).data

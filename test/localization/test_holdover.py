@@ -107,3 +107,20 @@ def test_one_odometry_stamp_from_the_far_future_does_not_hold_later_edges_there(
     assert after_odometry(runner, 10**6) and after_odometry(runner, 11) is None
     give(runner, Role.SOURCE, 11)
     assert finish(runner, runner.take_job(1.1)).tf_stamp_ns == 21 * TENTH
+
+
+@settings(max_examples=30)
+@given(st.integers(1, 40), st.lists(st.integers(1, 15), max_size=8))
+def test_with_a_timeout_the_edge_lasts_that_long_after_its_scan_and_no_longer(timeout, steps):
+    (runner, edge), now = localized(transform_timeout=timeout / 10), 10
+    stamps = [edge.tf_stamp_ns]
+    for step in [*steps, 50]:
+        now += step
+        stamps += [edge.tf_stamp_ns for edge in filter(None, [after_odometry(runner, now)])]
+        assert min(now, 10 + timeout) * TENTH <= stamps[-1] <= (10 + timeout) * TENTH
+    assert (np.diff(stamps) > 0).all()
+    for report in (entry(runner, "frames"), entry(runner, "localization")):
+        assert report.severity is Severity.ERROR and "the edge has expired" in report.message
+    give(runner, Role.SOURCE, now)
+    assert finish(runner, runner.take_job(now / 10)).tf_stamp_ns > now * TENTH
+    assert entry(runner, "localization").severity is Severity.OK

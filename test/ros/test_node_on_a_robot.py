@@ -1,25 +1,30 @@
 """The real node as Nav2 needs it: a map from a file, and map -> odom at the present time."""
 
+import time
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 from helpers import ROOT
-from helpers.cloud_messages import boxes
+from helpers.cloud_messages import boxes, cloud, serialized
 from helpers.poses import matrix_of, pose
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
-from helpers.node_harness import NEVER, RunningNode
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from helpers.node_harness import NEVER, PATIENCE, RunningNode
 from rclpy.time import Time
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import LaserScan, PointCloud2
 
 from hough_registration_ros.formats.bags.pointcloud2 import decode_xyz
 from hough_registration_ros.formats.cloud_files import write_cloud
+from hough_registration_ros.ros.interface.messages import header_message, tf_message
 from hough_registration_ros.ros.interface.outputs import MOST_MAP_POINTS, latching
+from hough_registration_ros.ros.interface.scan_relay import MOST_SCAN_POINTS
 from hough_registration_ros.rotations import invert, transform_points
 from hough_registration_ros.streams.inputs.clouds import stamp_ns_of
+from hough_registration_ros.streams.tf.edges import Edge
 
 pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
@@ -74,11 +79,69 @@ def test_a_map_file_is_used_shown_replaced_and_dropped(node, tmp_path):
     assert shown[-1].header.frame_id == "site" and len(set(along)) == MOST_MAP_POINTS
     assert along.mean() == pytest.approx(MOST_MAP_POINTS, rel=0.01)
 
+    (tmp_path / "cut.npy").write_bytes((tmp_path / "large.npy").read_bytes()[:-100])
+    assert node.set(map_file=str(tmp_path / "cut.npy")).successful  # Since it is read afterwards.
+    node.wait(lambda: node.entry("localization")["level"] == ERROR and shown[-1].width == 0)
+    assert "cut.npy" in node.entry("target")["message"] and "cut.npy" in node.entry("localization")["message"]
+    assert not node.peer.count_subscribers("target/points")
+
     assert node.set(map_file="").successful
-    node.wait(lambda: shown[-1].width == 0)
     node.send("source", SCAN, 2, "base_link")
     node.send("target", MAP, 0, "topic_map")
     assert node.edge(2).header.frame_id == "topic_map"
+
+
+def test_a_large_map_file_that_is_damaged_still_stops_the_start(ros_context, tmp_path):
+    (file := tmp_path / "site.pcd").write_bytes(bytes(5 << 20))
+    with RunningNode(ros_context, "-p", "mode:=localize", "-p", f"map_file:={file}") as node:
+        assert node.process.wait(PATIENCE) == 2
+        assert f"map_file: cannot read {file}" in node.output() and "Traceback" not in node.output()
+
+
+def test_a_wrong_type_is_named_and_a_lidar_on_its_own_clock_gives_tf_at_the_present_time(node):
+    planar = node.peer.create_publisher(LaserScan, "source/points", 1)
+    node.peer.create_publisher(PoseStamped, "initialpose", 1)
+    cause = "whose type is sensor_msgs/msg/LaserScan: a planar scan is not enough"
+    node.wait(lambda: cause in node.output() and "PoseStamped; send a" in node.output())
+    node.wait(lambda: cause in node.entry("localization")["message"])
+    assert node.entry("source")["level"] == node.entry("localization")["level"] == ERROR
+    node.peer.destroy_publisher(planar)
+
+    scans = node.listen(PointCloud2, "hough_registration/scan")
+    lidar, wheels, before_ns = node.publisher("source/points"), node.tf_publisher(), time.time_ns()
+
+    def stand(points):
+        wheels.publish(tf_message(Edge("odom", "base_link", time.time_ns(), np.eye(4))))
+        lidar.publish(serialized(cloud(points, "base_link", time.time_ns() - before_ns + 1)))
+        time.sleep(0.05)  # The sensors' period.
+
+    edge = node.wait(lambda: stand(SCAN) or (scans and edges_to(node, "odom")))[0]
+    assert before_ns < stamp_ns_of(edge.header) - 9 * 10**8 < time.time_ns() + 10**8
+    np.testing.assert_allclose(matrix_of(edge), MAP_FROM_BASE, atol=0.02)
+
+    # Nav2 gets the nearest points of a cloud that is too large for it, but not the robot's own.
+    assert node.set(source_min_range=1.0).successful
+    node.wait(lambda: stand(np.outer(range(1, 50_000), [0.125, 0, 0])) or scans[-1].width > len(SCAN))
+    along = np.sort(decode_xyz(scans[-1])[:, 0])
+    np.testing.assert_array_equal(along, 1.0 + 0.125 * np.arange(MOST_SCAN_POINTS))
+    assert before_ns - 10**8 < stamp_ns_of(scans[-1].header) < time.time_ns()
+    node.wait(lambda: node.entry("clock").get("level") == WARN and "use_timestamp_type" in node.output())
+    assert node.output().count("use_timestamp_type") == 1
+
+
+@pytest.mark.ecosystem
+@pytest.mark.skipif(not find_spec("livox_ros_driver2"), reason="needs livox_ros_driver2")
+def test_livox_is_heard_where_its_package_is_installed(node):
+    from livox_ros_driver2 import msg as livox
+
+    scans = node.listen(PointCloud2, "hough_registration/scan")
+    driver = node.peer.create_publisher(livox.CustomMsg, "source/points", 10)
+    node.wait(driver.get_subscription_count)
+    drive(node, 100)
+    points = [livox.CustomPoint(x=x, y=y, z=z) for x, y, z in SCAN.tolist()]
+    driver.publish(livox.CustomMsg(header=header_message("base_link", 100 * 10**9), points=points))
+    edge = node.wait(lambda: scans and edges_to(node, "odom"))[0]
+    np.testing.assert_allclose(matrix_of(edge) @ odom_from_base(100), MAP_FROM_BASE, atol=0.02)
 
 
 def odom_from_base(seconds):

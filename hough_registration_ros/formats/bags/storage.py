@@ -14,7 +14,7 @@ from typing import IO, Any
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import QosDurability
 
-from ..text import TextError, decode_text
+from ..text import TextError, decode_text, in_natural_order
 from ..yaml_files import YamlError, load_yaml
 from .mcap_file import MCAP_MAGIC, McapFile
 from .messages import TRANSFORMS, BagError, RawMessage, cdr_from_ros1
@@ -48,7 +48,7 @@ class Storage:
 def storage_files(folder: Path) -> list[Path]:
     """The rosbag2 files in a folder, with `_10` after `_9`."""
     files = [file for file in folder.iterdir() if file.name.lower().endswith(STORAGE_SUFFIXES)]
-    return sorted(files, key=lambda file: re.sub("[0-9]+", lambda digits: digits[0].zfill(20), file.name))
+    return sorted(files, key=in_natural_order)
 
 
 def files_of(bag: Path) -> list[Path]:

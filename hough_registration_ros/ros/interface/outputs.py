@@ -76,10 +76,10 @@ class Outputs:
             self._aligned.publish(cloud_message(header_message(target.frame, source.stamp_ns), points))
 
     def map(self, cloud: StampedCloud | None) -> None:
-        """Latch a thinned copy of a map if it is new, or an empty cloud once the map is gone."""
+        """Latch a thinned copy of a map if it is new, or an empty cloud while there is none."""
         if cloud is self._shown_map or not (named := cloud or self._shown_map):
             return
-        points = cloud.points if cloud else np.empty((0, 3))
+        points = cloud.points if cloud and cloud.message is not None else np.empty((0, 3))
         if len(points) > MOST_MAP_POINTS:  # At random, since a stride could fall in step with scan lines.
             points = points[np.random.default_rng(0).choice(len(points), MOST_MAP_POINTS, replace=False)]
         self._map.publish(cloud_message(header_message(named.frame, 0), points))

@@ -1,7 +1,7 @@
 """One entry of the diagnostics, as plain data."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 
@@ -21,6 +21,11 @@ class Report:
     values: dict[str, str] = field(default_factory=dict)
     traceback: str = ""
     """Of the latest unexpected exception. It is for the log, and is not published."""
+
+    def worsened(self, problems: Iterable[tuple[Severity, str]]) -> "Report":
+        """With the severity of the worst problem at least, and each one's cause."""
+        severities, causes = zip((self.severity, self.message), *problems, strict=True)
+        return replace(self, severity=max(severities), message="; ".join(causes))
 
 
 def new_tracebacks(reports: Iterable[Report], seen: set[str]) -> Iterator[str]:

@@ -42,12 +42,14 @@ def stamp_text(stamp_ns: int) -> str:
 @dataclass(frozen=True, eq=False)
 class StampedCloud:
     message: Any
-    """A PointCloud2, or points that need no decoding."""
+    """A PointCloud2, points that need no decoding, or None while `file` is being read."""
     frame: str
     stamp_ns: int
     arrival_ns: int = 0
     file: str = ""
     """Where it was read from, if it came in no message."""
+    restamped_by_ns: int = 0
+    """How much later `stamp_ns` is than the message's own stamp, which its points' times go by."""
 
     @classmethod
     def from_message(cls, message: Any, now: float, frame: str = "") -> "StampedCloud":

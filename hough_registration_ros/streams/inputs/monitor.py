@@ -35,6 +35,8 @@ class Delivery:
     """How a publisher offers less than this quality of service."""
     middleware: str = ""
     """The name of the RMW implementation."""
+    wrong_type: str = ""
+    """If no publisher sends a type that can be heard: which they send, and the cure."""
 
     @property
     def shuts_out_a_publisher(self) -> bool:
@@ -51,6 +53,8 @@ class InputMonitor:
 
     def __init__(self, role: Role, topic: str) -> None:
         self.delivery: Delivery | None = None
+        self.absence: tuple[Severity, str] | None = None
+        """Why a file has given no cloud so far."""
         self._role, self._topic = role, topic
         self._received = self._refused = self._out_of_order = self._bytes = 0
         self._timeline = Timeline()
@@ -64,6 +68,10 @@ class InputMonitor:
         """Whether the topic is transient local and has only ever held one cloud."""
         durable = self.delivery is not None and self.delivery.durability == "transient_local"
         return durable and len(set(self._stamps)) == 1
+
+    @property
+    def has_cloud(self) -> bool:
+        return bool(self._stamps)
 
     def hear(self, now: float, fault: str = "") -> None:
         """Count a message, read or not."""
@@ -107,23 +115,38 @@ class InputMonitor:
             values["missing_share"] = f"{self._missing_share():.2f}"
         return Report(self._role.value, *self._state(now, timeout), values | self._latest)
 
-    def _state(self, now: float, timeout: float) -> tuple[Severity, str]:
+    def hindrance(self, now: float, timeout: float) -> tuple[Severity, str] | None:
+        """Why no clouds come, or not those of every publisher."""
         delivery = self.delivery or Delivery(0, "", "")
+        if self.absence:
+            return self.absence
+        if delivery.wrong_type:
+            return Severity.ERROR, delivery.wrong_type
         if delivery.shuts_out_a_publisher:
             return Severity.ERROR, f"cannot hear a publisher of {self._topic}: {delivery.conflict}"
         if self._fault:
             return Severity.ERROR, f"refused a message on {self._topic}: {self._fault}"
-        best_effort = delivery.publishers and delivery.reliability == "best_effort"
-        lossy = best_effort and not 0 < self._bytes < _LARGE_BYTES
-        advice = f"; if it is being sent, {delivery.loss_advice}" if lossy else ""
+        advice = f"; if it is being sent, {self._loss_advice}" if self._loss_advice else ""
         if not self._arrivals:
             return Severity.WARN, f"no cloud yet on {self._topic}{advice}"
         if 0.0 < timeout < now - self._arrivals[-1] and not self.latched:
             return Severity.WARN, f"no cloud on {self._topic} for over {timeout:g} s{advice}"
-        if lossy and self._missing_share() > _TOLERATED_LOSS:
-            return Severity.WARN, f"the stamps on {self._topic} have gaps; {delivery.loss_advice}"
-        if lossy:  # When nearly every cloud is lost, the few stamps that come show no period.
-            return Severity.OK, f"receiving {self._topic}; if rate_hz is too low, {delivery.loss_advice}"
+        return None
+
+    @property
+    def _loss_advice(self) -> str:
+        """Empty unless the clouds are best effort, and may be large."""
+        if (delivery := self.delivery) and delivery.publishers and delivery.reliability == "best_effort":
+            return "" if 0 < self._bytes < _LARGE_BYTES else delivery.loss_advice
+        return ""
+
+    def _state(self, now: float, timeout: float) -> tuple[Severity, str]:
+        if hindrance := self.hindrance(now, timeout):
+            return hindrance
+        if (advice := self._loss_advice) and self._missing_share() > _TOLERATED_LOSS:
+            return Severity.WARN, f"the stamps on {self._topic} have gaps; {advice}"
+        if advice:  # When nearly every cloud is lost, the few stamps that come show no period.
+            return Severity.OK, f"receiving {self._topic}; if rate_hz is too low, {advice}"
         return Severity.OK, f"receiving {self._topic}"
 
     def _missing_share(self) -> float:

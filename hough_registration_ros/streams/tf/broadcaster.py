@@ -43,7 +43,8 @@ class Broadcaster:
         self.clear()
 
     def configure(self, settings: FrameSettings, wiring: Wiring) -> None:
-        if replace(self._settings, max_transform_age=settings.max_transform_age) != settings:
+        age, timeout = settings.max_transform_age, settings.transform_timeout
+        if replace(self._settings, max_transform_age=age, transform_timeout=timeout) != settings:
             self._holdover.release()
         self._settings, self._wiring = settings, wiring
 
@@ -95,13 +96,23 @@ class Broadcaster:
                     "correction_distance": f"{distance:.6f}",
                     "correction_angle_deg": f"{angle:.4f}",
                 }
-        problems = [self._edge_problem, self._pose_problem, self._blocking_link(), (Severity.OK, message)]
         if (age := self._holdover.age) is not None:
             values["age_s"] = f"{age:.2f}"
-            if 0.0 < (limit := self._settings.max_transform_age) < age:
-                cause = f"no scan has been accepted for over {limit:g} s, so the pose rests on odometry alone"
-                problems.append((Severity.ERROR, cause))
+        problems = [*self.hindrances(), self._pose_problem, (Severity.OK, message)]
         return Report(NAME, *max(filter(None, problems), key=lambda problem: problem[0]), values)
+
+    def hindrances(self) -> list[tuple[Severity, str]]:
+        """What keeps a fresh edge from TF, or from having its effect there."""
+        return list(filter(None, [self._edge_problem, self._blocking_link(), self._old_edge()]))
+
+    def _old_edge(self) -> tuple[Severity, str] | None:
+        for limit, effect in (
+            (self._settings.transform_timeout, "the edge has expired"),
+            (self._settings.max_transform_age, "the pose rests on odometry alone"),
+        ):
+            if 0.0 < limit < (self._holdover.age or 0.0):
+                return Severity.ERROR, f"no scan has been accepted for over {limit:g} s, so {effect}"
+        return None
 
     def _blocking_link(self) -> tuple[Severity, str] | None:
         """A warning if a static or stale link ties the robot to the map, so that no result can move it."""
@@ -120,16 +131,15 @@ class Broadcaster:
         )
 
     def _take_edge(self, horizon_ns: int | None) -> Edge | None:
-        tolerance = self._settings.transform_tolerance if self._wiring.edge_lasts else 0.0
         if not (edge := _take_newest(self._for_tf, self._place)):
             if self._edge_problem and self._edge_problem[0] is Severity.ERROR:
                 self._for_tf.clear()
-            return self._holdover.renew(tolerance, horizon_ns)
+            return self._holdover.renew(self._settings, horizon_ns)
         edge, odom_frame = self._issue(edge), self._wiring.edge_frame
         ends = edge.parent, self._settings.child_frame if edge.attachment == "spare" else edge.child
         ends_on_robot = any(odom_frame in self._tree.lineage(end)[1:] for end in ends)
-        if tolerance and not ends_on_robot:
-            return self._holdover.hold(edge, odom_frame, self._source_frame, tolerance)
+        if self._settings.transform_tolerance and self._wiring.edge_lasts and not ends_on_robot:
+            return self._holdover.hold(edge, odom_frame, self._source_frame, self._settings)
         return edge
 
     def _take_static_edge(self, pose: StampedPose) -> Edge | None:

@@ -177,8 +177,12 @@ class FrameTree:
 
     def newest_stamp(self, first: str, second: str) -> int | None:
         """The latest time for which the moving links between two frames are known, if there are any."""
+        return sample[0] if (sample := self.newest_sample(first, second)) else None
+
+    def newest_sample(self, first: str, second: str) -> tuple[int, float] | None:
+        """That stamp, and when its link was last heard."""
         links = self._between(first, second) if self.connects(first, second) else []
-        return min((link.stamps[-1] for link in links if not link.static), default=None)
+        return min(((link.stamps[-1], link.heard_at) for link in links if not link.static), default=None)
 
     def longest_gap(self, first: str, second: str, start_ns: int, end_ns: int) -> int:
         """The most nanoseconds between two samples that a lookup in this span would interpolate between."""

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ..inputs.clouds import NANOSECONDS
+from ..settings import FrameSettings
 from .edges import Edge
 from .frame_tree import FrameTree
 
@@ -31,13 +32,13 @@ class Holdover:
     def release(self) -> None:
         self._edge = self.age = None
 
-    def hold(self, edge: Edge, odom_frame: str, sensor_frame: str, tolerance: float) -> Edge:
+    def hold(self, edge: Edge, odom_frame: str, sensor_frame: str, settings: FrameSettings) -> Edge:
         """Return a fresh edge as it is to be sent."""
         self._edge, self._frames, self.age = edge, (odom_frame, sensor_frame), 0.0
-        return self._dated(edge, edge.stamp_ns + round(tolerance * NANOSECONDS))
+        return self._dated(edge, _valid_until(edge, edge.stamp_ns, settings))
 
-    def renew(self, tolerance: float, horizon_ns: int | None) -> Edge | None:
-        """The held edge, if it is due and nobody else has linked its child meanwhile.
+    def renew(self, settings: FrameSettings, horizon_ns: int | None) -> Edge | None:
+        """The held edge, if it is due, has not expired, and nobody else has linked its child meanwhile.
 
         Odometry beyond `horizon_ns` has not happened yet.
         """
@@ -51,13 +52,21 @@ class Holdover:
             return None
         now_ns = now_ns if horizon_ns is None else min(now_ns, horizon_ns)
         self.age = max(0, now_ns - edge.stamp_ns) / NANOSECONDS
-        tolerance_ns = round(tolerance * NANOSECONDS)
-        if self._sent_ns is not None and self._sent_ns - now_ns >= _LEAST_LEAD * tolerance_ns:
+        until_ns, lead_ns = _valid_until(edge, now_ns, settings), settings.transform_tolerance * NANOSECONDS
+        if self._sent_ns is not None and (
+            self._sent_ns - now_ns >= _LEAST_LEAD * lead_ns or self._sent_ns >= until_ns
+        ):
             return None
-        return self._dated(edge, now_ns + tolerance_ns)
+        return self._dated(edge, until_ns)
 
     def _dated(self, edge: Edge, stamp_ns: int) -> Edge:
         if self._sent_ns is not None:
             stamp_ns = max(stamp_ns, self._sent_ns + _STEP_NS)
         self._sent_ns = min(stamp_ns, _LAST_STAMP_NS)
         return replace(edge, ahead_ns=self._sent_ns - edge.stamp_ns)
+
+
+def _valid_until(edge: Edge, now_ns: int, settings: FrameSettings) -> int:
+    until_ns = now_ns + round(settings.transform_tolerance * NANOSECONDS)
+    timeout_ns = round(settings.transform_timeout * NANOSECONDS)
+    return min(until_ns, edge.stamp_ns + timeout_ns) if timeout_ns else until_ns

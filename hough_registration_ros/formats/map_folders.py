@@ -1,0 +1,56 @@
+"""A map that a SLAM system has saved as a folder of cloud files."""
+
+import os
+from pathlib import Path
+
+from .cloud_files import CLOUD_SUFFIXES, TABLE_SUFFIXES, CloudFileError
+from .text import TextError, in_natural_order, read_text
+from .yaml_files import YamlError, load_yaml
+
+
+def clouds_in(folder: Path) -> list[Path]:
+    """Its cloud files, and those of folders in it that are named like one, as Autoware's is.
+
+    Text tables count only if there is no other kind, since poses and notes have such names too.
+    """
+    files = []
+    for entry in sorted(folder.iterdir(), key=in_natural_order):
+        if entry.suffix.lower() in CLOUD_SUFFIXES and not entry.name.startswith("."):
+            files += clouds_in(entry) if entry.is_dir() else [entry]
+    return [file for file in files if file.suffix.lower() not in TABLE_SUFFIXES] or files
+
+
+def files_of_map(path: str | Path) -> list[Path]:
+    """A file itself, or the tiles in a folder. Raises CloudFileError if those are not one whole map."""
+    place = Path(os.path.expanduser(path))
+    if not place.is_dir():
+        return [place]
+    try:
+        if not (files := clouds_in(place)):
+            raise CloudFileError("the folder holds no cloud file")
+        if len(kinds := sorted({file.suffix.lower() for file in files})) > 1:
+            raise CloudFileError(
+                f"it mixes {' and '.join(kinds)} files; name the map's to hough-register prepare"
+            )
+        for folder in {file.parent for file in files}:
+            _require_listed_tiles(Path(os.path.abspath(folder)))
+    except (CloudFileError, OSError, TextError) as error:
+        raise CloudFileError(f"cannot use {place}: {error}") from error
+    return files
+
+
+def _require_listed_tiles(folder: Path) -> None:
+    """Autoware lists the tiles beside their folder. A copy that broke off would leave holes in the map."""
+    if not (metadata := folder.parent / f"{folder.stem}_metadata.yaml").is_file():
+        return
+    try:
+        listed = load_yaml(read_text(metadata))
+    except YamlError as error:
+        raise CloudFileError(f"{metadata}: {error}") from error
+    names = (
+        [name for name in listed if name.lower().endswith(CLOUD_SUFFIXES)] if isinstance(listed, dict) else []
+    )
+    if missing := [name for name in names if not (folder / Path(name).name).is_file()]:
+        raise CloudFileError(
+            f"{metadata.name} lists {len(missing)} tile(s) that are missing, such as {missing[0]}"
+        )
