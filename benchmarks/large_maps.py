@@ -27,7 +27,14 @@ def record(folder: Path, side: float, seed: int) -> None:
     """A prepared map, and scans at random places on its roads, with their poses."""
     town, random = sim.town(seed, side), np.random.default_rng(seed)
     np.save(cloud := str(folder / "town.npy"), points := town.sample(SPACING).astype(np.float32))
-    save_map(str(folder / "town.map"), points, Registrar(points).prepared.walls, cloud, overwrite=False)
+    save_map(
+        str(folder / "town.map"),
+        points,
+        Registrar(points).prepared.walls,
+        [cloud],
+        np.eye(4),
+        overwrite=False,
+    )
     for index, viewpoint in enumerate(random.choice(len(town.viewpoints), SCANS, replace=False)):
         pose = town.sensor_pose(viewpoint, matrix_from_rotvec([0.0, 0.0, random.uniform(-np.pi, np.pi)]))
         np.savez(folder / f"scan_{index}.npz", pose=pose, points=LIDAR.scan(town, pose, index))

@@ -116,7 +116,7 @@
     # How far the source may have moved from where it is expected. Allowed: 1e-06 to 1e+12.
     prior_translation: 2.0
 
-    # Localize: the map, as a cloud file or a prepared one. Empty listens to the target topic.
+    # Localize: a cloud file, a folder of tiles or a prepared map. Empty listens to the target topic.
     map_file: ''
 
     # Localize: the frame of the points in map_file.

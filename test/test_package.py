@@ -29,6 +29,7 @@ LAYERS = [
     "verification",
     "registration",
     "formats",
+    "mapping",
     "streams",
     "localization",
     "rig",

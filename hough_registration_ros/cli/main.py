@@ -22,8 +22,8 @@ COMMANDS = {
     "bag": "Calibrate or follow two sensors over a recording.",
     "rig": "Calibrate every LiDAR of a rig, from a bag or from cloud files.",
     "replay": "Publish a bag's clouds, TF and clock through rclpy.",
-    "info": "Describe a cloud file or a bag.",
-    "prepare": "Store a map with its index, so that it opens quickly.",
+    "info": "Describe a cloud file, a map or a bag.",
+    "prepare": "Make a map, and a grid for Nav2, of what a SLAM system has saved.",
     "warm-up": "Compile the kernels now, so that later starts are quick.",
 }
 

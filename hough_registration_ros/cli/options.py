@@ -14,12 +14,16 @@ _METAVARS = {int: "N", float: "NUMBER", str: "TEXT"}
 _NEGATIVE_NUMBER = re.compile(r"-(\.?[0-9]|inf$|nan$)", re.IGNORECASE)
 
 
+def take_negative_numbers(parser: argparse.ArgumentParser) -> None:
+    # argparse knows -0.001 for a number, but takes -1e-3 for an option, and has no public way to change that.
+    parser._negative_number_matcher = _NEGATIVE_NUMBER
+
+
 def add_settings(
     parser: argparse.ArgumentParser, groups: Sequence[type], *, only: Collection[str] | None = None
 ) -> None:
     """Add --config, and an option for each setting of the dataclasses, or for those named in `only`."""
-    # argparse knows -0.001 for a number, but takes -1e-3 for an option, and has no public way to change that.
-    parser._negative_number_matcher = _NEGATIVE_NUMBER
+    take_negative_numbers(parser)
     section = parser.add_argument_group("settings", "The node's parameters. An option overrides --config.")
     section.add_argument("--config", metavar="YAML", help="A parameter file of the node.")
     for group in groups:
@@ -59,6 +63,7 @@ def check_outputs(
 ) -> None:
     """Raise ValueError, ahead of the work, if a file cannot be written or would destroy another."""
     sources = [os.path.expanduser(path) for path in inputs if path is not None]
+    sources += [str(file) for source in sources if os.path.isdir(source) for file in _tiles_of(source)]
     taken = set()
     for path in (Path(path) for path in outputs if path is not None):
         place = Path(os.path.realpath(os.path.expanduser(path)))
@@ -77,6 +82,13 @@ def check_outputs(
             raise ValueError(f"cannot write {path}: {folder} is not a folder")
         if not os.access(folder, os.W_OK | os.X_OK):
             raise ValueError(f"cannot write {path}: {folder} is read-only")
+
+
+def _tiles_of(folder: str) -> list[Path]:
+    from ..formats.map_folders import clouds_in, metadata_of
+
+    tiles = clouds_in(Path(folder))
+    return [*tiles, *{metadata_of(tile.parent) for tile in tiles}]
 
 
 def _option(spec: Spec) -> dict[str, Any]:

@@ -60,10 +60,8 @@ def format_pose(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) -
 def pose_lines(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) -> list[str]:
     """The numbers alone: the matrix, its other forms and its uncertainty."""
     margin = pose["rpy_gimbal_lock_margin_deg"]
-    cells = [numbers(row, 9).split() for row in pose["matrix"]]
-    width = max(len(cell) for row in cells for cell in row)
     lines = [
-        *("  " + "  ".join(cell.rjust(width) for cell in row) for row in cells),
+        *format_matrix(pose["matrix"]),
         "",
         *form_lines(pose, f"  ({margin:.1f} deg from gimbal lock)"),
     ]
@@ -74,6 +72,12 @@ def pose_lines(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) ->
         f"uncertainty  {_rough(pose['translation_std'])} along x y z  (one standard deviation)",
         f"             {_rough(pose['rotation_std_deg'])} deg about x y z",
     ]
+
+
+def format_matrix(matrix: Iterable[Iterable[float]]) -> list[str]:
+    cells = [numbers(row, 9).split() for row in matrix]
+    width = max(len(cell) for row in cells for cell in row)
+    return ["  " + "  ".join(cell.rjust(width) for cell in row) for row in cells]
 
 
 def form_lines(pose: Mapping[str, Any], rpy_note: str, **decimals: int) -> list[str]:

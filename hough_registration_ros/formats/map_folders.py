@@ -33,15 +33,21 @@ def files_of_map(path: str | Path) -> list[Path]:
                 f"it mixes {' and '.join(kinds)} files; name the map's to hough-register prepare"
             )
         for folder in {file.parent for file in files}:
-            _require_listed_tiles(Path(os.path.abspath(folder)))
+            _require_listed_tiles(folder)
     except (CloudFileError, OSError, TextError) as error:
         raise CloudFileError(f"cannot use {place}: {error}") from error
     return files
 
 
+def metadata_of(folder: Path) -> Path:
+    """Where Autoware lists a folder's tiles."""
+    whole = Path(os.path.abspath(folder))
+    return whole.parent / f"{whole.stem}_metadata.yaml"
+
+
 def _require_listed_tiles(folder: Path) -> None:
-    """Autoware lists the tiles beside their folder. A copy that broke off would leave holes in the map."""
-    if not (metadata := folder.parent / f"{folder.stem}_metadata.yaml").is_file():
+    """A copy that broke off would leave holes in the map."""
+    if not (metadata := metadata_of(folder)).is_file():
         return
     try:
         listed = load_yaml(read_text(metadata))

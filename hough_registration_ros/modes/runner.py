@@ -43,6 +43,7 @@ class Runner:
         self.mode = make_mode(parameters, self._tree)
         self._awaited: set[Job] = set()
         self._search: Job | None = None
+        self._awaits_target = False
         self._frames = ("", "")
         """The target's and the source's, which the mode's results are about."""
         self.reconfigure(parameters, now)

@@ -136,7 +136,7 @@ class ModeSettings:
         2.0, "How far the source may have moved from where it is expected.", low=1e-6, high=1e12
     )
     map_file: str = setting(
-        "", "Localize: the map, as a cloud file or a prepared one. Empty listens to the target topic."
+        "", "Localize: a cloud file, a folder of tiles or a prepared map. Empty listens to the target topic."
     )
     map_frame: str = setting("map", "Localize: the frame of the points in map_file.")
     deskew: str = setting(

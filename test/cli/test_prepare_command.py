@@ -67,8 +67,8 @@ def test_it_is_stale_once_its_source_has_other_content(folder):
 
 
 def test_a_later_version_is_named(tmp_path):
-    np.savez(tmp_path / "new.npz", hough_registration_map=json.dumps({"version": 2}))
-    with pytest.raises(CloudFileError, match="version 2"):
+    np.savez(tmp_path / "new.npz", hough_registration_map=json.dumps({"version": 3}))
+    with pytest.raises(CloudFileError, match="version 3"):
         read_map(str(tmp_path / "new.npz"))
 
 

@@ -9,6 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.duration import Duration
@@ -205,6 +206,20 @@ class RunningNode:
         edge = Edge(parent, child, round((stamp or 0) * 1000) * 10**6, parent_from_child)
         self.tf_publisher(topic).publish(tf_message(edge))
         self.wait_until_received(topic)
+
+    def stand(self, points, topic, until):
+        """Send odometry and the same scan, second after second from 100, until a condition holds.
+
+        The node's edge is not latched, so a listener that it has yet to discover needs a later one.
+        """
+        wheels = self.tf_publisher(topic)
+        for stamp in range(100, 10_000):
+            wheels.publish(tf_message(Edge("odom", "base_link", stamp * 10**9, np.eye(4))))
+            self.send("source", points, stamp, "base_link")
+            self.verdict(stamp)
+            if until():
+                return stamp
+        raise AssertionError(self.output())
 
     def unpublish(self, topic):
         """Destroy a publisher, as when a driver stops."""

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import subprocess
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from ament_index_python.packages import get_packages_with_prefixes
 from helpers import ROOT
 from helpers.cloud_messages import boxes
 from helpers.node_harness import PATIENCE, RunningNode, executable
@@ -19,6 +21,7 @@ from rclpy.parameter import parameter_value_to_python
 
 from hough_registration_ros.formats.stored.calibration_file import Calibration, save_calibration
 from hough_registration_ros.formats.stored.rig_file import load_rig
+from hough_registration_ros.ros.nav2_servers import DEFAULTS, servers
 from hough_registration_ros.rotations import matrix_from_euler, rigid, transform_points
 
 pytestmark = [pytest.mark.ros, pytest.mark.ecosystem, pytest.mark.slow]
@@ -47,6 +50,16 @@ def generate_launch_description():
         DeclareLaunchArgument("source_topic", default_value="the_parents_own"),
         LogInfo(msg=["source_topic is ", LaunchConfiguration("source_topic")]),
     ])
+"""
+FLEET = """
+from launch import LaunchDescription
+from launch.actions import GroupAction, IncludeLaunchDescription
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch_ros.actions import PushRosNamespace
+
+def generate_launch_description():
+    nav2 = IncludeLaunchDescription(PathJoinSubstitution([LaunchConfiguration("folder"), "nav2.launch.py"]))
+    return LaunchDescription([GroupAction([PushRosNamespace(LaunchConfiguration("robot")), nav2])])
 """
 
 
@@ -174,3 +187,38 @@ def test_the_arguments_are_listed_and_a_missing_file_stops_the_launch():
     refusal = run("map_file:=/nowhere/map.pcd")
     assert refusal.returncode and "map_file: /nowhere/map.pcd does not exist" in refusal.stdout
     assert "process started" not in refusal.stdout
+
+
+def test_navigation_starts_once_the_robot_is_localized(ros_context, tmp_path):
+    """In the place of each of Nav2's programs is one that notes its command line."""
+    np.save(tmp_path / "site.npy", SCENE)
+    (tmp_path / "site.yaml").touch()
+    arguments = {"map_file": tmp_path / "site.npy"}
+    at_once, later = servers(
+        DEFAULTS | {"robot_radius": "1", "grid_file": __file__, "use_sim_time": "0"}, "", ""
+    )
+    if "nav2_controller" not in get_packages_with_prefixes():
+        refusal = subprocess.run(
+            command(LAUNCH / "nav2.launch.py", **arguments), capture_output=True, text=True
+        )
+        assert "Nav2 is not installed" in refusal.stdout and "process started" not in refusal.stdout
+    (log := tmp_path / "started").touch()
+    for package, name, *_ in [*at_once, *later]:
+        (tmp_path / "prefix/share/ament_index/resource_index/packages" / package).touch()
+        (program := tmp_path / "prefix/lib" / package / name).parent.mkdir(exist_ok=True)
+        program.write_text(f'#!/bin/sh\necho "{name} $*" >> {shlex.quote(str(log))}\n')
+        program.chmod(0o755)
+    (parent := tmp_path / "parent.launch.py").write_text(FLEET)
+    with RunningNode(
+        ros_context, command=lambda robot: command(parent, robot=robot, folder=LAUNCH, **arguments)
+    ) as node:
+        node.wait_until_ready()
+        node.wait(
+            lambda: "navigation starts once" in node.output() and log.read_text().count("\n") == len(at_once)
+        )
+        node.stand(SCENE, "tf", until=lambda: log.read_text().count("\n") == len(at_once) + len(later))
+        assert not node.edges
+    assert all(
+        f"__ns:={node.namespace} " in line and "/tf:=tf " in line for line in log.read_text().splitlines()
+    )
+    assert f":={node.namespace}/hough_registration/scan" in log.read_text()

@@ -33,7 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--tf-topic", metavar="TOPIC", help="The robot's TF, if that of several fits. '' reads none."
     )
     parser.add_argument(
-        "--map", "--map-file", metavar="FILE", help="Localize in this cloud file, in place of a topic."
+        "--map",
+        "--map-file",
+        metavar="PATH",
+        help="Localize in this file or folder of tiles, in place of a topic.",
     )
     parser.add_argument("--calibration", metavar="YAML", help="Write the calibration file of the node.")
     parser.add_argument("--trajectory", metavar="TXT", help="Write each pose as a line in the TUM format.")

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...compute.arrays import Points
 from ..options import add_columns
-from ..printing import print_json, printable
+from ..printing import format_matrix, print_json, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("path", metavar="PATH", help="A cloud file, or a bag's file or folder.")
+    parser.add_argument("path", metavar="PATH", help="A cloud file, a map, or a bag's file or folder.")
     add_columns(parser)
     parser.add_argument("--json", action="store_true", help="Print one JSON object in place of text.")
 
@@ -28,10 +28,13 @@ def run(arguments: argparse.Namespace) -> int:
 def _facts(path: str, columns: list[str] | None) -> dict[str, Any]:
     from ...formats.bags.reader import is_bag, summarize
     from ...formats.cloud_files import read_cloud_file
+    from ..maps import read_if_map
 
-    if not is_bag(path):
-        cloud = read_cloud_file(path, columns=columns)
-        return {"path": path, "format": cloud.format, "fields": cloud.fields, **_extent(cloud.points)}
+    cloud, map_from_source = read_if_map(path, columns)
+    if cloud or not is_bag(path):
+        cloud = cloud or read_cloud_file(path, columns=columns)
+        facts = {"path": path, "format": cloud.format, "fields": cloud.fields, **_extent(cloud.points)}
+        return facts if map_from_source is None else facts | {"map_from_source": map_from_source}
     if columns:
         raise ValueError(f"--columns is for text tables, and {path} is a bag")
     bag = summarize(path)
@@ -71,4 +74,9 @@ def _rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
     if facts["finite_points"]:
         # Eleven digits keep a survey's millimetres.
         rows += [(end, " ".join(f"{round(float(x), 6):.11g}" for x in facts[end])) for end in ("min", "max")]
+    if "map_from_source" in facts:
+        rows += [
+            ("source", "has this pose in the map:"),
+            *(("", row) for row in format_matrix(facts["map_from_source"])),
+        ]
     return rows

@@ -97,6 +97,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 def _read(arguments: argparse.Namespace) -> tuple["CloudFile", "CloudFile"]:
     from ...formats.bags.reader import is_bag
     from ...formats.cloud_files import TABLE_SUFFIXES, read_cloud_file
+    from ..maps import read_if_map
 
     tables = [
         path for path in (arguments.source, arguments.target) if Path(path).suffix.lower() in TABLE_SUFFIXES
@@ -105,6 +106,8 @@ def _read(arguments: argparse.Namespace) -> tuple["CloudFile", "CloudFile"]:
         raise ValueError("--columns is for text tables, and neither cloud is one")
 
     def read(path: str, columns: list[str] | None, attributes: bool) -> "CloudFile":
+        if cloud := read_if_map(path, columns)[0]:
+            return cloud
         if is_bag(path):
             raise ValueError(f"{path} is a bag, and pair takes cloud files: use hough-register bag")
         columns = columns or (arguments.columns if path in tables else None)

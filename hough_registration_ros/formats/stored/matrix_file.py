@@ -31,16 +31,19 @@ def read_matrix(path: str | PathLike[str]) -> Transform:
         raise ValueError(f"cannot read {path} as four lines of four numbers: {error}") from error
 
 
+def numbers_in(line: Line) -> list[float]:
+    """Of a line that should hold a multiple of four."""
+    text = re.sub(r'[\[\]"]', " ", line[1])  # As NumPy and JSON print a matrix.
+    cells = text.replace(";", " ").split()
+    if len(cells) % 4 or not all(map(is_number, cells)):  # Then its commas are no decimal marks.
+        cells = text.replace(",", " ").split()
+    if wrong := [cell for cell in cells if not is_number(cell)]:
+        raise ValueError(f"line {line[0]} has {wrong[0][:40]!r}, which is no number")
+    return list(map(as_number, cells))
+
+
 def matrix_from_lines(lines: Sequence[Line], transposed: bool = False) -> Transform:
-    values: list[float] = []
-    for number, text in lines:
-        text = re.sub(r'[\[\]"]', " ", text)  # As NumPy and JSON print a matrix.
-        cells = text.replace(";", " ").split()
-        if len(cells) % 4 or not all(map(is_number, cells)):  # Then its commas are no decimal marks.
-            cells = text.replace(",", " ").split()
-        if wrong := [cell for cell in cells if not is_number(cell)]:
-            raise ValueError(f"line {number} has {wrong[0][:40]!r}, which is no number")
-        values += map(as_number, cells)
+    values = [value for line in lines for value in numbers_in(line)]
     if len(values) != 16 and (transposed or len(values) != 12):
         raise ValueError(f"it has {len(values)} numbers, but must be four rows of four")
     matrix = np.reshape([*values, 0.0, 0.0, 0.0, 1.0][:16], (4, 4))
