@@ -101,9 +101,11 @@ executables: [hough_registration_node, hough_rig_node, hough-register]
 files: [config/calibrate.yaml, config/fastdds_large_messages.xml, config/fastdds_large_messages_local.xml,
   config/follow.yaml, config/hough_registration.rviz,
   config/hough_registration.yaml, config/localize.yaml, launch/calibrate.launch.py, launch/follow.launch.py,
-  launch/hough_registration.launch.py, launch/localize.launch.py, config/rig.yaml, launch/rig.launch.py]
+  launch/hough_registration.launch.py, launch/localize.launch.py, config/rig.yaml, launch/rig.launch.py,
+  config/nav2.yaml, launch/nav2.launch.py]
 launch_arguments: [source_topic, target_topic, topics, reference_frame, name, namespace, params_file,
-  use_sim_time, bag, calibration_file, map_file, map_frame]
+  use_sim_time, bag, calibration_file, map_file, map_frame,
+  remap_tf, grid_file, nav2_params_file, robot_radius, odom_frame, base_frame]
 parameters:
   voxel_size: 0.0
   levels: 4
@@ -136,10 +138,14 @@ parameters:
   odometry_timeout: 0.5
   transform_tolerance: 0.0
   max_transform_age: 10.0
+  transform_timeout: 0.0
   mode: pairs
   map_file: ''
   map_frame: map
   deskew: auto
+  restamp: auto
+  max_base_height: 0.3
+  max_base_tilt_deg: 5.0
   last_pose_file: ''
   prior_rotation_deg: 30.0
   prior_translation: 2.0
@@ -164,6 +170,7 @@ choices:
   pair_by: [stamp, arrival]
   mode: [pairs, calibrate, localize, follow]
   deskew: [auto, never]
+  restamp: [auto, always, never]
   when_converged: [latch, watch, refine]
   source_reliability: [auto, reliable, best_effort]
   source_durability: [auto, volatile, transient_local]
@@ -184,10 +191,11 @@ flags:
     --attach-at-root, --no-attach-at-root, --spare-child-frame, --odom-frame, --base-frame,
     --odometry-timeout, --prior-rotation-deg, --prior-translation, --accumulate-frames, --min-samples,
     --converged-rotation-deg, --converged-translation, --when-converged, --knock-rotation-deg,
-    --knock-translation, --transform-tolerance, --max-transform-age, --map-file, --map-frame, --deskew]
+    --knock-translation, --transform-tolerance, --max-transform-age, --map-file, --map-frame, --deskew,
+    --tf-topic, --restamp, --transform-timeout]
   replay: [--rate, --loop, --topics, --clock, --no-clock, --wait, --json]
   info: [--json, --columns]
-  prepare: [--columns, --force]
+  prepare: [--columns, --force, --poses, --thin, --level, --grid, --storey, --up, --band, --resolution]
   warm-up: []
   rig: [--reference, --topics, --start, --urdf, --urdf-out, --output, --quiet, --json, --report, --force,
     --config, --voxel-size, --threads, --min-overlap, --odom-frame, --deskew, --prior-rotation-deg,
@@ -205,7 +213,7 @@ pose: [parent_frame, child_frame, matrix, translation, quaternion_xyzw, rpy_deg,
 subscriptions: {source/points: sensor_msgs/msg/PointCloud2, target/points: sensor_msgs/msg/PointCloud2,
   initialpose: geometry_msgs/msg/PoseWithCovarianceStamped, /tf: tf2_msgs/msg/TFMessage, /tf_static: tf2_msgs/msg/TFMessage}
 publications: {/tf: tf2_msgs/msg/TFMessage, /tf_static: tf2_msgs/msg/TFMessage, ~/pose: geometry_msgs/msg/PoseWithCovarianceStamped,
-  ~/aligned: sensor_msgs/msg/PointCloud2, /diagnostics: diagnostic_msgs/msg/DiagnosticArray}
+  ~/aligned: sensor_msgs/msg/PointCloud2, ~/scan: sensor_msgs/msg/PointCloud2, /diagnostics: diagnostic_msgs/msg/DiagnosticArray}
 services: {~/reset: std_srvs/srv/Trigger, ~/register_now: std_srvs/srv/Trigger, ~/save: std_srvs/srv/Trigger}
 node_diagnostics: [lifecycle, mode]
 diagnostics:
@@ -229,6 +237,7 @@ drive_diagnostics:
   frames: [age_s]
   localization: [fit, free_directions, free_deviation]
   last pose: []
+  floor: [height, tilt_deg]
 # Of `hough-register rig` and hough_rig_node. Their own tests check these, and `front` stands for any frame.
 rig:
   json: [accepted, reference, moving, sensors, edges, joints, warnings, written]

@@ -8,7 +8,7 @@ from helpers import STORED
 
 from hough_registration_ros.formats.stored.calibration_file import load_calibration, save_calibration
 from hough_registration_ros.formats.stored.pose_file import load_pose, save_pose
-from hough_registration_ros.formats.stored.prepared_map import read_map
+from hough_registration_ros.formats.stored.prepared_map import read_map, read_prepared
 from hough_registration_ros.formats.stored.rig_file import load_rig, save_rig
 from hough_registration_ros.rotations import euler_from_matrix
 
@@ -50,6 +50,14 @@ def test_poses_are_written_as_the_release_wrote_them(tmp_path, name, load, save)
         re.sub(rb"(\.\d{12})\d+", rb"\1", (at / name).read_bytes()) for at in (tmp_path, STORED)
     )
     assert written == sample
+
+
+def test_prepared_map_2():
+    """Of the same points as version 1, in two files, tilted and then levelled."""
+    (points, walls), map_from_source = read_prepared(STORED / "prepared_map_version_2.npz")
+    np.testing.assert_allclose(points, read_map(str(STORED / "prepared_map_version_1.npz")).points, atol=0.02)
+    assert np.degrees(euler_from_matrix(map_from_source[:3, :3])) == pytest.approx([-10, 0, 0], abs=0.3)
+    assert len(walls.rows) > 50
 
 
 def test_prepared_map_1():

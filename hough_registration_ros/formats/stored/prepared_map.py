@@ -7,17 +7,19 @@ import struct
 from collections.abc import Sequence
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
 
 from ...compute.arrays import Points, Transform
-from ...voting.floor_plan import Walls
 from ..bags.pointcloud2 import CloudError, measured_points
 from ..cloud_files import CloudFileError, read_surface
 from ..map_folders import clouds_in, files_of_map
 from ..output import atomic_output
+
+if TYPE_CHECKING:
+    from ...voting.floor_plan import Walls
 
 # The first member. Its name marks the file, even one that is cut short.
 _HEADER, _VERSION = "hough_registration_map", 2
@@ -26,7 +28,7 @@ _NAME_AT = 30  # Bytes into a ZIP archive.
 
 class StoredMap(NamedTuple):
     points: Points
-    walls: Walls | None = None
+    walls: "Walls | None" = None
 
 
 def read_map(path: str, columns: Sequence[str] | None = None) -> StoredMap:
@@ -48,7 +50,7 @@ def read_measured(path: str | Path, columns: Sequence[str] | None = None) -> Poi
 def save_map(
     path: str,
     points: Points,
-    walls: Walls,
+    walls: "Walls",
     sources: Sequence[str],
     map_from_source: Transform,
     overwrite: bool,
@@ -79,6 +81,8 @@ def is_prepared(file: Path) -> bool:
 
 def read_prepared(file: Path) -> tuple[StoredMap, Transform]:
     """With its map_from_source. Raises CloudFileError."""
+    from ...voting.floor_plan import Walls  # It loads numba, which `info` does without for a cloud file.
+
     try:
         with file.open("rb") as stream, np.load(stream) as archive:
             header = json.loads(str(archive[_HEADER]))
@@ -114,7 +118,7 @@ def _why_unusable(header: Any, folder: Path) -> str:
     return ""
 
 
-def _checked(points: Points, walls: Walls) -> StoredMap:
+def _checked(points: Points, walls: "Walls") -> StoredMap:
     shapes = points.shape[1:], walls.axes.shape, walls.origin.shape, walls.rows.shape[1:]
     if shapes != ((3,), (3, 3), (3,), (3,)) or points.dtype.kind != "f":
         raise ValueError("its arrays have the wrong shapes")
