@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Transform
-from ...rotations import invert
+from ...rotations import invert, quaternion_from_matrix
 from ...rotations.formulas import quaternion_dot, quaternion_scaled
 from ...rotations.poses import Pose, transform_from_pose
 from ..inputs.clouds import NANOSECONDS, frame_name, stamp_ns_of, stamp_text
@@ -110,6 +110,15 @@ class FrameTree:
             row = row_of(edge.transform.translation, edge.transform.rotation)
             self.add(edge.header.frame_id, edge.child_frame_id, stamp_ns_of(edge.header), row, static, now)
 
+    def receive_odometry(self, message: Any, now: float) -> None:
+        """Take a nav_msgs/Odometry as a link to the top of the rigid body that its child is part of."""
+        pose, child = message.pose.pose, frame_name(message.child_frame_id)
+        if is_pose(row := row_of(pose.position, pose.orientation)):
+            top = [frame for frame in self.lineage(child) if self.is_fixed(child, frame)][-1]
+            odom_from_top = transform_of(row) @ self.lookup(child, top)
+            row = (*odom_from_top[:3, 3].tolist(), *quaternion_from_matrix(odom_from_top[:3, :3]).tolist())
+            self.add(message.header.frame_id, top, stamp_ns_of(message.header), row, now=now)
+
     def add(
         self, parent: str, child: str, stamp_ns: int, row: Row, static: bool = False, now: float = 0.0
     ) -> None:
@@ -168,8 +177,12 @@ class FrameTree:
 
     def newest_stamp(self, first: str, second: str) -> int | None:
         """The latest time for which the moving links between two frames are known, if there are any."""
+        return sample[0] if (sample := self.newest_sample(first, second)) else None
+
+    def newest_sample(self, first: str, second: str) -> tuple[int, float] | None:
+        """That stamp, and when its link was last heard."""
         links = self._between(first, second) if self.connects(first, second) else []
-        return min((link.stamps[-1] for link in links if not link.static), default=None)
+        return min(((link.stamps[-1], link.heard_at) for link in links if not link.static), default=None)
 
     def longest_gap(self, first: str, second: str, start_ns: int, end_ns: int) -> int:
         """The most nanoseconds between two samples that a lookup in this span would interpolate between."""
