@@ -90,7 +90,7 @@
     # The odometry's frame; in localize, it becomes the map's child. Empty if there is none.
     odom_frame: odom
 
-    # Localize: the frame that ~/pose and initialpose are about. Empty means the source's.
+    # Localize: the robot's frame, which poses and hints are about. Empty means the source's.
     base_frame: base_link
 
     # Localize: seconds that a scan waits for its odometry before it is registered without. Allowed: 0 to
@@ -170,7 +170,7 @@
     # Configure and activate at start-up. False leaves that to a manager.
     autostart: true
 
-    # Register pairs as they come. False waits for ~/register_now.
+    # Register pairs as they come. False waits for the register_now service.
     continuous: true
 
     # Seconds from start-up in which to hear of existing frames before publishing. Allowed: 0 to 1e+06.

@@ -25,7 +25,8 @@ from ..streams.jobs import Attempt
 from ..streams.tf.poses import StampedPose
 from ..verification.status import Status
 from .bag_summary import Tally
-from .report import write_report
+from .drive_summary import CsvWriter
+from .report import write_drive_report, write_report
 
 _NODE_NAME = "hough_registration"
 
@@ -50,18 +51,21 @@ class _RejectedError(Exception):
 
 def work_through(run: BagRun, tally: Tally, arguments: argparse.Namespace) -> dict[str, Any]:
     """Register every pair, write the trajectory and the new bag, and return the summary."""
-    record = trajectory = None
+    record = trajectory = table = None
     with ExitStack() as always, suppress(_RejectedError), ExitStack() as if_accepted:
         if arguments.output_bag:
             record = always.enter_context(recording(arguments.output_bag, overwrite=arguments.force))
+        if arguments.csv:
+            draft = always.enter_context(atomic_output(arguments.csv, overwrite=arguments.force))
+            table = CsvWriter(always.enter_context(draft.open("w", encoding="utf-8", newline="")))
         if arguments.trajectory:
             draft = if_accepted.enter_context(atomic_output(arguments.trajectory, overwrite=arguments.force))
             trajectory = TumWriter(if_accepted.enter_context(draft.open("w", encoding="ascii")))
-        _run_steps(run, tally, trajectory, record, arguments.quiet)
+        _run_steps(run, tally, trajectory, table, record, arguments.quiet)
         summary = tally.summary()
         if not summary["accepted"]:
             raise _RejectedError
-    written = [arguments.output_bag, summary["accepted"] and arguments.trajectory]
+    written = [arguments.output_bag, arguments.csv, summary["accepted"] and arguments.trajectory]
     return summary | {"written": list(filter(None, written))}
 
 
@@ -74,12 +78,19 @@ def write_results(summary: dict[str, Any], tally: Tally, arguments: argparse.Nam
         with atomic_output(arguments.calibration, overwrite=arguments.force) as draft:
             save_calibration(draft, calibration)
         summary["written"].append(arguments.calibration)
-    if arguments.report and (shown := tally.shown) and shown.result:
-        pair, names = shown.job.pair, (summary["source_topic"], summary["target_topic"])
-        options = {"history": tally.history, "overwrite": arguments.force}
+    if not (arguments.report and (shown := tally.shown) and shown.result):
+        return
+    clouds = _as_fitted(shown), shown.job.pair.target.points
+    if tally.drive:
+        drive = tally.drive_summary(summary)
+        write_drive_report(arguments.report, drive, tally.drive, shown.result, *clouds, arguments.force)
+    else:
         result = _overall(shown.result, summary, tally.calibration())
-        write_report(arguments.report, result, _as_fitted(shown), pair.target.points, *names, **options)
-        summary["written"].append(arguments.report)
+        names = summary["source_topic"], summary["target_topic"]
+        options = {"history": tally.history, "overwrite": arguments.force}
+        frames = shown.job.pair.target.frame, shown.job.pair.source.frame
+        write_report(arguments.report, result, *clouds, *names, frames=frames, **options)
+    summary["written"].append(arguments.report)
 
 
 def _as_fitted(shown: Attempt) -> Points:
@@ -104,6 +115,7 @@ def _run_steps(
     run: BagRun,
     tally: Tally,
     trajectory: TumWriter | None,
+    table: CsvWriter | None,
     record: Callable[[RawMessage], None] | None,
     quiet: bool,
 ) -> None:
@@ -117,7 +129,8 @@ def _run_steps(
         bar.set_postfix_str("a first run compiles for up to a minute")
         for step in run.steps():
             print_tracebacks(step.reports)
-            tally.add(step)
+            if (outcome := tally.add(step)) and table:
+                table.write(outcome)
             if trajectory and step.output.pose:
                 trajectory.write(step.output.pose)
             if record:

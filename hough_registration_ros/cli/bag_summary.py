@@ -7,12 +7,12 @@ from typing import Any
 from ..formats.stored.calibration_file import Calibration
 from ..modes.bag_run import BagRun, Step
 from ..modes.calibrate import Calibrate
-from ..registration.result import Result
 from ..streams.diagnostics.health import Report, Severity
 from ..streams.inputs.clouds import NANOSECONDS, Role, stamp_text
-from ..streams.jobs import Attempt, Job
+from ..streams.jobs import Attempt
 from ..streams.tf.edges import check_frames
 from ..streams.tf.poses import StampedPose
+from .drive_log import DriveLog, ScanOutcome
 from .printing import describe_pose, format_pose, printable
 from .report import Moment
 
@@ -39,14 +39,16 @@ class Tally:
         """Evenly thinned once there are too many."""
         self._run, self._stride = run, 1
         self._settings = run.mode.parameters.mode
+        self.drive = DriveLog() if self._settings.mode == "localize" else None
         self._pose: StampedPose | None = None
         self._rejections: Counter[str] = Counter()
 
-    def add(self, step: Step) -> None:
+    def add(self, step: Step) -> ScanOutcome | None:
+        """Return what became of the scan, if it is one of a drive."""
         if step.output.pose:
             self._pose, self.poses = step.output.pose, self.poses + 1
         if (outcome := step.attempt) is None:
-            return
+            return None
         pair, result = outcome.job.pair, outcome.result
         # Without two names there is no edge, no calibration and no command to print.
         check_frames(pair.target.frame, pair.source.frame)
@@ -57,15 +59,24 @@ class Tally:
         if result is not None and (result.accepted or not self.accepted):
             self.shown = outcome
         if result is not None and self.registered % self._stride == 0:
-            state = _state(outcome.job, result) if self._settings.mode == "localize" else ""
-            self.history.append(
-                Moment(pair.source.stamp_ns / NANOSECONDS, result.transform, result.accepted, state)
-            )
+            self.history.append(Moment(pair.source.stamp_ns / NANOSECONDS, result.transform, result.accepted))
             if len(self.history) > _MOST_MOMENTS:
                 self.history, self._stride = self.history[::2], 2 * self._stride
         self.registered += 1
         if self.accepted >= _MOST_UNPOSED:
             self._require_pose()
+        return self.drive.add(outcome, step.output.pose) if self.drive else None
+
+    def drive_summary(self, summary: Mapping[str, Any]) -> dict[str, Any]:
+        """The summary of a run that localized, as that of a drive."""
+        assert self.drive
+        refused = next(each for each in self._run.reports() if each.name == Role.SOURCE.value).values[
+            "refused"
+        ]
+        pose = summary["pose"] and summary["pose"] | {"static_transform_publisher": None}
+        shared = {key: summary[key] for key in ("source_topic", "warnings", "written")}
+        last = {"stamp": pose and summary["stamp"], "pose": pose}
+        return self.drive.summary(int(refused)) | {"map": summary["target_topic"], **shared, **last}
 
     def calibration(self) -> Calibration | None:
         return self._run.mode.calibration() if isinstance(self._run.mode, Calibrate) else None
@@ -148,15 +159,6 @@ class Tally:
             )
 
 
-def _state(job: Job, result: Result) -> str:
-    """How the report draws a scan in the map. One that was expected nowhere has no place there."""
-    if not result.accepted:
-        return "lost" if job.priors[0] else ""
-    if result.levels or not job.priors[0]:
-        return "found"
-    return "partly by odometry" if result.free_directions else "tracking"
-
-
 def format_summary(summary: Mapping[str, Any], warning_deg: float) -> str:
     lines = [
         f"{'Accepted' if summary['accepted'] else 'Rejected'}: {summary['reason']}",
@@ -167,6 +169,5 @@ def format_summary(summary: Mapping[str, Any], warning_deg: float) -> str:
     ]
     if summary["mode"] != "calibrate":
         lines.append(f"At {summary['stamp']} s:")
-    return "\n".join(
-        [*map(printable, lines), format_pose(summary["pose"] or summary["best_guess"], warning_deg)]
-    )
+    pose = format_pose(summary["pose"] or summary["best_guess"], warning_deg, summary["mode"] != "localize")
+    return "\n".join([*map(printable, lines), pose])

@@ -9,6 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ..dependencies import advice, enter_environment
+from .help_text import add_help
 from .printing import printable
 
 PROGRAM = "hough-register"
@@ -18,12 +19,14 @@ INTERRUPTED, PIPE_CLOSED = 130, 141
 
 # Each is a module in commands/.
 COMMANDS = {
-    "pair": "Find the transform between two cloud files.",
-    "bag": "Calibrate or follow two sensors over a recording.",
     "rig": "Calibrate every LiDAR of a rig, from a bag or from cloud files.",
-    "replay": "Publish a bag's clouds, TF and clock through rclpy.",
-    "info": "Describe a cloud file, a map or a bag.",
+    "localize": "Find and follow a recorded drive in a map.",
+    "pair": "Find the transform between two cloud files.",
     "prepare": "Make a map, and a grid for Nav2, of what a SLAM system has saved.",
+    "example": "Write a simulated rig and a drive, to try the other commands on.",
+    "info": "Describe a cloud file, a map or a bag.",
+    "bag": "Run any mode of the node over a recording, such as following one sensor with another.",
+    "replay": "Publish a bag's clouds, TF and clock through rclpy.",
     "warm-up": "Compile the kernels now, so that later starts are quick.",
 }
 
@@ -59,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(words: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog=PROGRAM,
-        description="Find the rigid transform between two point clouds, with no initial guess.",
+        description="Calibrate LiDARs, localize in a map, or align two clouds, with no initial guess.",
         epilog="Exit status: 0 accepted, 1 rejected, 2 bad input or usage. Each command has its own --help.",
         allow_abbrev=False,  # An abbreviation in a script would break once a similar option is added.
     )
@@ -67,10 +70,13 @@ def _run(words: list[str]) -> int:
     parser.add_argument("--version", action="version", version=_version() if "--version" in words else "")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command = commands.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False, add_help=False
+        )
         if words[:1] == [name]:
             module = import_module(f".commands.{name.replace('-', '_')}", __package__)
             module.add_arguments(command)
+            add_help(command, f"{PROGRAM} {module.EXAMPLE}", getattr(module, "COMMON", None))
             command.set_defaults(run_command=module.run)
     try:
         arguments = parser.parse_args(words)

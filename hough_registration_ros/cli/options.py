@@ -10,6 +10,8 @@ from typing import Any
 
 from ..search.settings import Spec, describe
 
+Options = argparse._ActionsContainer
+"""A parser, or one of its groups."""
 _METAVARS = {int: "N", float: "NUMBER", str: "TEXT"}
 _NEGATIVE_NUMBER = re.compile(r"-(\.?[0-9]|inf$|nan$)", re.IGNORECASE)
 
@@ -44,7 +46,7 @@ def settings_from(arguments: argparse.Namespace, groups: Sequence[type]) -> tupl
     )
 
 
-def add_output_options(parser: argparse.ArgumentParser) -> None:
+def add_output_options(parser: Options) -> None:
     """Add --json, --report and --force."""
     parser.add_argument("--json", action="store_true", help="Print one JSON object in place of text.")
     parser.add_argument("--report", metavar="HTML", help="Write a page about the result, to view offline.")

@@ -47,14 +47,14 @@ def describe_pose(
     }
 
 
-def format_pose(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) -> str:
-    """The text for what `describe_pose` gave."""
+def format_pose(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG, fixed: bool = True) -> str:
+    """The text for what `describe_pose` gave. Only a `fixed` pose gets the command that publishes it."""
     command = pose["static_transform_publisher"]
     frames = printable(f"{pose['child_frame']} in {pose['parent_frame']}")
     lines = pose_lines(pose, warning_deg)
     if command is None:
         return "\n".join([f"Best guess of {frames}. NOT ACCEPTED, do not use it:", *lines])
-    return "\n".join([f"Pose of {frames}:", *lines, "", command])
+    return "\n".join([f"Pose of {frames}:", *lines, *["", command] * fixed])
 
 
 def pose_lines(pose: Mapping[str, Any], warning_deg: float = RPY_WARNING_DEG) -> list[str]:

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 from ..streams.settings import ModeSettings
 
 if TYPE_CHECKING:
+    from ..compute.arrays import Transform
     from ..search.prior import Prior
 
 _NUMBERS, _FILE = "--prior", "--prior-file"
+SIX_NUMBERS: dict[str, Any] = {"type": float, "nargs": 6, "metavar": ("X", "Y", "Z", "ROLL", "PITCH", "YAW")}
 
 
 def add_prior(parser: argparse.ArgumentParser) -> None:
     either = parser.add_mutually_exclusive_group()
     either.add_argument(
         _NUMBERS,
-        type=float,
-        nargs=6,
-        metavar=("X", "Y", "Z", "ROLL", "PITCH", "YAW"),
+        **SIX_NUMBERS,
         help="A rough pose of the source in the target, with angles in degrees. Resolves a symmetric scene.",
     )
     either.add_argument(_FILE, metavar="TXT", help="The same as a 4x4 matrix. --prior TXT does this too.")
@@ -37,16 +37,20 @@ def prior_from(arguments: argparse.Namespace, mode: ModeSettings) -> "Prior | No
     if arguments.prior is None and arguments.prior_file is None:
         return None
     from ..formats.stored.matrix_file import read_matrix
-    from ..rotations import matrix_from_euler, rigid
     from ..search.prior import Prior
 
-    if (numbers := arguments.prior) is None:
-        guess = read_matrix(arguments.prior_file)
-    elif all(map(math.isfinite, numbers)):
-        guess = rigid(matrix_from_euler([math.radians(angle) for angle in numbers[3:]]), numbers[:3])
-    else:
-        raise ValueError("--prior must be six finite numbers")
+    guess = (
+        pose_from_numbers(arguments.prior, _NUMBERS) if arguments.prior else read_matrix(arguments.prior_file)
+    )
     return Prior(guess, math.radians(mode.prior_rotation_deg), mode.prior_translation)
+
+
+def pose_from_numbers(numbers: Sequence[float], option: str) -> "Transform":
+    from ..rotations import matrix_from_euler, rigid
+
+    if not all(map(math.isfinite, numbers)):
+        raise ValueError(f"{option} must be six finite numbers")
+    return rigid(matrix_from_euler([math.radians(angle) for angle in numbers[3:]]), numbers[:3])
 
 
 def _spelled_out(word: str, following: str) -> str:

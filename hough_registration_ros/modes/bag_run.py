@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
 
-from ..formats.bags.messages import RawMessage, deserialize
+from ..compute.arrays import Transform
+from ..formats.bags.messages import RawMessage, deserialize, pose_message
 from ..formats.bags.reader import Bag
 from ..formats.bags.tf_topics import find_tf_topics
+from ..rotations import quaternion_from_matrix
 from ..streams.diagnostics.health import Report
 from ..streams.inputs.clouds import NANOSECONDS, Role
 from ..streams.inputs.monitor import Delivery
@@ -63,6 +65,12 @@ class BagRun:
         """How many there are to read."""
         self._first_ns: int | None = None
         self._now, self._reported = 0.0, -_REPORT_PERIOD
+
+    def start_at(self, map_from_base: Transform) -> None:
+        """Give a hint, as on `initialpose`."""
+        self._runner.receive_hint(
+            pose_message(map_from_base[:3, 3], quaternion_from_matrix(map_from_base[:3, :3]))
+        )
 
     def steps(self) -> Iterator[Step]:
         """Yield a step for each cloud, until the bag ends or the runner rests."""

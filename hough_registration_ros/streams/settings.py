@@ -65,7 +65,7 @@ class FrameSettings:
         "odom", "The odometry's frame; in localize, it becomes the map's child. Empty if there is none."
     )
     base_frame: str = setting(
-        "base_link", "Localize: the frame that ~/pose and initialpose are about. Empty means the source's."
+        "base_link", "Localize: the robot's frame, which poses and hints are about. Empty means the source's."
     )
     odometry_timeout: float = setting(
         0.5,
@@ -200,7 +200,7 @@ class NodeSettings:
     """What matters only on a live ROS graph."""
 
     autostart: bool = setting(True, "Configure and activate at start-up. False leaves that to a manager.")
-    continuous: bool = setting(True, "Register pairs as they come. False waits for ~/register_now.")
+    continuous: bool = setting(True, "Register pairs as they come. False waits for the register_now service.")
     tf_discovery_time: float = setting(
         2.0, "Seconds from start-up in which to hear of existing frames before publishing.", low=0.0, high=1e6
     )

@@ -231,7 +231,7 @@ def test_a_drive_is_deskewed_and_its_report_shows_each_state_on_the_map(command,
     assert [len(traces[state]["x"]) for state in ("found", "tracking", "lost")] == [1, 4, 1]
     _, near, far, *_ = json.loads(figures)["fit"]["data"]
     assert len(far["x"]) < 0.01 * len(near["x"])  # The scan is drawn deskewed.
-    expected = (drive.route(0.3) @ drive.base_from_sensor)[:2, 3]
+    expected = drive.route(0.3)[:2, 3]
     assert traces["lost"]["x"] + traces["lost"]["y"] == pytest.approx(expected, abs=0.02)
     assert np.ptp(traces["map"]["x"]) > 5.0
 

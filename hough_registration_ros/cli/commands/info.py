@@ -9,6 +9,8 @@ from ...compute.arrays import Points
 from ..options import add_columns
 from ..printing import format_matrix, print_json, printable
 
+EXAMPLE = "info my_bag"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", metavar="PATH", help="A cloud file, a map, or a bag's file or folder.")

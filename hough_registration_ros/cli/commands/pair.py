@@ -22,6 +22,8 @@ _USED = {
     *(spec.name for spec in describe(Settings)),
     *("source_frame", "target_frame", "gimbal_lock_warning_deg", "prior_rotation_deg", "prior_translation"),
 }
+EXAMPLE = "pair source.pcd target.pcd --aligned moved.pcd --report pair.html"
+COMMON = "--aligned --matrix --prior --columns --json --report --force --voxel-size --threads"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _BAND = (0.15, 2.0)
 # Degrees and metres. A floor that is farther from the plane z = 0 is of no use to Nav2.
 _LEVEL_DEG, _LEVEL_HEIGHT = 3.0, 0.1
+EXAMPLE = "prepare slam.pcd site.map --level --grid site.yaml"
+COMMON = "--poses --thin --force --level --grid --storey"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,6 +14,7 @@ from ..printing import print_json, printable
 _LOOP_PAUSE = 0.1
 # Seconds for subscribers to fetch the last messages, which vanish with their publisher.
 _RECEIPT_TIMEOUT = 5.0
+EXAMPLE = "replay my_bag --loop"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

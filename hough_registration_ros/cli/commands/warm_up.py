@@ -5,6 +5,8 @@ import argparse
 from ...search.settings import Settings
 from ..options import add_settings, settings_from
 
+EXAMPLE = "warm-up"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The cache holds for one kind of CPU. NUMBA_CACHE_DIR chooses its folder."

@@ -1,17 +1,18 @@
 """One self-contained page about a registration. Needs the `report` extra."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...compute.arrays import Points
 from .samples import Moment
 
 if TYPE_CHECKING:
     from ...registration.result import Result
+    from ..drive_log import DriveLog
 
-__all__ = ["Moment", "check_report_extra", "write_report"]
+__all__ = ["Moment", "check_report_extra", "write_drive_report", "write_report"]
 
 
 def check_report_extra() -> None:
@@ -32,13 +33,36 @@ def write_report(
     target_name: str,
     *,
     history: Sequence[Moment] = (),
+    frames: tuple[str, str] = ("target", "source"),
     overwrite: bool = False,
 ) -> None:
-    """Write the page whole or not at all. The clouds are (N, 3), each in its own frame."""
+    """Write the page whole or not at all. The clouds are (N, 3), each in its own frame.
+
+    `frames` are the target's and the source's.
+    """
     check_report_extra()
-    from ...formats.output import atomic_output
     from .page import render_page
 
-    page = render_page(result, source, target, source_name, target_name, history)
+    _write(path, render_page(result, source, target, source_name, target_name, history, frames), overwrite)
+
+
+def write_drive_report(
+    path: str,
+    summary: Mapping[str, Any],
+    log: "DriveLog",
+    last: "Result",
+    scan: Points,
+    map_: Points,
+    overwrite: bool,
+) -> None:
+    """`last` and `scan` are those of the last pose, if there is one."""
+    from .drive_page import render_drive
+
+    _write(path, render_drive(summary, log, last, scan, map_), overwrite)
+
+
+def _write(path: str | PathLike[str], page: str, overwrite: bool) -> None:
+    from ...formats.output import atomic_output
+
     with atomic_output(path, overwrite=overwrite) as draft:
         draft.write_bytes(page.encode("utf-8"))

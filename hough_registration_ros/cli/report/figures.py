@@ -19,13 +19,6 @@ Figure = dict[str, Any]
 # Told apart with every common kind of colour blindness. page.css has the first two as well.
 ORANGE, BLUE, GREY, GREEN = "#e07b00", "#1769aa", "#8a929b", "#00876c"
 RED = "#b3261e"
-STATES = {
-    "found": (BLUE, "diamond"),
-    "tracking": (GREEN, "circle"),
-    "partly by odometry": (ORANGE, "square"),
-    "lost": (RED, "x"),
-}
-"""The colour and the symbol of each state of localizing."""
 _BINS = 40
 
 
@@ -57,7 +50,7 @@ def clouds(source: Points, target: Points, origin: Vector) -> Figure:
         "aspectratio": dict(zip("xyz", (1.7 * shape).tolist(), strict=True)),
         "camera": {"eye": {"x": 1.0, "y": -1.3, "z": 1.25}, "center": {"x": 0, "y": 0, "z": -0.12}},
     }
-    return _figure(traces, scene=scene, showlegend=False, height=460, margin=dict.fromkeys("lrtb", 0))
+    return figure(traces, scene=scene, showlegend=False, height=460, margin=dict.fromkeys("lrtb", 0))
 
 
 def peak(level: Level) -> Figure:
@@ -80,10 +73,10 @@ def peak(level: Level) -> Figure:
         "marker": {"color": GREEN, "size": 14, "symbol": "diamond"},
         "cliponaxis": False,
     }
-    return _figure(
+    return figure(
         [rivals, chosen],
-        xaxis=_axis("angle from the peak (°)", range=[-14, 194], dtick=45),
-        yaxis=_axis("votes", rangemode="tozero"),
+        xaxis=axis("angle from the peak (°)", range=[-14, 194], dtick=45),
+        yaxis=axis("votes", rangemode="tozero"),
         showlegend=False,
         height=240,
     )
@@ -101,9 +94,9 @@ def margins(rotation: Rotation) -> Figure:
         "marker": {"color": [GREEN if angle >= safe else GREY for angle in angles.values()]},
         "hoverinfo": "skip",
     }
-    return _figure(
+    return figure(
         [bars],
-        xaxis=_axis("margin from gimbal lock (°)", range=[0, 90], dtick=15),
+        xaxis=axis("margin from gimbal lock (°)", range=[0, 90], dtick=15),
         yaxis={"autorange": "reversed", "automargin": True},
         shapes=[{"type": "line", "x0": safe, "x1": safe, "yref": "paper", "y0": 0, "y1": 1}],
         height=200,
@@ -122,8 +115,8 @@ def residuals(before: Scalars, after: Scalars, reach: float) -> Figure:
         }
         for name, values, colour in (("before", before, GREY), ("after", after, GREEN))
     ]
-    return _figure(
-        traces, barmode="overlay", xaxis=_axis("distance to the other cloud"), yaxis=_axis("% of points")
+    return figure(
+        traces, barmode="overlay", xaxis=axis("distance to the other cloud"), yaxis=axis("% of points")
     )
 
 
@@ -149,8 +142,8 @@ def over_time(history: Sequence[Moment], final: Transform) -> tuple[Figure, Figu
             | {"mode": "lines+markers" if len(values) < 200 else "lines"}
             for name, values, colour in lines
         ]
-        time = _axis("seconds from the first estimate")
-        return _figure([*traces, rejected], xaxis=time, yaxis=_axis(title), showlegend=True)
+        time = axis("seconds from the first estimate")
+        return figure([*traces, rejected], xaxis=time, yaxis=axis(title), showlegend=True)
 
     return (
         plot("position, less the result's", list(zip("xyz", shifts.T, (ORANGE, GREEN, BLUE), strict=True))),
@@ -158,35 +151,11 @@ def over_time(history: Sequence[Moment], final: Transform) -> tuple[Figure, Figu
     )
 
 
-def from_above(history: Sequence[Moment], map_points: Points) -> Figure:
-    """The places that have a state, on the map."""
-    x, y = np.round(map_points[:, :2], 3).T.tolist()
-    traces = [
-        {
-            "name": "map",
-            "x": x,
-            "y": y,
-            "mode": "markers",
-            "marker": {"color": GREY, "size": 4, "symbol": "square"},
-            "hoverinfo": "skip",
-        }
-    ]
-    for state, (colour, symbol) in STATES.items():
-        if moments := [moment for moment in history if moment.state == state]:
-            x, y = np.array([moment.transform[:2, 3] for moment in moments]).T.tolist()
-            marker = {"color": colour, "symbol": symbol, "size": 12 if state == "found" else 6}
-            seconds = [f"{moment.stamp_s - history[0].stamp_s:.1f} s" for moment in moments]
-            traces.append(
-                {"name": state, "x": x, "y": y, "text": seconds, "mode": "markers", "marker": marker}
-            )
-    return _figure(traces, xaxis=_axis("x"), yaxis=_axis("y", scaleanchor="x"), showlegend=True, height=560)
-
-
-def _axis(title: str, **more: Any) -> dict[str, Any]:
+def axis(title: str, **more: Any) -> dict[str, Any]:
     return {"title": {"text": title}, "automargin": True, "zeroline": False, "exponentformat": "none", **more}
 
 
-def _figure(traces: Sequence[dict[str, Any]], **layout: Any) -> Figure:
+def figure(traces: Sequence[dict[str, Any]], **layout: Any) -> Figure:
     common = {
         "height": 280,
         "margin": {"l": 50, "r": 10, "t": 25, "b": 45},

@@ -12,7 +12,7 @@ from ...streams.diagnostics.pose_text import pose_text
 from ...verification.status import Status
 from ..printing import describe_pose, pose_lines
 from . import figures
-from .samples import Moment, nearest_distances, outline, spread, thinned
+from .samples import Moment, nearest_distances, spread, thinned
 from .shell import Plots, as_text, document
 from .views import Overlay, measures_target, overlays, views
 
@@ -51,7 +51,8 @@ def render_page(
     target: Points,
     source_name: str,
     target_name: str,
-    history: Sequence[Moment] = (),
+    history: Sequence[Moment],
+    frames: tuple[str, str],
 ) -> str:
     plots = Plots()
     source, target = thinned(source, _SEARCHED_POINTS), thinned(target, _SEARCHED_POINTS)
@@ -60,11 +61,10 @@ def render_page(
         most = min(_COLOURED_POINTS, _ALL_COLOURED_POINTS // len(poses))
         shown = overlays(source, target, poses, result.voxel_size, most)
     sections = {
-        "The trajectory": _trajectory(plots, history, target),
-        "The fit": _fit(plots, result, source, target, shown[0]) if shown else "",
+        "The fit": fit_section(plots, result, source, target, shown[0]) if shown else "",
         "The rivals": _rivals(plots, result, source, target, shown) if shown[1:] else "",
         "The clouds": _clouds(plots, result, source, target),
-        "The pose": _pose(result),
+        "The pose": _pose(result, *frames),
         "Over time": _history(plots, result, history),
         "Residuals": _residuals(plots, result, source, target),
         "Hough levels": _levels(plots, result),
@@ -80,19 +80,7 @@ def render_page(
     return document(title, result.accepted, verdict, f"<dl>{names}</dl>", sections, plots)
 
 
-def _trajectory(plots: Plots, history: Sequence[Moment], target: Points) -> str:
-    places = np.array([moment.transform[:3, 3] for moment in history if moment.state])
-    if not len(places):
-        return ""
-    return (
-        "<p>The sensor's way through the map, from above. A search gave the places marked as found. Where it "
-        "is lost, the mark is where it was expected.</p>"
-    ) + plots.place(
-        "trajectory", figures.from_above(history, thinned(outline(target, places), _DRAWN_POINTS))
-    )
-
-
-def _fit(plots: Plots, result: Result, source: Points, target: Points, overlay: Overlay) -> str:
+def fit_section(plots: Plots, result: Result, source: Points, target: Points, overlay: Overlay) -> str:
     origin, note = _origin(target)
     coloured, grey = ("target", "source") if measures_target(source, target) else ("source", "target")
     title = "The pose" if result.accepted else "The rejected best guess"
@@ -123,7 +111,7 @@ def _rivals(plots: Plots, result: Result, source: Points, target: Points, shown:
         "<p>These poses fit as well as the best guess, or better. Look for what is red in one and not in "
         "another. If you know which is right, give it as the prior; if another is near it, also narrow "
         "<code>--prior-rotation-deg</code> or <code>--prior-translation</code>.</p>"
-        + _table(("Pose", "Turned by", "Moved by", "Within a voxel", "To choose it"), rows)
+        + table(("Pose", "Turned by", "Moved by", "Within a voxel", "To choose it"), rows)
         + plots.place("rivals", figure)
     )
 
@@ -156,11 +144,12 @@ def _clouds(plots: Plots, result: Result, source: Points, target: Points) -> str
     return f'<p>{note}</p><div class="wide row">{scenes}</div>'
 
 
-def _pose(result: Result) -> str:
+def _pose(result: Result, parent: str, child: str) -> str:
     if not _has_pose(result):
         return "<p>No pose was found.</p>"
-    pose = describe_pose(result.transform, result.covariance, "target", "source", accepted=False)
-    note = "The matrix takes source points into the target's frame. Lengths are in the clouds' unit."
+    pose = describe_pose(result.transform, result.covariance, parent, child, accepted=False)
+    note = as_text(f"Of {child} in {parent}: the matrix takes points from the first frame into the second.")
+    note += " Lengths are in the clouds' unit."
     if not result.accepted:
         note = f"<strong>This is only the best guess. Do not use it.</strong> {note}"
     if result.free_directions:
@@ -221,7 +210,7 @@ def _levels(plots: Plots, result: Result) -> str:
         "the pose, and the dots are its rivals. A rival may be taller, since floors and walls vote for many "
         "poses: the fit of the surfaces decides. After the first level, frames vote in a few large groups, "
         "so the counts are smaller.</p>"
-        f'<div class="row">{peaks}</div>' + _table(titles, rows)
+        f'<div class="row">{peaks}</div>' + table(titles, rows)
     )
 
 
@@ -235,7 +224,7 @@ def _gimbal_lock(plots: Plots, result: Result) -> str:
     ) + plots.place("margins", figures.margins(result.transform[:3, :3]))
 
 
-def _table(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def table(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     lines = [("th", titles), *(("td", row) for row in rows)]
     cells = ("".join(f"<{tag}>{as_text(cell)}</{tag}>" for cell in row) for tag, row in lines)
     return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"

@@ -21,8 +21,6 @@ class Moment(NamedTuple):
     stamp_s: float
     transform: Transform
     accepted: bool
-    state: str = ""
-    """One of `figures.STATES`, if it is a place in a map."""
 
 
 def thinned(points: Points, most: int) -> Points:

@@ -83,6 +83,17 @@ def transform_message(
     return RawMessage(topic, TRANSFORMS, int(stamp_ns), bytes(data))
 
 
+def pose_message(position: ArrayLike, quaternion: ArrayLike) -> Any:
+    """A PoseWithCovarianceStamped with no stamp, frame or covariance. It is not serialized."""
+    types: Any = standard_types().types
+    pose = types["geometry_msgs/msg/Pose"](
+        types["geometry_msgs/msg/Point"](*np.asarray(position, dtype=float).tolist()),
+        types["geometry_msgs/msg/Quaternion"](*np.asarray(quaternion, dtype=float).tolist()),
+    )
+    certain = types["geometry_msgs/msg/PoseWithCovariance"](pose, np.zeros(36))
+    return types["geometry_msgs/msg/PoseWithCovarianceStamped"](_header(0, ""), certain)
+
+
 def diagnostics_message(
     node_name: str, stamp_ns: int, entries: Iterable[tuple[int, str, str, Mapping[str, str]]]
 ) -> RawMessage:

@@ -172,7 +172,7 @@ class Broadcaster:
         try:
             return pose.of(frame, self._tree.lookup(pose.body, frame, pose.stamp_ns)) if frame else pose
         except MissingLinkError as error:
-            self._pose_problem = Severity.WARN, f"~/pose is waiting for base_frame: {error}"
+            self._pose_problem = Severity.WARN, f"the pose is waiting for base_frame: {error}"
             return None
 
     def _issue(self, edge: Edge) -> Edge:

@@ -28,6 +28,10 @@ Row = tuple[float, ...]
 """x, y, z and a quaternion. Most samples are never looked up, so they do not become matrices."""
 
 
+# Frames that an error lists.
+_MOST_LISTED = 30
+
+
 class MissingLinkError(LookupError):
     """TF does not hold a transform yet. The text names it."""
 
@@ -212,4 +216,10 @@ class FrameTree:
         for steps, frame in enumerate(above_first):
             if frame in above_second:
                 return above_first[:steps], above_second[: above_second.index(frame)]
-        raise MissingLinkError(f"TF has no link between {first} and {second}")
+        known = sorted({*self._links, *(link.parent for link in self._links.values())})
+        listed = ", ".join(known[:_MOST_LISTED]) + f" and {len(known) - _MOST_LISTED} more" * (
+            len(known) > _MOST_LISTED
+        )
+        raise MissingLinkError(
+            f"TF has no link between {first} and {second} (its frames: {listed or 'none'})"
+        )
