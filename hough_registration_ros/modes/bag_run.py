@@ -46,12 +46,11 @@ class BagRun:
         self, bag: Bag, topics: Mapping[Role, str], parameters: Parameters, tf_topic: str | None = None
     ) -> None:
         self._bag, self.topics, frames = bag, topics, parameters.frames
-        self._tf = tf = find_tf_topics(
-            bag, topics[Role.SOURCE], frames.odom_frame, tf_topic, frames.source_frame
-        )
+        odom_frame = frames.odom_frame if parameters.mode.mode == "localize" else ""
+        self._tf = tf = find_tf_topics(bag, topics[Role.SOURCE], odom_frame, tf_topic, frames.source_frame)
         self._lead_ns = max(_LEAST_LEAD, frames.odometry_timeout) * NANOSECONDS if any(tf) else 0
         if not (tf.moving or tf.static):  # Nothing could link the sensor to a base.
-            frames = replace(frames, odom_frame=frames.odom_frame if tf.odometry else "", base_frame="")
+            frames = replace(frames, odom_frame=odom_frame if tf.odometry else "", base_frame="")
         self._runner = Runner(parameters._replace(frames=replace(frames, odometry_timeout=0.0)), topics)
         self._runner.note_compiled()
         self.mode = self._runner.mode
@@ -62,6 +61,7 @@ class BagRun:
         self.clouds = bag.count(self._roles)
         """How many there are to read."""
         self._first_ns: int | None = None
+        self._scan_at = 0.0
         self._now, self._reported = 0.0, -_REPORT_PERIOD
 
     def steps(self) -> Iterator[Step]:
@@ -76,7 +76,8 @@ class BagRun:
             self._runner.flush()
 
     def reports(self) -> list[Report]:
-        return self._runner.reports(self._now)
+        """As of the last scan: the silence after that is the bag's end, and no fault."""
+        return self._runner.reports(self._scan_at)
 
     def _hear_latched(self) -> None:
         """Static links and a map hold from the start, however late the recorder heard of them."""
@@ -109,7 +110,9 @@ class BagRun:
 
     def _step(self, message: RawMessage) -> Step:
         runner, self._now = self._runner, max(self._now, self._seconds(message))
-        runner.receive_cloud(self._roles[message.topic], deserialize(message), self._now, message.time_ns)
+        if (role := self._roles[message.topic]) is Role.SOURCE:
+            self._scan_at = self._now
+        runner.receive_cloud(role, deserialize(message), self._now, message.time_ns)
         outcome = None
         if job := runner.take_job(self._now):
             runner.conclude(outcome := attempt(job))
@@ -118,5 +121,5 @@ class BagRun:
         scan = runner.newest_source
         output, reports = runner.take_output(scan.stamp_ns if scan else 0), []
         if outcome or self._now - self._reported >= _REPORT_PERIOD:
-            reports, self._reported = self.reports(), self._now
+            reports, self._reported = runner.reports(self._now), self._now
         return Step(message.time_ns, outcome, output, reports)

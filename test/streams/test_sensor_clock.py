@@ -26,10 +26,11 @@ class Host:
         self.clock = SensorClock(self.tree)
         self.clock.configure(policy, odom_frame)
 
-    def error(self, start, stamp, delay=0.0, times=(0.0, 0.05, SWEEP)):
+    def error(self, start, stamp, delay=0.0, times=(0.0, 0.05, SWEEP), odometry=True):
         """How late the sweep is dated that began at `start`."""
         now = start + SWEEP + delay
-        self.tree.add("odom", "lidar", ns(EPOCH + now), row_of(np.eye(4)), now=now)
+        if odometry:
+            self.tree.add("odom", "lidar", ns(EPOCH + now), row_of(np.eye(4)), now=now)
         message = deserialize(cloud_message("", ns(stamp), "lidar", np.eye(3), times))
         dated = self.clock.dated(StampedCloud.from_message(message, now), now, ns(self.ros + now))
         return (dated.stamp_ns - ns(EPOCH + start)) / 1e9
@@ -66,6 +67,13 @@ def test_drift_a_restart_and_a_lock_onto_the_robots_clock_are_followed():
     assert max(abs(host.error(t, 50.0 + t * (1 - 1e-4))) for t in range(100)) < 1.1e-3
     assert host.error(100.0, 0.25) == pytest.approx(0.0, abs=1e-5) and host.clock.in_use
     assert host.error(101.0, EPOCH + 101.0, delay=0.02) == 0.0 and not host.clock.in_use
+
+
+def test_odometry_that_is_off_the_ros_clock_or_has_stopped_is_not_blamed_on_the_lidar():
+    host = Host(ros=5000.0)
+    assert [host.error(t, 5000.0 + t) for t in range(4)] == [5000.0 - EPOCH] * 4
+    fast_bag = Host(ros=5000.0)
+    assert [fast_bag.error(t, EPOCH + 9 * t, odometry=not t) for t in range(6)] == [8.0 * t for t in range(6)]
 
 
 def test_it_takes_three_scans_to_overturn_an_agreement():

@@ -39,8 +39,8 @@ class SensorClock:
         self._tree = tree
         self._policy, self._odom_frame = "never", ""
         self._offset_ns: int | None = None
-        self._odometry_lead_ns: int | None = None
-        """Of odometry's clock over the ROS clock, once that is known."""
+        self._odometry_lead_ns = 0
+        """Of odometry's clock over the ROS clock."""
         self._trust = 0
         self._has_stepped_back = True
         """Since the stamps last agreed."""
@@ -51,7 +51,7 @@ class SensorClock:
     def configure(self, policy: str, odom_frame: str) -> None:
         if (policy, odom_frame) != (self._policy, self._odom_frame):
             self._policy, self._odom_frame = policy, odom_frame
-            self._offset_ns = self._odometry_lead_ns = None
+            self._offset_ns, self._odometry_lead_ns = None, 0
 
     @property
     def in_use(self) -> bool:
@@ -65,8 +65,8 @@ class SensorClock:
             self._has_stepped_back = True  # The sensor has restarted, or leaves its stamps at zero.
             self._samples.clear()
         odometry_ns = self._odometry_time(cloud.frame, now, ros_ns)
-        arrival_ns = ros_ns + (self._odometry_lead_ns or 0)
-        if self._policy == "auto" and not self._is_foreign(cloud.stamp_ns, arrival_ns, odometry_ns):
+        arrival_ns = ros_ns + self._odometry_lead_ns
+        if self._policy == "auto" and not self._is_foreign(cloud.stamp_ns, ros_ns, odometry_ns):
             self._offset_ns = None
             return cloud
         if not self.in_use:
@@ -92,12 +92,19 @@ class SensorClock:
         present_ns = stamp_ns + round((now - heard_at) * NANOSECONDS)
         # In a paused simulation, neither the stamps nor the ROS clock go on.
         on_ros_clock = min(abs(stamp_ns - ros_ns), abs(present_ns - ros_ns)) < _ALIKE_NS
+        if not on_ros_clock and present_ns - stamp_ns > _ALIKE_NS:  # It has stopped, and tells no time.
+            return None
         self._odometry_lead_ns = 0 if on_ros_clock else present_ns - ros_ns
         return present_ns
 
-    def _is_foreign(self, stamp_ns: int, arrival_ns: int, odometry_ns: int | None) -> bool:
+    def _is_foreign(self, stamp_ns: int, ros_ns: int, odometry_ns: int | None) -> bool:
+        arrival_ns = ros_ns + self._odometry_lead_ns
+        # A LiDAR on the ROS clock is not to blame, whatever odometry says.
+        if min(abs(stamp_ns - ros_ns), abs(stamp_ns - arrival_ns)) < _ALIKE_NS // 2:
+            self._trust, self._has_stepped_back = _STRAYS, False
+            return False
         if self.in_use:
-            return abs(stamp_ns - arrival_ns) > _ALIKE_NS // 2
+            return True
         if odometry_ns is None:
             return False
         # No scan comes before its time. But a clock that is known only from stamps may run at any rate.
