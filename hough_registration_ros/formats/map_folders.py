@@ -1,11 +1,28 @@
 """A map that a SLAM system has saved as a folder of cloud files."""
 
 import os
+import re
+from decimal import Decimal
 from pathlib import Path
 
 from .cloud_files import CLOUD_SUFFIXES, TABLE_SUFFIXES, CloudFileError
 from .text import TextError, in_natural_order, read_text
 from .yaml_files import YamlError, load_yaml
+
+# Seconds since 1970 have ten digits. Fewer are a scan's number, and more are fractions of a second.
+_DIGITS = 10
+_LAST_STAMP_NS = 2**31 * 10**9
+
+
+def stamp_ns_in_name(file: Path) -> int | None:
+    """Of a name such as 12.5, 1700000000_250000000, or 1700000000250000 in any unit from seconds down."""
+    if re.fullmatch(r"[0-9]+\.[0-9]+|[0-9]{10}_[0-9]{9}", name := file.stem):
+        stamp_ns = int(Decimal(name.replace("_", ".")).scaleb(9))
+    elif re.fullmatch("[1-9][0-9]*", name) and len(name) >= _DIGITS:
+        stamp_ns = int(Decimal(name).scaleb(9 + _DIGITS - len(name)))
+    else:
+        return None
+    return stamp_ns if stamp_ns < _LAST_STAMP_NS else None
 
 
 def clouds_in(folder: Path) -> list[Path]:

@@ -1,7 +1,6 @@
 """Join cloud files, folders of tiles, or key frames with their poses into one cloud."""
 
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..compute.arrays import Points, Transform
 from ..compute.hashing import REACH
-from ..formats.map_folders import files_of_map
+from ..formats.map_folders import files_of_map, stamp_ns_in_name
 from ..formats.stored.prepared_map import read_map, read_measured
 from ..formats.stored.trajectory_file import read_trajectory
 from ..formats.text import in_natural_order
@@ -19,8 +18,6 @@ from ..surface.voxels import voxel_means
 
 # Points that gather before they are thinned together.
 _BATCH = 5_000_000
-# A key frame's name as a stamp: seconds with a fraction, or nanoseconds.
-_STAMP = re.compile(r"(?P<seconds>[0-9]+\.[0-9]+|[0-9]{10}_[0-9]{9})|[0-9]{16,19}")
 # Seconds that the rounding of a stamp may amount to.
 _SAME_STAMP = 1e-3
 
@@ -85,6 +82,4 @@ def _with_poses(files: list[Path], pose_file: str) -> list[tuple[Path, Transform
 
 
 def _stamp_of(file: Path) -> float:
-    if not (match := _STAMP.fullmatch(file.stem)):
-        return np.nan
-    return float(file.stem.replace("_", ".")) if match["seconds"] else int(file.stem) / 1e9
+    return np.nan if (stamp_ns := stamp_ns_in_name(file)) is None else stamp_ns / 1e9
