@@ -26,6 +26,9 @@ _USED = {*SHARED, "odom_frame", "deskew", "prior_rotation_deg", "prior_translati
 _USED |= {spec.name for spec in describe(RigSettings)} - {"reference_frame"}
 
 
+EXAMPLE = "rig my_bag"
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="A bag, or one cloud file for each sensor.")
