@@ -23,7 +23,8 @@
     # 256.
     threads: 0
 
-    # Megabytes kept of what is derived from a map, to spare later scans that work. Allowed: 10 to 1e+06.
+    # Megabytes kept of what is derived from a map. What the last search needed is kept in any case. Allowed:
+    # 10 to 1e+06.
     cache_mb: 500
 
     # Reject a pose at which less of the smaller cloud than this lies on the other. Allowed: 0 to 1.

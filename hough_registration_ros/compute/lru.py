@@ -39,6 +39,7 @@ class LruCache:
         self._entries: OrderedDict[Hashable, _Entry] = OrderedDict()
         self._look_ups, self._lock = 0, RLock()
         self._pins: list[int] = []
+        self._working_set = 0
 
     def __call__(self, key: Hashable, build: Callable[[], T], weight: int = 1) -> T:
         """A new value counts as `weight` times its bytes."""
@@ -59,6 +60,7 @@ class LruCache:
         """What is used within the block stays until its end, even beyond the budget.
 
         A job that cycles through more values than fit would otherwise rebuild each of them every time.
+        So would its next run: until that ends, the budget is at least what this one has used.
         """
         with self._lock:
             self._pins.append(first := self._look_ups + 1)
@@ -67,10 +69,12 @@ class LruCache:
         finally:
             with self._lock:
                 self._pins.remove(first)
+                used = (each.value for each in self._entries.values() if each.used >= first)
+                self._working_set = sum(size_of(value) + _OVERHEAD for value in used)
                 self._evict()
 
     def _evict(self) -> None:
-        while self.size > self.most:
+        while self.size > max(self.most, self._working_set):
             key, oldest = next(iter(self._entries.items()))
             if self._pins and oldest.used >= self._pins[0]:
                 return

@@ -117,7 +117,7 @@ class Settings:
     )
     cache_mb: int = setting(
         500,
-        "Megabytes kept of what is derived from a map, to spare later scans that work.",
+        "Megabytes kept of what is derived from a map. What the last search needed is kept in any case.",
         low=10,
         high=1_000_000,
     )

@@ -26,12 +26,15 @@ def test_what_was_asked_for_longest_ago_is_forgotten_first():
     assert [holds(cache, key) for key in "abc"] == [True, False, True]
 
 
-def test_only_what_a_job_uses_is_pinned_and_only_until_it_ends():
+def test_only_what_a_job_uses_is_pinned_and_only_until_the_next_ends():
     fill(cache := LruCache(1.5 * MEGABYTE), "a")
     with cache.pinning():
         fill(cache, "bcd")
         assert [holds(cache, key) for key in "abcd"] == [False, True, True, True]
-    assert cache.size <= cache.most and holds(cache, "d")
+    assert all(holds(cache, key) for key in "bcd")
+    with cache.pinning():
+        fill(cache, "e")
+    assert cache.size <= cache.most and holds(cache, "e")
 
 
 def test_nested_arrays_are_counted():

@@ -112,8 +112,9 @@ def test_a_prior_narrows_a_map_that_has_no_index_and_exceeds_the_budget(town_map
 
 def test_the_size_of_the_cache_changes_no_result(town_map, scan):
     small, large = Registrar(town_map, cache_mb=10), Registrar(town_map)
-    np.testing.assert_array_equal(small.register(scan).transform, large.register(scan).transform)
-    assert small.prepared.cache.size <= 1e7 < large.prepared.cache.size
+    for each in (scan[np.linalg.norm(scan, axis=1) < 15.0], scan):  # They need different voxels.
+        np.testing.assert_array_equal(small.register(each).transform, large.register(each).transform)
+    assert small.prepared.cache.size < large.prepared.cache.size
 
 
 def test_a_sample_stands_in_for_too_many_points(town_map, scan, monkeypatch):
