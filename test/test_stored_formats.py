@@ -29,6 +29,22 @@ def test_rig_file_1():
     assert saved.time_offsets == {"rear": 0.03} and "covered" in saved.refused["roof"]
 
 
+def test_rig_file_2():
+    saved = load_rig(STORED / "rig_version_2.yaml")
+    (front,), imu = saved.mounts, saved.imus["/imu/data"]
+    assert (saved.reference_frame, saved.base, saved.time_offsets) == (
+        "base_link",
+        (0.125, ()),
+        {"front": 0.0},
+    )
+    assert front.transform[:3, 3].tolist() == [2.0, 0.0, 1.25] and imu.gyro_bias.tolist() == [
+        0.01,
+        -0.02,
+        0.005,
+    ]
+    assert (imu.frame, imu.time_offset, imu.rotation.diagonal().tolist()) == ("imu_link", 0.004, [1, -1, -1])
+
+
 def test_last_pose_file_1():
     saved = load_pose(str(STORED / "last_pose_version_1.json"))
     assert (saved.parent_frame, saved.child_frame) == ("map", "lidar")
@@ -40,6 +56,7 @@ def test_last_pose_file_1():
     [
         ("calibration_version_1.yaml", load_calibration, save_calibration),
         ("rig_version_1.yaml", load_rig, save_rig),
+        ("rig_version_2.yaml", load_rig, save_rig),
         ("last_pose_version_1.json", load_pose, save_pose),
     ],
 )

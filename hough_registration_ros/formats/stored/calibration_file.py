@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import Covariance, Transform
+from ...compute.arrays import Covariance, Rotation, Transform
 from ...rotations import euler_from_matrix, matrix_from_quaternion, quaternion_from_matrix, rigid
 from ...search.prior import Prior
 from ..output import OutputError
@@ -120,18 +120,23 @@ def pose_entries(calibration: Calibration, **others: Any) -> dict[str, Any]:
 
 def pose_from(entries: dict[str, Any]) -> tuple[Transform, Covariance]:
     """The inverse of `pose_entries`."""
-    quaternion = _components(entries, "quaternion", "xyzw")
-    # Loose enough for a quaternion typed with three decimals.
-    if abs((length := math.hypot(*quaternion)) - 1.0) > 2e-3:
-        raise StoredPoseError(f"quaternion must have length 1, not {length:.6g}")
+    rotation = rotation_from(entries)
     rows = entry_of(entries, "covariance", list, "six rows of six numbers")
     if len(rows) != 6 or not all(isinstance(row, list) and len(row) == 6 for row in rows):
         raise StoredPoseError("covariance must be six rows of six numbers")
-    transform = rigid(matrix_from_quaternion(quaternion), _components(entries, "translation", "xyz"))
+    transform = rigid(rotation, components_of(entries, "translation", "xyz"))
     return transform, np.array([[number_of(value, "covariance") for value in row] for row in rows])
 
 
-def _components(entries: dict[str, Any], key: str, names: str) -> list[float]:
+def rotation_from(entries: dict[str, Any]) -> Rotation:
+    quaternion = components_of(entries, "quaternion", "xyzw")
+    # Loose enough for a quaternion typed with three decimals.
+    if abs((length := math.hypot(*quaternion)) - 1.0) > 2e-3:
+        raise StoredPoseError(f"quaternion must have length 1, not {length:.6g}")
+    return matrix_from_quaternion(quaternion)
+
+
+def components_of(entries: dict[str, Any], key: str, names: str) -> list[float]:
     expected = f"a mapping of {', '.join(names)} to numbers with a decimal point"
     parts = entry_of(entries, key, dict, expected)
     if set(parts) != set(names):

@@ -57,13 +57,13 @@ class DocumentFormat:
         try:
             entries = self._parse(file)
             name = entries.get("format") if isinstance(entries, dict) else None
-            if (found := next((each for each in (self, *others) if each.name == name), None)) is None:
+            if not (versions := [each.version for each in (self, *others) if each.name == name]):
                 raise ValueError(f"it is no {self.kind}: it lacks the entry 'format: {self.name}'")
             version = entries.get("version") if self.heading is None else count_of(entries, "version")
-            if version != found.version:
-                is_newer = isinstance(version, int) and version > found.version
+            if version not in versions:
+                is_newer = isinstance(version, int) and version > max(versions)
                 raise ValueError(
-                    f"it has version {version!r}, and this release reads version {found.version}"
+                    f"it has version {version!r}, and this release reads version {max(versions)}"
                     + "; upgrade hough_registration_ros" * is_newer
                 )
             yield entries

@@ -64,7 +64,7 @@ def test_the_file_of_two_sensors_opens_as_a_rig_if_it_converged(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("version: 1", "version: 2", "has version 2.*upgrade"),
+        ("version: 1", "version: 3", "has version 3.*upgrade"),
         ("format: hough", "format: other", "no calibration file"),
         ("reference_frame: front", "reference_frame: rear", "sensor rear: .* both 'rear'"),
         ("x: -3.5", "x: far", "sensor rear: translation.x must hold a finite number"),
@@ -76,5 +76,20 @@ def test_the_file_of_two_sensors_opens_as_a_rig_if_it_converged(tmp_path):
 )
 def test_a_damaged_file_is_refused_with_the_cause(tmp_path, old, new, cause):
     (file := tmp_path / "rig.yaml").write_text(VERSION_1.read_text().replace(old, new))
+    with pytest.raises(StoredPoseError, match=cause):
+        load_rig(file)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("height: 0.125", "height: low", "height must hold a finite number"),
+        ("unknown: []", "unknown: [up]", "unknown must be a list of some of x, y"),
+        ("    frame: imu_link\n", "", "IMU /imu/data: frame is missing"),
+        ("x: 0.01,", "x: [],", "IMU /imu/data: gyro_bias.x"),
+    ],
+)
+def test_a_damaged_base_or_imu_is_refused_with_the_cause(tmp_path, old, new, cause):
+    (file := tmp_path / "rig.yaml").write_text((STORED / "rig_version_2.yaml").read_text().replace(old, new))
     with pytest.raises(StoredPoseError, match=cause):
         load_rig(file)
