@@ -6,3 +6,5 @@
     standing_frames: 30
     # Raise it if the sensors see their own vehicle.
     min_range: 0.0
+    # Set it to the rig's size if the place repeats, as an avenue does. 0 sets no bound.
+    max_distance: 0.0

@@ -191,7 +191,8 @@ flags:
   warm-up: []
   rig: [--reference, --topics, --start, --urdf, --urdf-out, --output, --quiet, --json, --report, --force,
     --config, --voxel-size, --threads, --min-overlap, --odom-frame, --deskew, --prior-rotation-deg,
-    --prior-translation, --standing-frames, --min-range]
+    --prior-translation, --standing-frames, --min-range, --max-range, --max-distance, --base, --base-height,
+    --check, --knock-rotation-deg, --knock-translation, --joint, --xacro-arg, --tf-topic]
 json:
   pair cloud.npy cloud.npy: [accepted, status, reason, overlap, confidence, voxel_size, free_directions,
     rivals, pose, best_guess, source, target]
@@ -231,14 +232,14 @@ drive_diagnostics:
   last pose: []
 # Of `hough-register rig` and hough_rig_node. Their own tests check these, and `front` stands for any frame.
 rig:
-  json: [accepted, reference, moving, sensors, edges, joints, warnings, written]
+  json: [accepted, reference, moving, sensors, edges, joints, warnings, written, base, imus, check]
   sensor: [accepted, reason, input, pose, time_offset]
-  edge: [source, target, kind, samples, residual_deg, residual, dropped]
+  edge: [source, target, kind, samples, residual_deg, residual, dropped, cross_checked, gap, thickness]
   joint: [frame, joint, parent, child, origin, moved_deg, moved]
   defaults: {reference_frame: '', standing_frames: 30, min_range: 0.0, calibration_file: '', sensor_timeout: 10.0,
-    tf_discovery_time: 2.0}
+    tf_discovery_time: 2.0, max_range: 0.0, max_distance: 0.0}
   parameters: [topics, reference_frame, standing_frames, min_range, calibration_file, sensor_timeout,
-    tf_discovery_time, voxel_size, threads, min_overlap]
+    tf_discovery_time, voxel_size, threads, min_overlap, max_range, max_distance]
   services: [~/save, ~/reset]
   diagnostics:
     rig: [state, restored, reference, placed]

@@ -1,4 +1,4 @@
-"""A rig's calibration as JSON and as text."""
+"""A rig's calibration as the entries of its JSON."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,93 +6,108 @@ from typing import Any
 import numpy as np
 
 from ..formats.robot.urdf import origin_tag
+from ..formats.stored.rig_file import VALUES
+from ..rig.check import HOLDS, Finding
 from ..rig.description import Remounting
-from ..rig.result import Placement, Rig
-from ..rotations.se3 import standard_errors
-from ..streams.diagnostics.health import numbers
-from .printing import RPY_WARNING_DEG, describe_pose, form_lines, printable
+from ..rig.pose_graph import GraphEdge
+from ..rig.result import FREE_SHIFT, FREE_TURN, Base, ImuPlacement, Placement, Rig
+from ..rotations import euler_from_matrix, quaternion_from_matrix
+from .printing import describe_pose
 
 
-def summarize(rig: Rig, remounting: Remounting | None, moving: bool) -> dict[str, Any]:
-    edges = [
-        {"source": edge.source, "target": edge.target, "kind": edge.kind, "samples": edge.samples}
-        | dict(zip(("residual_deg", "residual"), residual or (None, None), strict=True))
-        | {"dropped": rig.dropped.get(edge)}
-        for edge, residual in rig.residuals.items()
-    ]
+def summarize(
+    rig: Rig, remounting: Remounting | None, moving: bool, findings: Mapping[str, Finding] | None = None
+) -> dict[str, Any]:
     joints = [
         {"frame": each.frame, "joint": each.joint, "parent": each.parent, "child": each.child}
         | {"origin": origin_tag(each.origin)}
-        | dict(zip(("moved_deg", "moved"), each.moved or (None, None), strict=True))
+        | _pair(("moved_deg", "moved"), each.moved)
         for each in (remounting.changes if remounting else ())
     ]
+    imus = {topic: _imu(imu) for topic, imu in rig.imus.items()}
+    # A lone LiDAR is calibrated only against its base or an IMU.
+    has_result = len(rig.sensors) > 1 or bool(rig.base) or any(imu["accepted"] for imu in imus.values())
+    holds = all(finding.status == HOLDS for finding in (findings or {}).values())
     return {
-        "accepted": rig.accepted,
+        "accepted": rig.accepted and has_result and holds,
         "reference": rig.reference,
         "moving": moving,
-        "sensors": {name: _sensor(sensor) for name, sensor in rig.sensors.items()},
-        "edges": edges,
+        "check": findings and {name: _finding(finding) for name, finding in findings.items()},
+        "base": rig.base and _base(rig.base),
+        "sensors": {name: _sensor(sensor, rig.base) for name, sensor in rig.sensors.items()},
+        "imus": imus,
+        "edges": [_edge(edge, rig) for edge in rig.residuals],
         "joints": joints,
         "warnings": [*rig.warnings, *(remounting.warnings if remounting else ())],
         "written": [],
     }
 
 
-def _sensor(sensor: Placement) -> dict[str, Any]:
+def _pair(keys: tuple[str, str], values: tuple[Any, Any] | None) -> dict[str, Any]:
+    return dict(zip(keys, values or (None, None), strict=True))
+
+
+def _edge(edge: GraphEdge, rig: Rig) -> dict[str, Any]:
+    checked = rig.is_cross_checked(edge)
+    return (
+        {"source": edge.source, "target": edge.target, "kind": edge.kind, "samples": edge.samples}
+        | {"cross_checked": checked}
+        | _pair(("residual_deg", "residual"), rig.residuals[edge] if checked else None)
+        | _pair(("gap", "thickness"), rig.misfits.get(edge))
+        | {"dropped": rig.dropped.get(edge)}
+    )
+
+
+def _sensor(sensor: Placement, base: Base | None) -> dict[str, Any]:
     described = None
-    if pose := sensor.pose:  # The reference gets no command line: it cannot be its own parent.
-        described = describe_pose(
-            pose.transform, pose.covariance, pose.frame, pose.body, accepted=pose.frame != pose.body
-        )
+    if pose := sensor.pose:
+        # The reference gets no command line, since it cannot be its own parent. Nor does half a pose.
+        usable = pose.frame != pose.body and not (base and base.taken_from("unknown"))
+        described = describe_pose(pose.transform, pose.covariance, pose.frame, pose.body, accepted=usable)
+        for row in map(VALUES.index, base.taken_from("urdf", "unknown") if base else ()):
+            rows = (
+                [0, 1, row] if row == 5 and base and pose.body != base.sensor else [row]
+            )  # A yaw swings it.
+            for each in rows:
+                described["rotation_std_deg" if each > 2 else "translation_std"][each % 3] = None
     entries = {"accepted": pose is not None, "reason": sensor.reason, "input": sensor.origin}
     return entries | {"pose": described, "time_offset": sensor.time_offset}
 
 
-def format_summary(summary: Mapping[str, Any]) -> str:
-    sensors = summary["sensors"]
-    placed = sum(sensor["accepted"] for sensor in sensors.values())
-    verdict = "Accepted" if summary["accepted"] else "Incomplete"
-    lines = [f"{verdict}: {placed} of {len(sensors)} sensors are placed in the frame {summary['reference']}."]
-    for name, sensor in sensors.items():
-        if name != summary["reference"] or not sensor["accepted"]:
-            lines += ["", f"{name}{'' if sensor['accepted'] else ' is REFUSED'}: {sensor['reason']}"]
-            lines += [f"  {line}" for line in sensor_lines(sensor)]
-    if summary["edges"]:
-        lines += [
-            "",
-            "Edges, and how far each is from the result:",
-            *(f"  {edge_line(e)}" for e in summary["edges"]),
-        ]
-    for joint in summary["joints"]:
-        lines += ["", joint_line(joint), f"  {joint['origin']}"]
-    notes = [f"Warning: {each}" for each in summary["warnings"]] + [f"Wrote {p}" for p in summary["written"]]
-    return "\n".join(map(printable, lines + [""] * bool(notes) + notes))
+def _base(base: Base) -> dict[str, Any]:
+    entries = {
+        key: getattr(base, key) for key in ("accepted", "reason", "frame", "sensor", "height", "sources")
+    }
+    return entries | {"odometry": base.odometry and base.odometry._asdict()}
 
 
-def sensor_lines(sensor: Mapping[str, Any]) -> list[str]:
-    if not (pose := sensor["pose"]):
-        return []
-    lock = "  (near gimbal lock: use the quaternion)" * (pose["rpy_gimbal_lock_margin_deg"] < RPY_WARNING_DEG)
-    angle, distance = standard_errors(np.array(pose["covariance"]))
-    lines = form_lines(pose, lock, translation=4, quaternion=7, rpy_deg=3)
-    lines.append(f"uncertainty  {angle:.2g} deg, {distance:.2g} m")
-    if sensor["time_offset"] is not None:
-        lines.append(f"time offset  {numbers([1e3 * sensor['time_offset']], 2)} ms late")
-    return lines
+def _imu(imu: ImuPlacement) -> dict[str, Any]:
+    free, rotation, lever_arm = imu.free_directions, None, None
+    if imu.pose:
+        shifts, turns = np.sqrt(imu.pose.covariance.diagonal()).reshape(2, 3)
+        if len(free) < 2:  # With two axes free, no number would mean anything.
+            matrix = imu.pose.transform[:3, :3]
+            rotation = {"matrix": matrix.tolist(), "quaternion_xyzw": quaternion_from_matrix(matrix).tolist()}
+            rotation |= {"rpy_deg": np.degrees(euler_from_matrix(matrix)).tolist()}
+            rotation |= {"std_deg": _where(turns < FREE_TURN, np.degrees(turns))}
+        if (seen := shifts < FREE_SHIFT).any():
+            lever_arm = {"translation": _where(seen, imu.pose.transform[:3, 3]), "std": _where(seen, shifts)}
+    reason = f"the recording leaves free {' and '.join(free)}; a drive with curves both ways fixes more"
+    return (
+        {"accepted": not free, "reason": imu.fault or (reason if free else "the motion fixes its rotation")}
+        | {"frame": imu.frame, "rotation": rotation, "free_directions": list(free), "lever_arm": lever_arm}
+        | _pair(("time_offset", "time_offset_std"), imu.time_offset)
+        | _pair(("gyro_bias", "gyro_bias_std"), imu.gyro_bias)
+    )
 
 
-def edge_line(edge: Mapping[str, Any]) -> str:
-    name = f"{edge['source']} to {edge['target']}, by {edge['kind']}"
-    if edge["dropped"]:
-        return f"{name}: DROPPED, since {edge['dropped']}"
-    if edge["residual"] is None:
-        return f"{name}: not linked to the reference"
-    return f"{name}: {edge['residual_deg']:.3f} deg, {edge['residual']:.4f} m"
+def _where(known: Any, values: Any) -> list[float | None]:
+    return [float(value) if each else None for each, value in zip(known, values, strict=True)]
 
 
-def joint_line(joint: Mapping[str, Any]) -> str:
-    name = f"The joint {joint['joint']}" if joint["joint"] else "A joint"
-    line = f"{name} from {joint['parent']} to {joint['child']}"
-    if joint["moved"] is None:
-        return f"{line}:"
-    return f"{line} moves by {joint['moved_deg']:.3f} deg and {joint['moved']:.4f} m:"
+def _finding(finding: Finding) -> dict[str, Any]:
+    return (
+        {"status": finding.status, "reason": finding.reason, "against": finding.against}
+        | _pair(("moved_deg", "moved"), finding.moved)
+        | _pair(("resolution_deg", "resolution"), finding.resolution)
+    )

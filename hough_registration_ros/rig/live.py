@@ -17,6 +17,7 @@ from ..streams.settings import FrameSettings, RefusalError
 from ..streams.tf.edges import Edge, FrameError, place
 from ..streams.tf.frame_tree import FrameTree, MissingLinkError
 from ..streams.tf.poses import StampedPose
+from .causes import Circumstances
 from .pipeline import calibrate_rig
 from .recording import Recording
 from .result import Rig
@@ -85,9 +86,9 @@ class LiveRig:
 
         def job() -> RigAttempt:
             try:
-                return RigAttempt(
-                    recording, calibrate_rig(sensors, self._registration, settings.reference_frame)
-                )
+                known = Circumstances(settings.max_distance, is_node=True)
+                rig = calibrate_rig(sensors, self._registration, settings.reference_frame, known=known)
+                return RigAttempt(recording, rig)
             except ValueError as error:  # Bad input, whose text names the cause.
                 return RigAttempt(recording, None, str(error))
             except Exception as error:
@@ -112,6 +113,11 @@ class LiveRig:
     def load(self) -> bool:
         """Start from the file, and return whether there is one. Raises RefusalError."""
         self.result = load_from(self.live.calibration_file, load_rig)
+        if self.result and self.result.base and (unknown := self.result.base.unknown):
+            raise RefusalError(
+                f"{self.live.calibration_file} lacks {', '.join(unknown)} of its base, so it "
+                "cannot be published: calibrate from a drive, or with --urdf"
+            )
         self._restored = bool(self.result and self.result.mounts)
         return self.result is not None
 

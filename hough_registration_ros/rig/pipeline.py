@@ -2,25 +2,25 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
 
 from ..compute.arrays import Points
-from ..registration.result import Result
 from ..rotations import invert
 from ..rotations.se3 import separation
 from ..search.prior import Prior
 from ..search.settings import Settings
 from ..streams.inputs.clouds import frame_name
 from ..streams.tf.poses import StampedPose
-from ..verification.status import Status
+from .causes import Circumstances, Findings, cause_of
 from .driving.drive import DriveCalibration, Progress, calibrate_drive
+from .driving.mapping import voxel_for
 from .driving.trajectory import Trajectory
 from .loops import contradicted
+from .misfit import Misfit, measure_misfit
 from .pose_graph import GraphEdge, chained, refine
-from .recording import Sensor
+from .recording import RigScan, Sensor
 from .result import Placement, Rig
 from .views import link, standing_views
 
@@ -33,16 +33,7 @@ _CREEPING, _FEWEST_STANDING = 2, 3
 _MOST_LEADS = 3
 # The confidence of a drive's edge, which a dozen registrations agree on: that of a clear single one.
 _DRIVE_CONFIDENCE = 10.0
-_EIGHT = "drive a figure of eight"
-
-
-@dataclass(eq=False)
-class _Evidence:
-    edges: list[GraphEdge] = field(default_factory=list)
-    refusals: dict[tuple[str, str], Result] = field(default_factory=dict)
-    faults: dict[str, str] = field(default_factory=dict)
-    """Of sensors that take no part."""
-    drive: DriveCalibration | None = None
+_ANY_RIG = Circumstances()
 
 
 def calibrate_rig(
@@ -53,38 +44,43 @@ def calibrate_rig(
     odometry: Trajectory | None = None,
     priors: Priors = lambda _target, _source: None,
     progress: Progress = lambda _stage, _steps: lambda: None,
+    known: Circumstances = _ANY_RIG,
 ) -> Rig:
     """Raises ValueError if no sensor has the reference's name."""
     named, warnings = name_sensors(sensors)
     reference = frame_name(reference)
     if reference and reference not in named:
         raise ValueError(f"no sensor has the reference's frame, {reference}; they are {', '.join(named)}")
-    found = _Evidence(faults={name: fault for name, each in named.items() if (fault := _fault(each, moving))})
+    found = Findings(faults={name: fault for name, each in named.items() if (fault := _fault(each, moving))})
     usable = {name: sensor for name, sensor in named.items() if name not in found.faults}
 
     stood = {name: s.standing[:-_CREEPING] if moving else s.standing for name, s in usable.items()}
     views = {n: standing_views(f) for n, f in stood.items() if len(f) >= (_FEWEST_STANDING if moving else 1)}
-    _link_views(found, views, priors, settings, progress)
+    linker = _Linker(found, settings, known.max_distance, progress)
+    linker.by_views(views, priors)
     if moving:
-        _link_by_drive(found, usable, reference, odometry, priors, settings, progress)
+        linker.by_drive(usable, reference, odometry, priors)
 
     dropped = contradicted(found.edges)
     kept = [edge for edge in found.edges if edge not in dropped]
     reference = reference or max(usable or named, key=lambda name: len(chained(name, kept)))
     poses = refine(reference, kept) if reference in usable else {}
 
+    drive = found.drive if isinstance(found.drive, DriveCalibration) else None
+    mounts = drive.mounts if drive else {}
+    clocks = {name: mount.offset + named[name].clock for name, mount in mounts.items()}
+
     placements = {}
     for name, sensor in named.items():
         if name not in poses:
-            placements[name] = Placement(sensor.origin, _cause(name, reference, found, dropped, moving))
+            placements[name] = Placement(sensor.origin, cause_of(name, reference, found, dropped, known))
             continue
         pose = StampedPose(reference, 0, *poses[name], name)
-        offset = None
-        if found.drive and len(mounts := found.drive.mounts) > 1 and {name, reference} <= mounts.keys():
-            offset = mounts[name].offset + sensor.clock - mounts[reference].offset - named[reference].clock
+        timed = len(clocks) > 1 and {name, reference} <= clocks.keys()
+        offset = clocks[name] - clocks[reference] if timed else None
         cloud = views[name][0] if name in views else None
-        if found.drive and poses.keys() <= found.drive.mounts.keys():
-            cloud = found.drive.views(name)[1]
+        if drive and poses.keys() <= mounts.keys():
+            cloud = drive.views(name)[1]
         placements[name] = Placement(sensor.origin, _support(name, reference, kept), pose, offset, cloud)
     residuals = {
         edge: separation(invert(poses[edge.target][0]) @ poses[edge.source][0], edge.transform)
@@ -92,7 +88,20 @@ def calibrate_rig(
         else None
         for edge in found.edges
     }
-    return Rig(reference, placements, residuals, dropped, warnings)
+    warnings += [
+        _doubled(edge, misfit) for edge in kept if (misfit := linker.misfits[edge]) and misfit.is_doubled
+    ]
+    for first, second in combinations(poses, 2) if known.max_distance else ():
+        if (distance := separation(poses[first][0], poses[second][0])[1]) > known.max_distance:
+            warnings.append(
+                f"{first} and {second} are {distance:.2f} m apart, beyond {known.named('max_distance')}"
+            )
+    if drive and drive.loss:
+        warnings.append(f"{drive.lead} {drive.loss}")
+    if drive and drive.lead not in poses:
+        found.drive = f"only {drive.lead} could be followed, and it is not linked to {reference}"
+    clock = clocks.get(reference, clocks[drive.lead]) if drive else 0.0
+    return Rig(reference, placements, residuals, dropped, warnings, linker.misfits, found.drive, clock)
 
 
 def name_sensors(sensors: Sequence[Sensor]) -> tuple[dict[str, Sensor], list[str]]:
@@ -121,57 +130,86 @@ def _fault(sensor: Sensor, moving: bool) -> str:
     return ""
 
 
-def _link_views(
-    found: _Evidence,
-    views: Mapping[str, list[Points]],
-    priors: Priors,
-    settings: Settings,
-    progress: Progress,
-) -> None:
-    linked = {(edge.target, edge.source) for edge in found.edges if edge.kind == "view"}
-    pairs = [pair for pair in combinations(views, 2) if pair not in linked]
-    tick = progress("finding shared views", len(pairs))
-    for target, source in pairs:
-        outcome = link((target, source), views[target], views[source], priors(target, source), settings)
-        if isinstance(outcome, GraphEdge):
-            found.edges.append(outcome)
-        else:
-            found.refusals[target, source] = outcome
-        tick()
+class _Linker:
+    """Adds edges to the findings, and measures their misfits."""
 
+    def __init__(self, found: Findings, settings: Settings, max_distance: float, progress: Progress) -> None:
+        self._found, self._settings, self._max_distance, self._progress = (
+            found,
+            settings,
+            max_distance,
+            progress,
+        )
+        self.misfits: dict[GraphEdge, Misfit | None] = {}
 
-def _link_by_drive(
-    found: _Evidence,
-    sensors: Mapping[str, Sensor],
-    reference: str,
-    odometry: Trajectory | None,
-    priors: Priors,
-    settings: Settings,
-    progress: Progress,
-) -> None:
-    scans = {name: list(sensor.scans) for name, sensor in sensors.items()}
-    for lead in sorted(scans, key=lambda name: name != reference)[: _MOST_LEADS if len(scans) > 1 else 0]:
-        guesses = {name: priors(lead, name) for name in scans}
-        drive = calibrate_drive(lead, scans, odometry, guesses, settings, progress)
-        if drive and drive.manoeuvres.moves and (found.drive is None or len(drive.mounts) > 1):
-            found.drive = drive
-            if len(drive.mounts) > 1:
-                break
-    if not (drive := found.drive):
-        return
-    for name, mount in drive.mounts.items():
-        if name != drive.lead and mount.covariance is not None and drive.manoeuvres.turns:
+    def by_views(self, views: Mapping[str, list[Points]], priors: Priors) -> None:
+        linked = {(edge.target, edge.source) for edge in self._found.edges if edge.kind == "view"}
+        pairs = [pair for pair in combinations(views, 2) if pair not in linked]
+        tick = self._progress("finding shared views", len(pairs))
+        for pair in pairs:
+            targets, sources = (views[name] for name in pair)
+            outcome = link(pair, targets, sources, priors(*pair), self._settings, self._max_distance)
+            if isinstance(outcome, GraphEdge):
+                self._add(outcome, targets[0], sources[0])
+            else:
+                self._found.refusals[pair] = outcome
+            tick()
+
+    def by_drive(
+        self, sensors: Mapping[str, Sensor], reference: str, odometry: Trajectory | None, priors: Priors
+    ) -> None:
+        scans = {name: list(sensor.scans) for name, sensor in sensors.items()}
+        drive = self._found.drive = self._best_drive(scans, reference, odometry, priors)
+        if isinstance(drive, str):
+            return
+        mounts, middle = drive.mounts, (drive.trajectory.start + drive.trajectory.end) / 2.0
+        for name, mount in mounts.items():
+            if name == drive.lead or mount.covariance is None or not drive.manoeuvres.turns:
+                continue
+            if 0.0 < self._max_distance < (distance := np.linalg.norm(mount.transform[:3, 3])):
+                drive.faults[name] = (
+                    f"the drive puts it {distance:.2f} m from {drive.lead}, beyond --max-distance"
+                )
+                continue
             pose = mount.transform, mount.covariance[:6, :6]
-            found.edges.append(
-                GraphEdge(drive.lead, name, *pose, _DRIVE_CONFIDENCE, len(mount.scans), "drive")
-            )
-    mounts = drive.mounts
+            edge = GraphEdge(drive.lead, name, *pose, _DRIVE_CONFIDENCE, len(mount.scans), "drive")
+            target, source = (drive.seen(each, each.scans, middle) for each in (mounts[drive.lead], mount))
+            self._add(edge, target, source, voxel_for(scans[drive.lead]))
 
-    def adjusted(target: str, source: str) -> Prior:
-        return Prior(invert(mounts[target].transform) @ mounts[source].transform)
+        def adjusted(target: str, source: str) -> Prior:
+            return Prior(invert(mounts[target].transform) @ mounts[source].transform)
 
-    _link_views(
-        found, {name: drive.views(name) for name in sensors if name in mounts}, adjusted, settings, progress
+        self.by_views({name: drive.views(name) for name in sensors if name in mounts}, adjusted)
+
+    def _best_drive(
+        self, scans: Mapping[str, list[RigScan]], reference: str, odometry: Trajectory | None, priors: Priors
+    ) -> DriveCalibration | str:
+        """That of the first lead that places another sensor, or else of the first that can be followed."""
+        drives, faults = [], []
+        for lead in sorted(scans, key=lambda name: name != reference)[:_MOST_LEADS]:
+            guesses = {name: priors(lead, name) for name in scans}
+            drive = calibrate_drive(lead, scans, odometry, guesses, self._settings, self._progress)
+            if isinstance(drive, str):
+                faults.append(f"{lead} {drive}")
+            elif not drive.manoeuvres.moves:
+                faults.append(
+                    f"{lead} {drive.loss}" if drive.loss else f"the clouds change, but {lead} stands still"
+                )
+            elif len(drive.mounts) > 1:
+                return drive
+            else:
+                drives.append(drive)
+        return drives[0] if drives else next(iter(faults), "no sensor has usable clouds")
+
+    def _add(self, edge: GraphEdge, target: Points, source: Points, voxel: float = 0.0) -> None:
+        self._found.edges.append(edge)
+        self.misfits[edge] = measure_misfit(target, source, edge.transform, voxel)
+
+
+def _doubled(edge: GraphEdge, misfit: Misfit) -> str:
+    return (
+        f"the surfaces of {edge.source} and {edge.target} stay {misfit.gap:.2f} m apart, though each is only "
+        f"{misfit.thickness:.3f} m thick, so the pose may be off by as much: check both sensors' ranges"
     )
 
 
@@ -184,42 +222,3 @@ def _support(name: str, reference: str, edges: Sequence[GraphEdge]) -> str:
     ways = {"view": "it shares a view with", "drive": "the drive links it to"}
     partners = {kind: [other for own, other in ends if own == kind] for kind in ways}
     return "; ".join(f"{ways[kind]} {', '.join(others)}" for kind, others in partners.items() if others)
-
-
-def _cause(
-    name: str, reference: str, found: _Evidence, dropped: Mapping[GraphEdge, str], moving: bool
-) -> str:
-    """Why a sensor has no pose, and what would help."""
-    if name in found.faults:
-        return found.faults[name]
-    if reference in found.faults:
-        return f"the reference, {reference}, has no usable clouds: choose another"
-    group = chained(name, [edge for edge in found.edges if edge not in dropped])
-    for edge, reason in dropped.items():
-        if (edge.target in group) != (edge.source in group):
-            return f"the edge from {edge.name} is dropped, since {reason}: record in another place"
-    apart = (
-        f"it is linked to {', '.join(list(group)[1:])}, but not to {reference}; " if len(group) > 1 else ""
-    )
-    if moving:
-        return apart + _drive_cause(name, reference, found.drive)
-    across = {pair: result for pair, result in found.refusals.items() if len(group.keys() & pair) == 1}
-    (target, source), best = max(across.items(), key=lambda item: item[1].confidence)
-    cure = f"if it is on this rig, give it more view in common with another sensor, or {_EIGHT}"
-    if best.status in (Status.DEGENERATE, Status.AMBIGUOUS):
-        cure = f"park where both see surfaces that face several ways, or {_EIGHT}"
-    closest = f"the nearest miss is {source} to {target} ({best.reason})"
-    return f"{apart or 'it shares no view that fixes its pose; '}{closest}: {cure}"
-
-
-def _drive_cause(name: str, reference: str, drive: DriveCalibration | None) -> str:
-    if drive is None:
-        return (
-            "the clouds change, but no sensor could be followed from scan to scan: record while the rig "
-            f"stands, or {_EIGHT} slowly, with every scan in the bag"
-        )
-    if not (drive.manoeuvres.varies and drive.manoeuvres.turns):
-        mount = drive.mounts.get(reference)
-        axes, frame = (mount.transform[:3, :3].T, reference) if mount else (np.eye(3), drive.lead)
-        return f"{drive.manoeuvres.fault(axes)}, in the axes of {frame}: {_EIGHT}"
-    return drive.faults.get(name) or f"the reference is not placed, since {drive.faults.get(reference)}"

@@ -30,8 +30,8 @@ _MOVED_FRAMES = 3
 _FARTHEST = 1e8
 # A first frame with less than this share of the next one's points is the end of a sweep.
 _PARTIAL = 0.6
-# Seconds. Stamps farther than this from the time of recording are on a clock of their own.
-_OWN_CLOCK = 1.0
+OWN_CLOCK = 1.0
+"""Seconds. Stamps farther than this from the time of recording are on a clock of their own."""
 
 
 class RigScan(NamedTuple):
@@ -100,7 +100,7 @@ class Recording:
             sensor.fault = str(error)
         else:
             sensor.fault, stamp = "", (stamp_ns_of(message.header) - self.start_ns) / NANOSECONDS
-            if not sensor.scans and abs(stamp - now) > _OWN_CLOCK:
+            if not sensor.scans and abs(stamp - now) > OWN_CLOCK:
                 sensor.clock = stamp - now
             self._keep_scan(sensor, stamp - sensor.clock, sweep)
             if self.moved_at is None:
@@ -152,10 +152,12 @@ def _usable(points: Points, settings: RigSettings) -> Mask:
     """The points in range. Raises CloudError if they are too few to go on."""
     with np.errstate(over="ignore"):
         ranges = np.sqrt(np.einsum("ij,ij->i", points, points))
-    kept: Mask = (settings.min_range <= ranges) & (ranges < _FARTHEST)
+    kept: Mask = (settings.min_range <= ranges) & (ranges < min(settings.max_range or _FARTHEST, _FARTHEST))
     if kept.sum() < FEWEST_POINTS:
         count = f"{kept.sum()} points in range, and {FEWEST_POINTS} are needed"
         advice = "" if (ranges[kept] > COVERED).any() else ": check that it is not covered"
+        if (ranges < _FARTHEST).sum() >= FEWEST_POINTS:
+            advice = ": the least and the greatest range that are set drop the rest"
         raise CloudError(f"it has {count}{advice}")
     # Some drivers pile their missing returns on one spot by the sensor, so each spot counts once.
     if (

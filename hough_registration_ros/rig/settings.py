@@ -19,9 +19,17 @@ class RigSettings:
     min_range: float = setting(
         0.0, "Drop points nearer their sensor than this, such as the vehicle's own.", low=0.0, high=1e12
     )
+    max_range: float = setting(
+        0.0, "Drop points farther from their sensor than this. 0 keeps all.", low=0.0, high=1e12
+    )
+    max_distance: float = setting(
+        0.0, "No two sensors are farther apart than this. 0 sets no bound.", low=0.0, high=1e12
+    )
 
     def __post_init__(self) -> None:
         check(self)
+        if 0.0 < self.max_range <= self.min_range:
+            raise ValueError("max_range must be greater than min_range, or 0")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from helpers import RELEASED, ROOT
+from helpers import RELEASED, ROOT, STORED
 from helpers.node_harness import COMPILE_PATIENCE, NEVER, PATIENCE, RunningNode
 from helpers.poses import matrix_of, pose
 from helpers.rig_samples import MIDDLE, ROOM, assert_near, standing
@@ -106,3 +106,13 @@ def test_the_file_of_two_sensors_is_published_and_gives_no_frame_a_second_parent
 def test_a_bad_parameter_stops_the_node_with_the_cause(parameter, cause):
     done = subprocess.run([*COMMAND, "-p", parameter], capture_output=True, text=True, timeout=PATIENCE)
     assert done.returncode == 2 and cause in done.stderr
+
+
+def test_a_rig_on_its_base_is_published_unless_part_of_its_pose_is_unknown(ros_context, tmp_path):
+    with start(ros_context, f"calibration_file:={(sample := STORED / 'rig_version_2.yaml')}") as node:
+        parent, transform = node.wait(lambda: static(node).get("front"))
+        assert parent == "base_link" and transform[:3, 3].tolist() == [2.0, 0.0, 1.25]
+    (file := tmp_path / "rig.yaml").write_text(sample.read_text().replace("unknown: []", "unknown: [yaw]"))
+    words = [*COMMAND, "-p", f"calibration_file:={file}"]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=PATIENCE)
+    assert done.returncode == 2 and "lacks yaw of its base" in done.stderr

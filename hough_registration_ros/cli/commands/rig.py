@@ -2,38 +2,52 @@
 
 import argparse
 import math
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...rig.settings import SHARED, RigSettings
 from ...search.settings import Settings, describe
 from ...streams.settings import FrameSettings, ModeSettings
-from ..options import add_output_options, add_settings, check_outputs, settings_from
+from ..options import add_output_options, add_settings, settings_from
 from ..printing import print_json, printable
-from ..report import check_report_extra
 
 if TYPE_CHECKING:
+    from ...formats.robot.urdf import Urdf
+    from ...formats.stored.rig_file import RigFile
     from ...rig.driving.drive import Progress
-    from ...rig.driving.trajectory import Trajectory
-    from ...rig.recording import Recording, Sensor
     from ...rig.result import Rig
+    from ..rig_inputs import Capture
 
 _GROUPS = (Settings, FrameSettings, ModeSettings, RigSettings)
 _USED = {*SHARED, "odom_frame", "deskew", "prior_rotation_deg", "prior_translation"}
+_USED |= {"knock_rotation_deg", "knock_translation"}
 _USED |= {spec.name for spec in describe(RigSettings)} - {"reference_frame"}
+# By REP 120, this frame lies on the ground.
+_FOOTPRINT = "base_footprint"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="A bag, or one cloud file for each sensor.")
     add("--reference", dest="reference_frame", metavar="FRAME", help=describe(RigSettings)[0].description)
+    add("--base", metavar="FRAME", help="Give every pose in this frame, from the ground and from odometry.")
+    height = f"Of --base above the ground. Default: its height above {_FOOTPRINT}, or else 0."
+    add("--base-height", type=float, metavar="METRES", help=height)
+    add("--check", metavar="FILE", help="Say whether a rig's file or a URDF still holds. Exit 1 if not.")
     add("--topics", nargs="+", metavar="TOPIC", help="The bag's topics to take. Default: every cloud topic.")
+    add("--tf-topic", metavar="TOPIC", help="The robot's TF, if the bag has that of several.")
     add("--start", type=float, default=0.0, metavar="SECONDS", help="Skip this much of the bag.")
     add("--urdf", metavar="URDF", help="Take its mounts as priors, and say how far each has moved.")
     add("--urdf-out", metavar="URDF", help="Write a copy of --urdf with the new mounts.")
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    add(
+        "--joint",
+        metavar="NAME",
+        help="Correct this joint in place of its sensor's mount. Repeatable.",
+        **repeated,
+    )
+    add("--xacro-arg", metavar="NAME:=VALUE", help="Pass this to xacro. Repeatable.", **repeated)
     add("--output", metavar="YAML", help="Write the rig's calibration file.")
     add("--quiet", action="store_true", help="Show no progress bar.")
     add_output_options(parser)
@@ -42,38 +56,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     settings, frames, mode, own = settings_from(arguments, _GROUPS)
-    if arguments.urdf_out and not arguments.urdf:
-        raise ValueError("--urdf-out writes a copy of --urdf, which is not given")
-    if not 0.0 <= arguments.start < math.inf:
-        raise ValueError(f"--start must be a number of seconds, not {arguments.start}")
+    _check_options(arguments)
 
-    from ...formats.bags.reader import is_bag
-    from ...formats.robot.urdf import Urdf
     from ...registration.parallel_warm_up import parallel_warm_up
-    from ...rig.description import priors_from, remount
+    from ...rig.causes import Circumstances
+    from ...rig.check import check_rig, omissions
+    from ...rig.description import mounts_in, priors_from, remount
     from ...rig.pipeline import calibrate_rig
     from ...rig.recording import LONGEST_DRIVE
-    from ..rig_summary import format_summary, summarize
+    from ...rig.vehicle.placing import with_imus
+    from ..rig_inputs import read_capture
+    from ..rig_summary import summarize
+    from ..rig_text import format_summary
 
-    urdf = Urdf(arguments.urdf) if arguments.urdf else None
-    bags = [path for path in arguments.inputs if is_bag(os.path.expanduser(path))]
-    if bags and len(arguments.inputs) > 1:
-        raise ValueError(f"{bags[0]} is a bag: give one bag, or only cloud files")
+    urdf, stored = _read_descriptions(arguments)
     plain = Settings(**{name: getattr(settings, name) for name in SHARED})
     with _progress(arguments.quiet) as progress, parallel_warm_up(settings.threads):
-        if bags:
-            recording, odometry = _read_bag(
-                arguments, own, frames.odom_frame, mode.deskew != "never", progress
-            )
-            sensors = list(recording.sensors.values())
-            moving, cut = recording.moved_at is not None, recording.is_full
-        else:
-            sensors, odometry, moving, cut = _read_files(arguments, own), None, False, False
-        priors = priors_from(urdf, mode)
-        rig = calibrate_rig(sensors, plain, own.reference_frame, moving, odometry, priors, progress)
-    remounting = remount(urdf, rig) if urdf else None
-    summary = summarize(rig, remounting, moving)
-    if cut:
+        capture = read_capture(arguments, own, frames.odom_frame, mode.deskew != "never", progress)
+        _fit_descriptions(arguments, capture, own.reference_frame, urdf, stored)
+        logs, priors = capture.telemetry.odometry, priors_from(mounts_in(stored or urdf), mode)
+        odometry = next((log.path for log in logs.values() if log), None)
+        known = Circumstances(own.max_distance, is_vehicle=bool(logs or arguments.base))
+        rig = calibrate_rig(
+            capture.sensors, plain, own.reference_frame, capture.moving, odometry, priors, progress, known
+        )
+        if arguments.base:
+            rig = _on_base(arguments, rig, capture, frames.odom_frame, urdf or stored)
+        rig = with_imus(rig, capture.telemetry.imus)
+    remounting = remount(urdf, rig, arguments.joint) if urdf else None
+    findings = check_rig(rig, stored, mode) if stored else None
+    summary = summarize(rig, remounting, capture.moving, findings)
+    summary["warnings"] += omissions(rig, stored, findings) if stored and findings else []
+    if capture.is_cut:
         summary["warnings"].append(
             f"only {LONGEST_DRIVE:g} s of the drive are used; --start picks a later part"
         )
@@ -85,7 +99,87 @@ def run(arguments: argparse.Namespace) -> int:
             print_json(summary)
         else:
             print(format_summary(summary))
-    return 0 if rig.accepted else 1
+    return 0 if summary["accepted"] else 1
+
+
+def _check_options(arguments: argparse.Namespace) -> None:
+    if arguments.urdf_out and not arguments.urdf:
+        raise ValueError("--urdf-out writes a copy of --urdf, which is not given")
+    if arguments.joint and not arguments.urdf:
+        raise ValueError("--joint names a joint of --urdf, which is not given")
+    if not 0.0 <= arguments.start < math.inf:
+        raise ValueError(f"--start must be a number of seconds, not {arguments.start}")
+    if arguments.base is not None and not (arguments.base.lstrip("/") and arguments.base.isprintable()):
+        raise ValueError(f"--base must be a frame's name, not {arguments.base!r}")
+    if not math.isfinite(arguments.base_height or 0.0):
+        raise ValueError(f"--base-height must be a number of metres, not {arguments.base_height}")
+    if wrong := [word for word in arguments.xacro_arg if ":=" not in word or word.startswith("-")]:
+        raise ValueError(f"--xacro-arg must be NAME:=VALUE, not {wrong[0]!r}")
+
+
+def _read_descriptions(arguments: argparse.Namespace) -> tuple["Urdf | None", "Urdf | RigFile | None"]:
+    """The files of --urdf and --check. One that was calibrated to a base is checked against that."""
+    from ...formats.robot.urdf import Urdf
+    from ...formats.stored.rig_file import RigFile
+    from ..rig_inputs import read_stored
+
+    urdf = Urdf(arguments.urdf, arguments.xacro_arg) if arguments.urdf else None
+    stored = read_stored(arguments.check, arguments.xacro_arg) if arguments.check is not None else None
+    if arguments.urdf_out and urdf and urdf.unexpanded:
+        raise ValueError(f"--urdf-out cannot be written from a xacro file, since {urdf.unexpanded}")
+    arguments.base = arguments.base and arguments.base.lstrip("/")
+    if isinstance(stored, RigFile) and stored.base and arguments.base in (None, stored.reference_frame):
+        arguments.base = stored.reference_frame
+        arguments.base_height = stored.base.height if arguments.base_height is None else arguments.base_height
+    if arguments.base_height is not None and not arguments.base:
+        raise ValueError("--base-height is that of --base, which is not given")
+    return urdf, stored
+
+
+def _fit_descriptions(
+    arguments: argparse.Namespace, capture: "Capture", reference: str, urdf: "Urdf | None", stored: object
+) -> None:
+    """Complete the URDFs from the bag. Raises ValueError, ahead of the work, if they do not suit it."""
+    from ...formats.robot.urdf import Urdf
+    from ...rig.description import add_driver_links, check_named_joints, mount_joints
+    from ...rig.pipeline import name_sensors
+
+    names = list(name_sensors(capture.sensors)[0])
+    if arguments.base in names:
+        raise ValueError(
+            f"the clouds are in {arguments.base} already: record them in their sensor's own frame"
+        )
+    frames = [*names, *(log.frame for log in capture.telemetry.imus.values())]
+    for file in (each for each in (urdf, stored) if isinstance(each, Urdf)):
+        add_driver_links(file, capture.telemetry.static, frames)
+    if urdf:
+        check_named_joints(urdf, arguments.joint, names)
+    if urdf and arguments.urdf_out:
+        roots = [root] if (root := arguments.base or reference.lstrip("/")) else names
+        trials = [mount_joints(urdf, root, names, arguments.joint) for root in roots]
+        if not any(joints for joints, _ in trials):
+            cause = next(iter(trials[0][1].values()), "the one sensor is the reference: give --base")
+            raise ValueError(f"--urdf-out cannot be written, since no sensor has a joint to correct: {cause}")
+
+
+def _on_base(
+    arguments: argparse.Namespace,
+    rig: "Rig",
+    capture: "Capture",
+    odom_frame: str,
+    file: "Urdf | RigFile | None",
+) -> "Rig":
+    from ...formats.robot.urdf import Urdf
+    from ...rig.description import mounts_in
+    from ...rig.vehicle.placing import on_base
+
+    base, height, mounts = arguments.base, arguments.base_height, mounts_in(file)
+    if height is None:
+        link = capture.fixed_link(mounts, base.rpartition("/")[0] + "/" * ("/" in base) + _FOOTPRINT, base)
+        height = 0.0 if link is None else float(link[2, 3])
+    return on_base(
+        rig, base, height, capture.odometry_of(base, odom_frame, mounts), mounts, isinstance(file, Urdf)
+    )
 
 
 @contextmanager
@@ -112,72 +206,24 @@ def _progress(quiet: bool) -> Iterator["Progress"]:
             bar.close()
 
 
-def _check_outputs(arguments: argparse.Namespace, inputs: list[Any]) -> None:
-    outputs = (arguments.output, arguments.urdf_out, arguments.report)
-    check_outputs(outputs, [*inputs, arguments.urdf, arguments.config], arguments.force)
-    if arguments.report:
-        check_report_extra()
-
-
-def _read_bag(
-    arguments: argparse.Namespace, own: RigSettings, odom_frame: str, deskew: bool, progress: "Progress"
-) -> tuple["Recording", "Trajectory | None"]:
-    from ...formats.bags.messages import is_cloud
-    from ...formats.bags.reader import Bag
-    from ...rig.bag_reading import record
-    from ...rig.recording import Recording
-
-    with Bag(arguments.inputs[0]) as bag:
-        _check_outputs(arguments, [*bag.files, bag.path / "metadata.yaml"])
-        clouds = [name for name, topic in sorted(bag.topics.items()) if is_cloud(topic.message_type)]
-        listing = f"the cloud topics of {bag.path} are {', '.join(clouds) or 'none'}"
-        topics = list(dict.fromkeys(map(bag.named, arguments.topics or clouds)))
-        if others := [topic for topic in topics if topic not in clouds]:
-            raise ValueError(f"{others[0]} has no PointCloud2 message; {listing}")
-        if len(topics) < 2:
-            raise ValueError(f"a rig takes two cloud topics or more; {listing}")
-        recording = Recording(topics, own, deskew)
-        odometry = record(bag, recording, odom_frame, arguments.start, progress("reading", bag.count(topics)))
-    if recording.start_ns is None and arguments.start:
-        raise ValueError(f"{bag.path} has no cloud after --start {arguments.start:g}")
-    return recording, odometry
-
-
-def _read_files(arguments: argparse.Namespace, own: RigSettings) -> list["Sensor"]:
-    from ...formats.cloud_files import read_surface
-    from ...rig.recording import Sensor
-
-    paths = arguments.inputs
-    if arguments.topics or arguments.start:
-        raise ValueError("--topics and --start are for a bag, but the inputs are cloud files")
-    _check_outputs(arguments, paths)
-    clouds = [read_surface(path) for path in paths]
-    if len(paths) < 2:
-        raise ValueError(f"a rig takes a bag, or two cloud files or more, but there is only {paths[0]}")
-    places = [os.path.realpath(os.path.expanduser(path)) for path in paths]
-    if twice := [path for path, place in zip(paths, places, strict=True) if places.count(place) > 1]:
-        raise ValueError(f"{twice[0]} is given twice")
-    return [
-        Sensor.of_cloud(printable(path), printable(Path(path).stem), points, own)
-        for path, points in zip(paths, clouds, strict=True)
-    ]
-
-
 def _write(arguments: argparse.Namespace, rig: "Rig", urdf: bytes | None, summary: dict[str, Any]) -> None:
     from ...formats.output import atomic_output
     from ...formats.stored.rig_file import save_rig
 
-    if arguments.output and rig.poses:
-        save_rig(arguments.output, rig.as_file(), arguments.force)
+    file = rig.as_file() if arguments.output else None
+    if file and (file.mounts or file.imus):
+        save_rig(arguments.output, file, arguments.force)
         summary["written"].append(arguments.output)
     if arguments.urdf_out and urdf:
         with atomic_output(arguments.urdf_out, arguments.force) as draft:
             draft.write_bytes(urdf)
         summary["written"].append(arguments.urdf_out)
-    for path in filter(None, (arguments.output, arguments.urdf_out)):
-        if path not in summary["written"]:
-            cause = "paste the origins instead" if rig.poses else "no sensor is placed"
-            summary["warnings"].append(f"{path} is not written: {cause}")
+    missing = [
+        path for path in (arguments.output, arguments.urdf_out) if path and path not in summary["written"]
+    ]
+    summary["warnings"] += [
+        f"{path} is not written: nothing that it would hold is placed" for path in missing
+    ]
     if arguments.report:
         from ..report.rig_page import render_rig_page
 
@@ -185,3 +231,5 @@ def _write(arguments: argparse.Namespace, rig: "Rig", urdf: bytes | None, summar
         with atomic_output(arguments.report, arguments.force) as draft:
             draft.write_bytes(page)
         summary["written"].append(arguments.report)
+    if missing and summary["accepted"]:
+        raise ValueError(summary["warnings"][-1])

@@ -77,7 +77,8 @@ def render_page(
         for role, name in (("source", source_name), ("target", target_name))
     )
     title = f"Registration of {source_name} to {target_name}"
-    return document(title, result.accepted, verdict, f"<dl>{names}</dl>", sections, plots)
+    tone = "accepted" if result.accepted else "rejected"
+    return document(title, tone, verdict, f"<dl>{names}</dl>", sections, plots)
 
 
 def _trajectory(plots: Plots, history: Sequence[Moment], target: Points) -> str:

@@ -1,7 +1,7 @@
 """Lay out the report on a rig. Text from outside passes through `as_text`, and none goes into a plot."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import cycle
 from typing import Any
 
@@ -10,8 +10,18 @@ import numpy as np
 from ...compute.arrays import Points
 from ...rig.result import Rig
 from ...rotations import transform_points
-from ..rig_summary import edge_line, joint_line, sensor_lines
+from ..rig_text import (
+    base_lines,
+    check_line,
+    edge_line,
+    headline,
+    imu_lines,
+    joint_line,
+    sensor_lines,
+    unmeasured,
+)
 from . import figures
+from .rig_slice import slice_figure
 from .samples import spread, thinned
 from .shell import Plots, as_text, document
 
@@ -27,21 +37,39 @@ _RADIUS, _MARGIN = 170, 40
 
 def render_rig_page(rig: Rig, summary: Mapping[str, Any]) -> str:
     plots, colours = Plots(), dict(zip(rig.sensors, cycle(_COLOURS)))
-    joints = [f"{as_text(joint_line(each))}\n  {as_text(each['origin'])}" for each in summary["joints"]]
+    joints = [line for each in summary["joints"] for line in (joint_line(each), f"  {each['origin']}")]
     sections = {
-        "The sensors": _table(summary, colours),
-        "The merged cloud": _views(plots, rig, colours),
-        "The graph": _graph(summary, colours),
-        "The URDF": "<pre>{}</pre>".format("\n".join(joints)) if joints else "",
         "Warnings": "".join(f"<p>{as_text(warning)}</p>" for warning in summary["warnings"]),
+        "The check": _lines(check_line(*each) for each in (summary["check"] or {}).items()),
+        "The base": _lines(base_lines(summary["base"]) if summary["base"] else ()),
+        "The sensors": _table(summary, colours),
+        "The IMU": _lines(line for each in summary["imus"].items() for line in imu_lines(*each)),
+        "A slice from above": _slice(plots, rig, colours),
+        "The merged cloud": _views(plots, rig, colours),
+        "The graph": _graph(summary, colours) if len(colours) > 1 else "",
+        "The URDF": _lines(joints),
     }
-    placed = sum(sensor.pose is not None for sensor in rig.sensors.values())
-    advice = (
-        "A wall must be one surface, whichever colours see it." if rig.accepted else "The table says why."
+    lone = sum(not (edge["cross_checked"] or edge["dropped"]) for edge in summary["edges"])
+    doubts = [f"{lone} edge(s) are not cross-checked."] * bool(lone) + ["Read the warnings."] * bool(
+        summary["warnings"]
     )
-    headline = f"{placed} of {len(rig.sensors)} sensors are placed"
-    verdict = headline, f"Poses are in the frame {rig.reference}. {advice}"
-    return document(f"The rig of {rig.reference}", rig.accepted, verdict, "", sections, plots)
+    tone, advice = "rejected", "The reasons are below."
+    if summary["accepted"]:
+        tone = "doubtful" if doubts or unmeasured(summary) else "accepted"
+        advice = " ".join([*doubts, "A wall must be one line in the slice, whichever colours see it."])
+    return document(f"The rig of {rig.reference}", tone, (headline(summary), advice), "", sections, plots)
+
+
+def _lines(lines: Iterable[str]) -> str:
+    text = "\n".join(map(as_text, lines))
+    return text and f'<pre class="wrapped">{text}</pre>'
+
+
+def _slice(plots: Plots, rig: Rig, colours: Mapping[str, str]) -> str:
+    figure = slice_figure(rig, colours)
+    return (
+        f"<p>Walls at about one height. Drag to zoom in.</p>{plots.place('slice', figure)}" if figure else ""
+    )
 
 
 def _table(summary: Mapping[str, Any], colours: Mapping[str, str]) -> str:
@@ -118,17 +146,17 @@ def _graph(summary: Mapping[str, Any], colours: Mapping[str, str]) -> str:
         lines += (
             f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="2" stroke-dasharray="{dashes}"/>'
         )
-        if edge["residual"] is not None or edge["dropped"]:
-            # Off the middle, where the diagonals cross.
-            at = 0.38**2 * start + 2.0 * 0.38 * 0.62 * bend + 0.62**2 * end
+        words = "not cross-checked" * (not edge["cross_checked"])
+        if edge["dropped"] or edge["residual"] is not None:
             words = (
                 "dropped"
                 if edge["dropped"]
                 else f"{edge['residual_deg']:.3f}°, {1e3 * edge['residual']:.1f} mm"
             )
-            labels += (
-                f'<text class="label" x="{at.real:.0f}" y="{at.imag:.0f}" fill="{colour}">{words}</text>'
-            )
+        at = (
+            0.38**2 * start + 2.0 * 0.38 * 0.62 * bend + 0.62**2 * end
+        )  # Off the middle, where diagonals cross.
+        labels += f'<text class="label" x="{at.real:.0f}" y="{at.imag:.0f}" fill="{colour}">{words}</text>'
     for number, (name, at) in enumerate(places.items(), 1):
         fill, ink = (colours[name], "#fff") if summary["sensors"][name]["accepted"] else ("#fff", figures.RED)
         nodes += (
@@ -142,7 +170,7 @@ def _graph(summary: Mapping[str, Any], colours: Mapping[str, str]) -> str:
     )
     return (
         "<p>A solid edge is a shared view, and a dashed one comes from the drive. Its residual is how far it "
-        "is from the result; an edge on no loop has none. A hollow sensor is refused.</p>"
+        "is from the result; that takes a loop. A hollow sensor is refused.</p>"
         f'<div class="wide row"><svg class="graph" viewBox="{-half} {-half} {2 * half} {2 * half}">'
         f"{lines}{labels}{nodes}</svg><ul>{listed}</ul></div>"
     )

@@ -32,9 +32,12 @@ def as_text(text: str) -> str:
 
 
 def document(
-    title: str, accepted: bool, verdict: tuple[str, str], lead: str, sections: Mapping[str, str], plots: Plots
+    title: str, tone: str, verdict: tuple[str, str], lead: str, sections: Mapping[str, str], plots: Plots
 ) -> str:
-    """The title and the verdict's headline and sentence are text; `lead` and the sections are HTML."""
+    """The title and the verdict's headline and sentence are text; `lead` and the sections are HTML.
+
+    The verdict's `tone` is `accepted`, `doubtful` or `rejected`.
+    """
     body = "\n".join(f"<section><h2>{name}</h2>{part}</section>" for name, part in sections.items() if part)
     assets = files(__package__)
     data = json.dumps(plots, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
@@ -48,7 +51,7 @@ def document(
 <style>{assets.joinpath("page.css").read_text("utf-8")}</style>
 </head>
 <body>
-<header class="{"accepted" if accepted else "rejected"}">
+<header class="{tone}">
 <h1>{as_text(verdict[0])}</h1>
 <p>{as_text(verdict[1])}</p>
 </header>

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -20,7 +20,7 @@ from ...rotations import (
     rigid,
 )
 from ..text import encoding_of
-from .xacro import expand
+from .xacro import expand, run_xacro
 
 _LARGEST_FILE = 64 << 20  # Bytes.
 _TAG = re.compile(rb"""<[^\s/>]+((?:\s+[^\s=]+\s*=\s*(?:"[^"]*"|'[^']*'))*)\s*/?>""")
@@ -52,24 +52,27 @@ class Joint:
     fixed: bool
     origin: Transform | None
     """parent_from_child. None if only xacro can work it out."""
-    element: _XmlElement
+    element: _XmlElement | None
+    """None for one that is not in the file."""
 
 
 class Urdf:
-    """A URDF, or what can be read of a xacro file without running it. Raises UrdfError."""
+    """A URDF or a xacro file. Without xacro, it is what can be read without running it. Raises UrdfError."""
 
-    def __init__(self, path: str | PathLike[str]) -> None:
+    def __init__(self, path: str | PathLike[str], xacro_arguments: Sequence[str] = ()) -> None:
         file = Path(os.path.expanduser(path))
+        self.unexpanded = ""
+        """Why a xacro file could not be expanded."""
         try:
             if file.exists() and not (file.is_file() and file.stat().st_size <= _LARGEST_FILE):
                 raise UrdfError("it is no regular file, or far too large for a URDF")
-            self._read(file.read_bytes())
+            self._read(file.read_bytes(), lambda: run_xacro(file, xacro_arguments))
         except expat.ExpatError as error:
             raise UrdfError(f"{file}: it is not valid XML: {error}") from error
         except (OSError, ValueError, LookupError) as error:  # The last is for an unknown encoding.
             raise UrdfError(f"{file}: {getattr(error, 'strerror', None) or error}") from error
 
-    def _read(self, data: bytes) -> None:
+    def _read(self, data: bytes, expansion: Callable[[], bytes | str] | None) -> None:
         codec = encoding_of(data)
         if codec != "utf-8" and not codec.endswith("e"):  # Naming the byte order keeps the mark as it is.
             codec += "-le" if data.startswith(b"\xff") else "-be"
@@ -80,12 +83,16 @@ class Urdf:
             raise UrdfError(f"it is no URDF: its root is <{robot.tag}>, not <robot>")
         joints = [child for child in robot.children if child.tag == "joint"]
         # An expanded file may still have $(find ...) in the paths of its meshes and plugins.
-        self.is_xacro = any(each.tag.startswith("xacro:") for each in elements) or any(
+        is_xacro = any(each.tag.startswith("xacro:") for each in elements) or any(
             re.search(r"\$[({]", value)
             for joint in joints
             for each in (joint, *joint.children)
             for value in each.attributes.values()
         )
+        if is_xacro and expansion:
+            if isinstance(expanded := expansion(), bytes):
+                return self._read(expanded, None)
+            self.unexpanded = expanded
         declared = [each.attributes for each in elements if each.tag == "xacro:property"]
         names = [each.get("name") for each in declared]
         self._properties = {  # One that is set twice, or in a macro or a branch, takes xacro itself.
@@ -97,17 +104,17 @@ class Urdf:
         }
         self.joints: dict[str, Joint] = {}
         """By their child links."""
-        for joint in filter(None, map(self._joint, joints)):
-            if self.joints.setdefault(joint.child, joint) is not joint:
-                raise UrdfError(f"line {joint.element.line}: the link {joint.child} has a second parent")
+        for element in joints:
+            if (joint := self._joint(element)) and self.joints.setdefault(joint.child, joint) is not joint:
+                raise UrdfError(f"line {element.line}: the link {joint.child} has a second parent")
         self.links = {link for joint in self.joints.values() for link in (joint.parent, joint.child)}
         for link in self.links:
-            self._ancestry(link)
+            self.ancestry(link)
 
     def _joint(self, element: _XmlElement) -> Joint | None:
         ends = [(element.first(tag) or element).attributes.get("link", "") for tag in ("parent", "child")]
         if not all(ends):
-            if self.is_xacro:
+            if self.unexpanded:
                 return None
             raise UrdfError(f"line {element.line}: a joint needs a parent link and a child link")
         parent, child = (expand(end, self._properties) for end in ends)
@@ -135,7 +142,13 @@ class Urdf:
             matrix_from_quaternion(parts["quat_xyzw"]) @ matrix_from_euler(parts["rpy"]), parts["xyz"]
         )
 
-    def _ancestry(self, link: str) -> list[Joint]:
+    def attach(self, parent: str, child: str, origin: Transform) -> None:
+        """Add a fixed link that the file lacks. It is not written."""
+        self.joints[child] = Joint("", parent, child, True, origin, None)
+        self.links |= {parent, child}
+
+    def ancestry(self, link: str) -> list[Joint]:
+        """The joints from a link up to its root."""
         joints: list[Joint] = []
         while joint := self.joints.get(link):
             if len(joints) == len(self.joints):
@@ -149,7 +162,7 @@ class Urdf:
         for link in (start, end):
             if link not in self.links:
                 raise UrdfError(f"no joint has the link {link}")
-        up, down = self._ancestry(start), self._ancestry(end)
+        up, down = self.ancestry(start), self.ancestry(end)
         if (up[-1].parent if up else start) != (down[-1].parent if down else end):
             raise UrdfError(f"no joints lead from {start} to {end}")
         steps = [(j, False) for j in up if j not in down] + [(j, True) for j in reversed(down) if j not in up]
@@ -170,16 +183,15 @@ class Urdf:
     def rewritten(self, origins: Mapping[Joint, Transform]) -> bytes:
         """The file with these origins."""
         data = self._data
-        for joint in sorted(origins, key=lambda each: -each.element.start):  # Earlier places then stay valid.
-            if origin := joint.element.first("origin"):
-                data = _with_values(
-                    data, origin.start, _values(origins[joint], "quat_xyzw" in origin.attributes)
-                )
+        elements = [(joint.element, pose) for joint, pose in origins.items() if joint.element]
+        for element, pose in sorted(elements, key=lambda each: -each[0].start):  # Earlier places stay valid.
+            if origin := element.first("origin"):
+                data = _with_values(data, origin.start, _values(pose, "quat_xyzw" in origin.attributes))
             else:
-                start = joint.element.children[0].start
+                start = element.children[0].start
                 indent = data[len(data[:start].rstrip()) : start]
                 indent = re.sub(rb"(?s).*?(\r?\n[ \t]*)\Z", rb"\1", indent)  # Without blank lines.
-                data = data[:start] + origin_tag(origins[joint]).encode() + indent + data[start:]
+                data = data[:start] + origin_tag(pose).encode() + indent + data[start:]
         return data.decode().encode(self._codec) if self._codec else data
 
 

@@ -1,10 +1,15 @@
-"""Work out the plain `${...}` of a xacro file: properties and arithmetic. Nothing in the file is run."""
+"""Expand a xacro file with xacro itself, or else work out its plain `${...}`: properties and arithmetic."""
 
 import ast
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 _OPERATORS: dict[type, Callable[..., float]] = {
@@ -17,6 +22,32 @@ _OPERATORS: dict[type, Callable[..., float]] = {
 }
 # Limits on the look-ups and characters of one attribute, since properties may refer to each other in a cycle.
 _MOST_LOOKUPS, _LONGEST = 200, 10_000
+# Seconds that xacro may take.
+_PATIENCE = 60.0
+
+
+def run_xacro(file: Path, arguments: Sequence[str]) -> bytes | str:
+    """The URDF, or else why there is none. It runs apart, since it keeps state and prints."""
+    if program := shutil.which("xacro"):
+        command = [program]
+    elif (module := find_spec("xacro")) and module.origin:  # A mere folder of that name has none.
+        command = [sys.executable, "-c", "import xacro; xacro.main()"]
+    else:
+        return "xacro is not installed: source ROS 2, or run pip install xacro"
+    try:
+        done = subprocess.run(
+            [*command, str(file.absolute()), *arguments],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=_PATIENCE,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return f"xacro does not run: {error}"
+    return (
+        f"xacro fails: {' '.join(done.stderr.decode(errors='replace').split())}"
+        if done.returncode
+        else done.stdout
+    )
 
 
 def expand(text: str, properties: Mapping[str, str]) -> str | None:

@@ -12,7 +12,7 @@ from ...icp.degeneracy import name_motions
 from ...icp.scan_to_map import fit_to_map
 from ...registration.registrar import Registrar
 from ...rotations import invert, transform_points
-from ...rotations.se3 import separation, standard_errors
+from ...rotations.se3 import displacement, separation, standard_errors
 from ...search.prior import Prior
 from ...search.settings import Settings
 from ...surface.sweep import Sweep
@@ -26,8 +26,8 @@ from .trajectory import Trajectory
 Progress = Callable[[str, int], Callable[[], object]]
 """Announces a stage and its number of steps, and returns what to call after each."""
 
-# In the map's voxels: the size of the planes at each step of adjusting the lead, all, and the halves.
-_LEAD_PLANES, _RIG_PLANES, _CHECK_PLANES = (6, 4, 3), (6, 4, 3, 3, 3), (4, 3, 3)
+# In the map's voxels: the planes' size at each step of adjusting the lead, all, the halves and the sides.
+_LEAD_PLANES, _RIG_PLANES, _CHECK_PLANES, _SIDE_PLANES = (6, 4, 3), (6, 4, 3, 3, 3), (4, 3, 3), (3, 3)
 # Clouds were deskewed by their driver if the map is thinner by this factor without their times.
 _DESKEWED = 0.9
 # Degrees and metres: the largest standard errors of a mount that is accepted.
@@ -49,6 +49,8 @@ class DriveCalibration:
     """The lead's is the first."""
     faults: dict[str, str] = field(default_factory=dict)
     """Why a sensor has no mount, unless the manoeuvres say so."""
+    loss: str = ""
+    """Why the trajectory is not the whole drive, if it is not."""
 
     def views(self, name: str) -> list[Points]:
         """What a sensor saw at some moments, which are the same for all: deskewed, and on one clock."""
@@ -72,14 +74,15 @@ def calibrate_drive(
     priors: Mapping[str, Prior | None],
     settings: Settings,
     progress: Progress,
-) -> DriveCalibration | None:
-    """None if the lead cannot be followed. The priors are of each sensor in the lead's frame."""
+) -> DriveCalibration | str:
+    """Or else why the lead cannot be followed. The priors are of each sensor in the lead's frame."""
     workers, voxel = Workers(settings.threads), voxel_for(scans[lead])
-    if not (followed := _follow(lead, scans[lead], odometry, workers, progress)):
-        return None
+    followed, loss = _follow(lead, scans[lead], odometry, workers, progress)
+    if not followed:
+        return loss
     trajectory, own = followed
     manoeuvres = survey(trajectory, typical_range(scans[lead][0].sweep.points))
-    drive = DriveCalibration(lead, trajectory, manoeuvres, {lead: own})
+    drive = DriveCalibration(lead, trajectory, manoeuvres, {lead: own}, loss=loss)
     # A sensor may share its surfaces only with one that is found later.
     while manoeuvres.varies and _find_more(drive, scans, priors, voxel, settings, progress):
         _adjust_all(drive, voxel, progress)
@@ -89,32 +92,33 @@ def calibrate_drive(
             drive.mounts = {name: mount for name, mount in drive.mounts.items() if name not in faults}
             scans = {name: each for name, each in scans.items() if name not in faults}
             _adjust_all(drive, voxel, progress)
+    if len(drive.mounts) > 1:
+        drive.mounts = with_distortion(drive, voxel, progress)
     return drive
 
 
 def _follow(
     name: str, scans: Sequence[RigScan], odometry: Trajectory | None, workers: Workers, progress: Progress
-) -> tuple[Trajectory, Mount] | None:
-    """The path that makes the lead's own map thinnest, and its scans with their times or without."""
+) -> tuple[tuple[Trajectory, Mount] | None, str]:
+    """The path that makes the lead's map thinnest, with its scans timed or not; and why it is cut short."""
     voxel, timed = voxel_for(scans), Mount(scans, np.eye(4))
 
     def adjusted(path: Trajectory, mount: Mount) -> tuple[Trajectory, Mount]:
-        tick = progress("sharpening the map", len(_LEAD_PLANES))
-        for seed, size in enumerate(_LEAD_PLANES):
-            path = adjust(path, [mount], size * voxel, seed)[0]
-            tick()
-        return path, mount
+        return _adjusted(path, [mount], _LEAD_PLANES, voxel, progress, "sharpening the map")[0], mount
 
-    if (path := track(scans, odometry, workers, progress(f"following {name}", len(scans)))) is None:
-        return None
+    path, loss = track(scans, odometry, workers, progress(f"following {name}", len(scans)))
+    if path is None:
+        return None, loss
     trials = [adjusted(path, timed)]
     if rigid := _without_times(timed):
         shifted = replace(path, start=path.start + rigid.offset, end=path.end + rigid.offset)
         trial = adjusted(shifted, replace(rigid, offset=0.0))
         # Times that mislead have bent the path, so the scans without them get one of their own.
         if _thinner([*trials, trial], voxel, 1.0) is trial:
-            trials.append(_follow(name, rigid.scans, odometry, workers, progress) or trial)
-    return _thinner(trials, voxel)
+            again, other_loss = _follow(name, rigid.scans, odometry, workers, progress)
+            if _thinner([*trials, again or trial], voxel) is not trials[0]:
+                return (again, other_loss) if again else (trial, loss)
+    return trials[0], loss
 
 
 def _without_times(mount: Mount) -> Mount | None:
@@ -162,12 +166,22 @@ def _find_more(
     return any(name in drive.mounts for name in missing)
 
 
-def _adjust_all(drive: DriveCalibration, voxel: float, progress: Progress) -> None:
-    tick, mounts = progress("adjusting", len(_RIG_PLANES)), list(drive.mounts.values())
-    for seed, size in enumerate(_RIG_PLANES if len(mounts) > 1 else ()):
-        drive.trajectory, mounts = adjust(drive.trajectory, mounts, size * voxel, seed)
+def _adjusted(
+    path: Trajectory, mounts: list[Mount], sizes: Sequence[int], voxel: float, progress: Progress, stage: str
+) -> tuple[Trajectory, list[Mount]]:
+    tick = progress(stage, len(sizes))
+    for seed, size in enumerate(sizes):
+        path, mounts = adjust(path, mounts, size * voxel, seed)
         tick()
-    drive.mounts = dict(zip(drive.mounts, mounts, strict=True))
+    return path, mounts
+
+
+def _adjust_all(drive: DriveCalibration, voxel: float, progress: Progress) -> None:
+    if len(mounts := list(drive.mounts.values())) > 1:
+        drive.trajectory, mounts = _adjusted(
+            drive.trajectory, mounts, _RIG_PLANES, voxel, progress, "adjusting"
+        )
+        drive.mounts = dict(zip(drive.mounts, mounts, strict=True))
 
 
 def shifted_mounts(drive: DriveCalibration, voxel: float, progress: Progress) -> dict[str, str]:
@@ -176,15 +190,13 @@ def shifted_mounts(drive: DriveCalibration, voxel: float, progress: Progress) ->
     With one mount for both, the path bends to hide that from single scans.
     """
     (lead, *others), path = drive.mounts.values(), drive.trajectory
-    halves, tick = [lead], progress("checking", len(_CHECK_PLANES))
+    halves = [lead]
     for mount in others:
         scans = [scan for scan in mount.scans if path.start < scan.seconds < path.end]
         halves += [
             replace(mount, scans=part) for part in (scans[: len(scans) // 2], scans[len(scans) // 2 :])
         ]
-    for seed, size in enumerate(_CHECK_PLANES):
-        path, halves = adjust(path, halves, size * voxel, seed)
-        tick()
+    halves = _adjusted(path, halves, _CHECK_PLANES, voxel, progress, "checking")[1]
     faults = {}
     for name, early, late in zip(list(drive.mounts)[1:], halves[1::2], halves[2::2], strict=True):
         assert early.covariance is not None and late.covariance is not None
@@ -195,6 +207,39 @@ def shifted_mounts(drive: DriveCalibration, voxel: float, progress: Progress) ->
                 f"{gap[1]:.3f} m: check that both are fixed"
             )
     return faults
+
+
+def with_distortion(drive: DriveCalibration, voxel: float, progress: Progress) -> dict[str, Mount]:
+    """The mounts, with the error that a longer drive does not average away added to their covariances.
+
+    A sensor bends all its scans alike. The two sides of its view then ask for different mounts, and that
+    difference is taken for the size of the error.
+    """
+    sides = [side for mount in drive.mounts.values() for side in _sides(mount)]
+    sides = _adjusted(drive.trajectory, sides, _SIDE_PLANES, voxel, progress, "measuring distortion")[1]
+    gaps = [displacement(a.transform, b.transform) for a, b in zip(sides[::2], sides[1::2], strict=True)]
+    squares, mounts = np.square(gaps).reshape(-1, 2, 3).mean(axis=2), {}
+    for (name, mount), own in zip(drive.mounts.items(), squares, strict=True):
+        assert mount.covariance is not None
+        added = np.diag([*np.repeat((squares[0] + own) / 2.0, 3), 0.0])
+        mounts[name] = replace(mount, covariance=mount.covariance + added)
+    return mounts
+
+
+def _sides(mount: Mount) -> list[Mount]:
+    """A sensor as two, each with half of its view."""
+
+    def rays(points: Points) -> Points:
+        return points / np.linalg.norm(points, axis=1, keepdims=True).clip(1e-9)
+
+    sample = rays(np.concatenate([scan.sweep.points[::20] for scan in mount.scans]))
+    across = np.linalg.eigh(np.cov(sample.T))[1][:, -1]
+    middle, sides = np.median(sample @ across), [list[RigScan](), []]
+    for seconds, (points, times) in mount.scans:
+        first = rays(points) @ across < middle
+        for scans, own in zip(sides, (first, ~first), strict=True):
+            scans.append(RigScan(seconds, Sweep(points[own], None if times is None else times[own])))
+    return [replace(mount, scans=scans) for scans in sides]
 
 
 def _strays(gap: tuple[float, float], covariance: Covariance) -> bool:
@@ -216,7 +261,8 @@ def _fault(drive: DriveCalibration, name: str, voxel: float, workers: Workers) -
     if np.mean(strays) > _MOST_STRAYS:
         return (
             f"no one mount and clock offset fit the whole drive: {sum(strays)} of {len(strays)} scans lie "
-            "elsewhere; check that it is fixed, that its stamps are even, and that its points have times"
+            f"elsewhere; either the path of {drive.lead} has drifted, so drive more slowly among walls "
+            "and posts, or it is loose, its stamps are uneven, or its points lack times"
         )
     errors = standard_errors(covariance := mount.covariance[:6, :6])
     if not np.less(errors, _CERTAIN).all():

@@ -55,7 +55,8 @@ def find_mount(
     if len(found) < _QUORUM:
         return (
             f"{len(found)} of its scans could be found in the others' map, and it takes {_QUORUM}: it may "
-            "show another place, or never see what they saw; drive a figure of eight among walls and posts"
+            "never see what they saw, or that map has drifted; drive a figure of eight among walls and "
+            "posts, or give --urdf"
         )
     times, poses = np.array([scan.seconds for scan, _ in found]), np.array([pose for _, pose in found])
     mount, offset, agreeing = _consensus(times, poses, trajectory, surface.fine.voxel)
@@ -67,7 +68,8 @@ def find_mount(
     if agreeing.sum() < max(_QUORUM, _MAJORITY * len(found)):
         return (
             f"{len(found)} of its scans are found in the others' map, but only {agreeing.sum()} agree on a "
-            "mount: check that it is fixed to the vehicle, and that its clock is within a second"
+            "mount: either that map has drifted, so drive more slowly among walls and posts, or it is loose, "
+            "or its clock is off by over a second"
         )
     return Mount(scans, mount, offset)
 

@@ -22,12 +22,14 @@ class Trajectory:
     """Seconds."""
     knots: Array
     """Rows of a position and a quaternion."""
+    spacing: float = _SPACING
 
     @classmethod
     def through(cls, times: Scalars, poses: Transform, margin: float = 0.0) -> "Trajectory":
         """The smooth path nearest to a stack of poses, which goes on for `margin` seconds at either end."""
         start, end = float(times[0]) - margin, float(times[-1]) + margin
-        blank = cls(start, end, np.zeros((int((end - start) / _SPACING) + 4, 7)))
+        spacing = max(_SPACING, float(np.median(np.diff(times))) / 2.0)  # More knots would only cost time.
+        blank = cls(start, end, np.zeros((int((end - start) / spacing) + 4, 7)), spacing)
         quaternions = quaternion_from_matrix(poses[:, :3, :3])
         flips = np.where(np.einsum("ij,ij->i", quaternions[1:], quaternions[:-1]) < 0.0, -1.0, 1.0)
         quaternions[1:] *= np.cumprod(flips)[:, None]
@@ -42,7 +44,7 @@ class Trajectory:
 
     def basis(self, times: Scalars) -> tuple[Indices, Array]:
         """For each time, the first of the four knots that shape the path there; and four rows of weights."""
-        first, share = np.divmod((np.clip(times, self.start, self.end) - self.start) / _SPACING, 1.0)
+        first, share = np.divmod((np.clip(times, self.start, self.end) - self.start) / self.spacing, 1.0)
         return first.astype(np.intp), _BASIS.T @ np.array([np.ones_like(share), share, share**2, share**3])
 
     def parts(self, times: Scalars) -> tuple[Array, Array]:

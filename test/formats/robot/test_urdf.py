@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import numpy as np
@@ -136,7 +137,47 @@ def test_an_origin_with_a_quaternion_keeps_that_form(opened):
     np.testing.assert_allclose(copy.lookup("base", "top"), pose((10, 20, 30)), atol=1e-8)
 
 
+def chain(*branches):
+    """A robot whose branches are links with spaces between them. Each joint is named after its child."""
+    ends = {pair: None for branch in branches for pair in pairwise(branch.split())}
+    joint = (
+        '<joint name="{1}" type="fixed"><parent link="{0}"/><child link="{1}"/><origin xyz="0 0 .1"/></joint>'
+    )
+    return f"<robot>{''.join(joint.format(*pair) for pair in ends)}</robot>"
+
+
+@settings(max_examples=5)
+@given(poses)
+@pytest.mark.parametrize(
+    ("branches", "named", "corrected"),
+    [
+        (["base velodyne_base_link velodyne"], [], "velodyne_base_link"),
+        (["base mast cam_screw cam_link cam_depth", "cam_link cam_colour"], [], "cam_screw"),
+        (["base mast cam_screw cam_link cam_depth"], ["mast"], "mast"),
+        (["base velodyne_base_link velodyne"], ["velodyne"], "velodyne"),
+        (["base bracket left"], [], "left"),
+        (["base left_arm left_lidar", "left_arm lamp"], [], "left_lidar"),
+        (["base base_plate base_laser"], [], "base_laser"),
+    ],
+)
+def test_the_mount_is_corrected_and_no_joint_inside_the_sensor(opened, branches, named, corrected, wanted):
+    urdf, sensor = opened(chain("base top", *branches)), branches[0].split()[-1]
+    result = remount(urdf, rig_of("top", **{sensor: wanted}), named)
+    assert [change.joint for change in result.changes] == [corrected] and not result.warnings
+    copy = urdf.rewritten(result.origins)
+    np.testing.assert_allclose(invert(root_from(copy, "top")) @ root_from(copy, sensor), wanted, atol=1e-7)
+
+
+def test_xacro_itself_expands_macros_and_takes_arguments(tmp_path):
+    pytest.importorskip("xacro")
+    (file := tmp_path / "robot.xacro").write_text(XACRO)
+    urdf = Urdf(file, ["x:=0.5"])
+    assert not urdf.unexpanded and "rear" in urdf.links and urdf.lookup("base", "left")[0, 3] == 0.5
+    assert "xacro fails: " in Urdf(file).unexpanded
+
+
 def test_a_xacro_file_gives_origins_to_paste(opened):
+    """It lacks an argument, so it is read in part even where xacro is installed."""
     left = pose((1, 2, 3), (4, 5, 6))
     result = remount(opened(XACRO), rig_of("top", left=left, rear=left))
     own, in_macro = result.changes
