@@ -77,7 +77,8 @@ def render_page(
         for role, name in (("source", source_name), ("target", target_name))
     )
     title = f"Registration of {source_name} to {target_name}"
-    return document(title, result.accepted, verdict, f"<dl>{names}</dl>", sections, plots)
+    tone = "accepted" if result.accepted else "rejected"
+    return document(title, tone, verdict, f"<dl>{names}</dl>", sections, plots)
 
 
 def fit_section(plots: Plots, result: Result, source: Points, target: Points, overlay: Overlay) -> str:
