@@ -11,6 +11,8 @@ from ..rotations.se3 import moved_pivot
 
 # Gauss-Newton steps. The edges nearly agree, so it converges in two.
 _STEPS = 4
+# The reduced chi-squared under which the loops need no further variance.
+_SETTLED = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,24 @@ def refine(root: str, edges: Sequence[GraphEdge]) -> dict[str, tuple[Transform, 
     edges = [edge for edge in edges if edge.target in poses]
     if not edges:
         return {root: (np.eye(4), np.zeros((6, 6)))}
+    # Loops show errors that no edge knows of, such as a sensor's own distortion. Any edge may have them,
+    # however sure it is, so all get the same further variance: a random-effects model.
+    variances = np.median([edge.covariance.diagonal().reshape(2, 3).mean(axis=1) for edge in edges], axis=0)
+    typical, added = np.diag(variances.repeat(3)), 0.0
+    for _ in range(_STEPS):
+        covariances, excess = _solve(poses, edges, added * typical)
+        if excess < _SETTLED:
+            break
+        added += (excess - 1.0) * (1.0 + added)
+    return {name: (pose, max(1.0, excess) * covariances[name]) for name, pose in poses.items()}
+
+
+def _solve(
+    poses: dict[str, Transform], edges: Sequence[GraphEdge], further: Covariance
+) -> tuple[dict[str, Covariance], float]:
+    """Move all poses but the first. Return their covariances, and the reduced chi-squared."""
     own = {name: slice(6 * index, 6 * index + 6) for index, name in enumerate(poses)}
-    whiteners = [np.linalg.inv(np.linalg.cholesky(edge.covariance)) for edge in edges]
+    whiteners = [np.linalg.inv(np.linalg.cholesky(edge.covariance + further)) for edge in edges]
     jacobian, errors = np.zeros((len(edges), 6, 6 * len(poses))), np.zeros((len(edges), 6))
     for _ in range(_STEPS):
         for index, (edge, whitener) in enumerate(zip(edges, whiteners, strict=True)):
@@ -66,10 +84,9 @@ def refine(root: str, edges: Sequence[GraphEdge]) -> dict[str, tuple[Transform, 
         for name, pose in poses.items():
             pose[:3, :3] = matrix_from_rotvec(step[own[name]][3:]) @ pose[:3, :3]
             pose[:3, 3] += step[own[name]][:3]
-    # Loops show errors that no edge knows of, such as a sensor's own distortion.
-    spare = errors.size - 6 * (len(poses) - 1)
-    covariance = max(1.0, (errors**2).sum() / spare if spare else 0.0) * inverse @ inverse.T
-    return {name: (pose, covariance[own[name], own[name]]) for name, pose in poses.items()}
+    spare, covariance = errors.size - 6 * (len(poses) - 1), inverse @ inverse.T
+    excess = float((errors**2).sum() / spare) if spare else 0.0
+    return {name: covariance[rows, rows] for name, rows in own.items()}, excess
 
 
 def _error(found: Transform, measured: Transform) -> Array:

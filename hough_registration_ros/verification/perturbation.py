@@ -71,7 +71,7 @@ class Verifier(Pyramid):
     def verify(self, hypothesis: Hypothesis, enough: float = math.inf) -> None:
         """Refine it, and measure its z-score until its log-odds are `enough`. A later call resumes."""
         if hypothesis.z_score is None:
-            self._pool.refine(hypothesis)
+            self._pool.refine(hypothesis, anew=True)
             self._pool.commit()
         self._measure(hypothesis, enough)
 

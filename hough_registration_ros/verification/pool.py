@@ -17,12 +17,15 @@ class Pool:
         self._known: list[tuple[tuple[float, ...], Fit]] = []
         self._new: list[tuple[tuple[float, ...], Fit]] = []
 
-    def refine(self, hypothesis: Hypothesis) -> None:
-        """Give it its fit, and that fit's pose. Several threads may call this at once."""
+    def refine(self, hypothesis: Hypothesis, anew: bool = False) -> None:
+        """Give it its fit, and that fit's pose. Several threads may call this at once.
+
+        A likely winner is refined `anew`: along a weak direction, the fit depends on where it starts.
+        """
         pyramid, pair, start = self._pyramid, self._pyramid.pair, self._coordinates(hypothesis.pose)
         nearest = min(self._known, key=lambda each: math.dist(each[0], start), default=None)
         fit = nearest[1] if nearest and math.dist(nearest[0], start) < _SAME_START * pyramid.voxel else None
-        if not fit:
+        if anew or not fit:
             grids, workers = (pair.small.grid(pyramid.fine), pyramid.grid()), pyramid.first.workers
             if not (fit := refine(*grids, hypothesis.pose, hypothesis.overlap, workers, pair.sensors)):
                 return

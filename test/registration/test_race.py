@@ -51,12 +51,13 @@ def test_the_right_pose_finishes_the_race_and_a_wrong_one_does_not(ranking):
     assert right.z_score == alone.z_score > 3.0 and verifier._eliminated == {wrong}
 
 
-def test_a_pose_that_was_refined_before_is_not_refined_again(ranking):
-    first, near, far = (shifted(ranking, (x, 0, 0)) for x in (0.1, 0.2, 0.7))
+def test_a_rival_that_was_refined_before_is_not_refined_again_but_a_leader_is(ranking):
+    first, near, far, leader = (shifted(ranking, (x, 0, 0)) for x in (0.1, 0.2, 0.7, 0.2))
     verifier = fresh(ranking)
-    for each in (first, near, far):
-        verifier.verify(each)
-    assert near.fit is first.fit and far.fit is not first.fit
+    verifier.verify(first)
+    verifier.race([near, far])
+    verifier.verify(leader)
+    assert near.fit is first.fit and far.fit is not first.fit and leader.fit is not first.fit
 
 
 @pytest.mark.slow

@@ -27,7 +27,11 @@ _USED |= {spec.name for spec in describe(RigSettings)} - {"reference_frame"}
 _FOOTPRINT = "base_footprint"
 
 
-EXAMPLE = "rig my_bag"
+EXAMPLE = "rig my_bag --base base_link --output rig.yaml --report rig.html"
+COMMON = (
+    "--reference --base --base-height --check --topics --urdf --urdf-out --joint --output --json --report "
+    "--force --min-range --max-range --max-distance"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -58,7 +58,8 @@ def render_drive(summary: Mapping[str, Any], log: DriveLog, last: Result, scan: 
     names = (("source", "Scans", summary["source_topic"]), ("target", "Map", summary["map"]))
     lead = "".join(f'<dt class="{role}">{title}</dt><dd>{as_text(name)}</dd>' for role, title, name in names)
     title = f"The drive of {summary['source_topic']} in {summary['map']}"
-    return document(title, summary["accepted"], verdict, f"<dl>{lead}</dl>", sections, plots)
+    tone = {"tracked": "accepted", "partly tracked": "doubtful"}.get(state, "rejected")
+    return document(title, tone, verdict, f"<dl>{lead}</dl>", sections, plots)
 
 
 def _losses(losses: Sequence[Mapping[str, Any]]) -> str:
