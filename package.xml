@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>hough_registration_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Finds the rigid transform between two point clouds by Hough voting, with no initial guess.</description>
   <maintainer email="maintainers@users.noreply.houghregistrationros.example">Houghregistrationros maintainers</maintainer>
   <license>Apache-2.0</license>
@@ -37,6 +37,7 @@
   <test_depend>python3-matplotlib</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-scipy</test_depend>
+  <test_depend>xacro</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -45,6 +45,7 @@ setup(
             "pytest",
             "pytest-xdist",
             "scipy",
+            "xacro",
         ],
         # Held to one series each, since a new one brings new complaints about old code.
         "lint": ["mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML", "types-tqdm"],

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 from hough_registration_ros import Result, Status
 from hough_registration_ros import simulation as sim
-from hough_registration_ros.cli.drive_log import DriveLog
 from hough_registration_ros.cli.main import COMMANDS, main
+from hough_registration_ros.cli.playback.drive_log import DriveLog
 from hough_registration_ros.formats.bags.messages import cloud_message
 from hough_registration_ros.formats.bags.scan_folder import ScanFolder
 from hough_registration_ros.formats.bags.writer import write_bag

@@ -54,7 +54,7 @@ def test_a_rig_is_calibrated_once_it_stands_and_is_saved_and_published_again(ros
         # beyond that one, since it would be taken for the first of the standing rig.
         for stamp in (1, 2, 3):
             send(stamp, 0.1 * stamp)
-        node.wait_until_received(*topics)
+            node.wait_until_received(*topics)
         send(4, 0.4, ["front", "left"])
         node.wait(lambda: "the rig moves" in node.entry("rig")["message"])
         assert not static(node)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from ...streams.settings import MODES, ModeSettings, Parameters
 from ..options import settings_from
+from ..playback.recordings import GROUPS, add_recording_options, run_recording
 from ..printing import print_json
-from ..recordings import GROUPS, add_recording_options, run_recording
 
 if TYPE_CHECKING:
-    from ..bag_summary import Tally
+    from ..playback.bag_summary import Tally
 
 EXAMPLE = "bag my_bag --mode follow --source-topic /left --target-topic /right --trajectory poses.txt"
 COMMON = "--mode --source-topic --target-topic --calibration --trajectory --json --report --force --config"
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     mode = _with_own_options(mode, arguments)
 
     def show(summary: dict[str, Any], _: "Tally") -> bool:
-        from ..bag_summary import format_summary
+        from ..playback.bag_summary import format_summary
 
         if arguments.json:
             print_json(summary)

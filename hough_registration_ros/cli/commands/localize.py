@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from ...streams.settings import Parameters
 from ..options import settings_from
+from ..playback.recordings import GROUPS, add_recording_options, run_recording
 from ..printing import print_json
 from ..prior import SIX_NUMBERS, pose_from_numbers
-from ..recordings import GROUPS, add_recording_options, run_recording
 
 if TYPE_CHECKING:
     from ...formats.bags.reader import Bag
-    from ..bag_summary import Tally
+    from ..playback.bag_summary import Tally
 
 EXAMPLE = "localize my_drive --map site.map --trajectory poses.txt --report drive.html"
 COMMON = (
@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     start = arguments.start and pose_from_numbers(arguments.start, "--start")
 
     def show(summary: dict[str, Any], tally: "Tally") -> bool:
-        from ..drive_summary import format_drive
+        from ..playback.drive_summary import format_drive
 
         drive = tally.drive_summary(summary)
         if arguments.json:

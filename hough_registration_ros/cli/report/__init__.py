@@ -10,7 +10,7 @@ from .samples import Moment
 
 if TYPE_CHECKING:
     from ...registration.result import Result
-    from ..drive_log import DriveLog
+    from ..playback.drive_log import DriveLog
 
 __all__ = ["Moment", "check_report_extra", "write_drive_report", "write_report"]
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...compute.arrays import Points, Scalars
 from ...registration.result import Result
-from ..drive_log import DriveLog, ScanOutcome
-from ..drive_summary import last_pose_lines, loss_cells, quality_lines
+from ..playback.drive_log import DriveLog, ScanOutcome
+from ..playback.drive_summary import last_pose_lines, loss_cells, quality_lines
 from .figures import BLUE, GREEN, GREY, ORANGE, RED, Figure, axis, figure
 from .page import fit_section, table
 from .samples import outline, thinned

@@ -4,11 +4,11 @@ import csv
 from collections.abc import Mapping
 from typing import Any, TextIO
 
-from ..rotations import quaternion_from_matrix
-from ..streams.diagnostics.health import numbers
-from ..streams.inputs.clouds import stamp_text
+from ...rotations import quaternion_from_matrix
+from ...streams.diagnostics.health import numbers
+from ...streams.inputs.clouds import stamp_text
+from ..printing import form_lines, printable
 from .drive_log import ScanOutcome
-from .printing import form_lines, printable
 
 _MOST_LOSSES = 10
 _POSE = ("x", "y", "z", "qx", "qy", "qz", "qw")

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Vector
-from ..localization.tracking import Located
-from ..streams.inputs.clouds import NANOSECONDS, stamp_text
-from ..streams.jobs import Attempt
-from ..streams.tf.poses import StampedPose
+from ...compute.arrays import Vector
+from ...localization.tracking import Located
+from ...streams.inputs.clouds import NANOSECONDS, stamp_text
+from ...streams.jobs import Attempt
+from ...streams.tf.poses import StampedPose
 
 _MOST_SCANS = 2000
 # A drive is tracked if this share of its scans have a pose, and no loss lasts over so many seconds.

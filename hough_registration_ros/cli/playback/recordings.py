@@ -6,13 +6,13 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..search.settings import Settings, describe
-from ..streams.settings import FrameSettings, ModeSettings, Parameters, StreamSettings
-from .options import Options, add_output_options, add_settings, check_outputs
+from ...search.settings import Settings, describe
+from ...streams.settings import FrameSettings, ModeSettings, Parameters, StreamSettings
+from ..options import Options, add_output_options, add_settings, check_outputs
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Transform
-    from ..formats.bags.reader import Bag
+    from ...compute.arrays import Transform
+    from ...formats.bags.reader import Bag
     from .bag_summary import Tally
 
 GROUPS = (Settings, StreamSettings, FrameSettings, ModeSettings)
@@ -46,9 +46,9 @@ def run_recording(
     _check_outputs(arguments, bag, parameters.mode.map_file)
     source, target = _choose_topics(arguments, bag, parameters.mode)
 
-    from ..modes.bag_run import BagRun
-    from ..registration.parallel_warm_up import parallel_warm_up
-    from ..streams.inputs.clouds import Role
+    from ...modes.bag_run import BagRun
+    from ...registration.parallel_warm_up import parallel_warm_up
+    from ...streams.inputs.clouds import Role
     from .bag_outputs import work_through, write_results
     from .bag_summary import Tally
 
@@ -66,7 +66,7 @@ def run_recording(
 
 
 def _check_outputs(arguments: argparse.Namespace, bag: "Bag", map_file: str) -> None:
-    from .report import check_report_extra
+    from ..report import check_report_extra
 
     files = [arguments.calibration, arguments.trajectory, arguments.csv, arguments.report]
     inputs = [*bag.files, bag.path / "metadata.yaml", arguments.config, map_file or None]
@@ -87,7 +87,7 @@ def _check_outputs(arguments: argparse.Namespace, bag: "Bag", map_file: str) -> 
 
 def _choose_topics(arguments: argparse.Namespace, bag: "Bag", mode: ModeSettings) -> tuple[str, str]:
     """The source's and the target's. With a map from a file, the latter is that file's name."""
-    from ..formats.bags.messages import POINT_CLOUD
+    from ...formats.bags.messages import POINT_CLOUD
 
     clouds = bag.topics_of(POINT_CLOUD)
     listing = ", ".join(f"{topic} ({bag.count([topic])})" for topic in clouds)

@@ -10,23 +10,23 @@ from typing import Any, TextIO
 import numpy as np
 from tqdm import tqdm
 
-from ..compute.arrays import Points
-from ..formats.bags.messages import RawMessage, diagnostics_message, transform_message
-from ..formats.bags.writer import recording
-from ..formats.output import atomic_output
-from ..formats.stored.calibration_file import Calibration, save_calibration
-from ..localization.tracking import Located, Tracking
-from ..modes.bag_run import BagRun, Step
-from ..registration.result import Result
-from ..rotations import quaternion_from_matrix
-from ..streams.diagnostics.health import Report, new_tracebacks, numbers
-from ..streams.inputs.clouds import stamp_text
-from ..streams.jobs import Attempt
-from ..streams.tf.poses import StampedPose
-from ..verification.status import Status
+from ...compute.arrays import Points
+from ...formats.bags.messages import RawMessage, diagnostics_message, transform_message
+from ...formats.bags.writer import recording
+from ...formats.output import atomic_output
+from ...formats.stored.calibration_file import Calibration, save_calibration
+from ...localization.tracking import Located, Tracking
+from ...modes.bag_run import BagRun, Step
+from ...registration.result import Result
+from ...rotations import quaternion_from_matrix
+from ...streams.diagnostics.health import Report, new_tracebacks, numbers
+from ...streams.inputs.clouds import stamp_text
+from ...streams.jobs import Attempt
+from ...streams.tf.poses import StampedPose
+from ...verification.status import Status
+from ..report import write_drive_report, write_report
 from .bag_summary import Tally
 from .drive_summary import CsvWriter
-from .report import write_drive_report, write_report
 
 _NODE_NAME = "hough_registration"
 

@@ -4,17 +4,17 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from ..formats.stored.calibration_file import Calibration
-from ..modes.bag_run import BagRun, Step
-from ..modes.calibrate import Calibrate
-from ..streams.diagnostics.health import Report, Severity
-from ..streams.inputs.clouds import NANOSECONDS, Role, stamp_text
-from ..streams.jobs import Attempt
-from ..streams.tf.edges import check_frames
-from ..streams.tf.poses import StampedPose
+from ...formats.stored.calibration_file import Calibration
+from ...modes.bag_run import BagRun, Step
+from ...modes.calibrate import Calibrate
+from ...streams.diagnostics.health import Report, Severity
+from ...streams.inputs.clouds import NANOSECONDS, Role, stamp_text
+from ...streams.jobs import Attempt
+from ...streams.tf.edges import check_frames
+from ...streams.tf.poses import StampedPose
+from ..printing import describe_pose, format_pose, printable
+from ..report import Moment
 from .drive_log import DriveLog, ScanOutcome
-from .printing import describe_pose, format_pose, printable
-from .report import Moment
 
 _MOST_MOMENTS = 2000
 # After this many accepted scans with no pose of the base, TF is not merely late: it lacks the link.

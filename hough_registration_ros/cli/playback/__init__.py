@@ -1,0 +1,1 @@
+"""What `bag` and `localize` share: running a recording, and telling what came of it."""
