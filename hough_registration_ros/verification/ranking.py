@@ -12,6 +12,7 @@ from ..search.score import (
     HOPELESS,
     MAX_Z_SCORE,
     MIN_MARGIN,
+    PLAUSIBLE,
     log_odds,
 )
 from ..voting.peaks import distinct, peaks_from_poses
@@ -104,12 +105,16 @@ def rank(hypotheses: list[Hypothesis], verifier: Verifier) -> Ranking | None:
         rivals = _distinct([winner, *contenders], reach)[1:]
     capped = [min(rival.log_odds, _BEATEN_CAP) if rival in beaten else rival.log_odds for rival in rivals]
     ties = [
-        rival
-        for rival, own in zip(rivals, capped, strict=True)
-        if rival in ties or (own > winner.log_odds - MIN_MARGIN and rival not in beaten)
+        rival for rival in rivals if rival in ties or (rival not in beaten and _draws_level(rival, winner))
     ]
     outside = _best_outside(hypotheses, winner, verifier)
     return Ranking(winner, ties, max([floor, *capped]), outside, hypotheses, verifier)
+
+
+def _draws_level(rival: Hypothesis, winner: Hypothesis) -> bool:
+    """A z-score tells a pose from chance, but cannot put one like place ahead of another that scores more."""
+    fits_better = rival.significant and rival.score > max(winner.score, PLAUSIBLE)
+    return fits_better or rival.log_odds > winner.log_odds - MIN_MARGIN
 
 
 def verify_leader(hypotheses: list[Hypothesis], verifier: Verifier) -> None:

@@ -14,6 +14,7 @@ from hough_registration_ros.registration.registrar import prepare_source, prepar
 from hough_registration_ros.rotations.poses import perturbed
 from hough_registration_ros.search.cloud_pair import CloudPair
 from hough_registration_ros.verification.perturbation import Verifier
+from hough_registration_ros.verification.ranking import _draws_level
 
 
 @pytest.fixture(scope="module")
@@ -66,3 +67,12 @@ def test_the_number_of_threads_changes_no_refusal():
     one, many = (register(source, target, threads=threads) for threads in (1, 4))
     assert not one.accepted and one.confidence == many.confidence
     np.testing.assert_array_equal(one.transform, many.transform)
+
+
+@pytest.mark.parametrize(
+    ("score", "z_score", "ties"), [(1.0, 3.0, True), (0.0, 3.0, False), (1.0, 1.5, False)]
+)
+def test_a_high_z_score_alone_does_not_beat_a_pronounced_pose_that_scores_more(ranking, score, z_score, ties):
+    winner = replace(ranking.winner, score=0.5, z_score=9.0)
+    rival = replace(ranking.winner, score=score, z_score=z_score)
+    assert rival.log_odds < winner.log_odds - 2.0 and _draws_level(rival, winner) == ties

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.pairs import different_places, is_found, is_grossly_wrong, load, read_manifest, turned_to
-from hough_registration_ros import register
+from hough_registration_ros import Registrar, register
 from hough_registration_ros.rotations import matrix_from_rotvec
 
 pytestmark = pytest.mark.slow
@@ -85,3 +85,14 @@ def test_recall_and_verdict_on_a_subset(pairs):
 def test_different_places_are_rejected(pairs):
     cases = map(load, different_places([pair for pair in pairs if pair.domain != "map"], 20))
     assert [case.pair.id for case in cases if register(case.source, case.target).accepted] == []
+
+
+@pytest.mark.parametrize("scan", [0, 1])
+def test_a_scan_at_the_edge_of_its_map_is_not_put_into_the_next_bay_however_it_is_rounded(test_data, scan):
+    with np.load(test_data / "sites" / "e1r_leaving.npz") as site:
+        points = np.split(site["points"], np.cumsum(site["counts"]))[scan] * site["unit"]
+        registrar, truth = Registrar(site["map"] * site["unit"]), site["poses"][scan]
+    for seed in range(1, 6):
+        result = registrar.register(points + np.random.default_rng(seed).normal(0.0, 0.001, points.shape))
+        poses = [result.transform, *(() if result.accepted else result.rivals)]
+        assert min(np.linalg.norm(each[:3, 3] - truth[:3, 3]) for each in poses) < 0.3, seed
