@@ -48,7 +48,7 @@ def headline(summary: Entries) -> str:
         return "Incomplete: one LiDAR takes --base, or an IMU whose rotation a drive fixes"
     if base and not base["sources"]:
         return f"{line}, but not in {base['frame']}"
-    return f"{line}, but for {', '.join(lacking)}" if (lacking := unmeasured(summary)) else line
+    return f"{line}, apart from {', '.join(lacking)}" if (lacking := unmeasured(summary)) else line
 
 
 def unmeasured(summary: Entries) -> list[str]:

@@ -153,6 +153,8 @@ def test_a_standing_rig_gets_what_the_ground_shows_and_the_rest_from_the_urdf_or
     for frame in ("front", "left"):  # The wrong pitch has moved the URDF's x by 35 mm.
         wanted = pose(translation=(0.035, 0, 0)) @ RING[frame].base_from_sensor
         assert_near(Urdf(tmp_path / "new.urdf").lookup("base", frame), wanted)
+    warnings = rig(files[0], "--base=bsae", "--urdf", tmp_path / "old.urdf")[1]["warnings"]
+    assert any(re.match("--urdf has no link bsae; it has base, .*front", each) for each in warnings)
 
 
 @pytest.mark.slow

@@ -55,6 +55,16 @@ def test_refining_beats_chaining_and_its_covariance_tells_the_error():
     assert np.divide(*np.mean(errors, axis=0)) < 0.75
 
 
+def test_a_loop_that_misses_by_more_than_its_edges_state_is_shared_by_all_and_shows_in_the_covariance():
+    _, (sure, doubtful, other) = measured(np.random.default_rng(0), ["ab", "ac", "bc"])
+    doubtful = replace(doubtful, covariance=25.0 * doubtful.covariance)
+    edges = [bent(sure, pose(translation=(0.2, 0.0, 0.0))), doubtful, other]
+    poses = refine("a", edges)
+    shares = [separation(invert(poses[e.target][0]) @ poses[e.source][0], e.transform)[1] for e in edges]
+    assert max(shares) < 2.0 * min(shares)  # By the stated covariances alone, it would be 25 times.
+    assert all(np.sqrt(poses[name][1].diagonal()[:3].sum()) > 0.04 for name in "bc")
+
+
 @settings(max_examples=15)
 @given(seeds)
 def test_the_result_is_the_same_from_any_reference_and_a_doubtful_edge_counts_little(seed):

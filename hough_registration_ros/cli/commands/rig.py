@@ -94,6 +94,10 @@ def run(arguments: argparse.Namespace) -> int:
     findings = check_rig(rig, stored, mode) if stored else None
     summary = summarize(rig, remounting, capture.moving, findings)
     summary["warnings"] += omissions(rig, stored, findings) if stored and findings else []
+    if urdf and arguments.base and arguments.base not in urdf.links:
+        summary["warnings"].append(
+            f"--urdf has no link {arguments.base}; it has {', '.join(sorted(urdf.links))}"
+        )
     if capture.is_cut:
         summary["warnings"].append(
             f"only {LONGEST_DRIVE:g} s of the drive are used; --start picks a later part"
