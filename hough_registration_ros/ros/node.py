@@ -79,7 +79,7 @@ class HoughRegistrationNode(BaseNode, LifecycleNode):
         if self.workers:
             self._runner.flush()
             if self.context.ok():
-                self._register_now.refuse_all("the node is shutting down")
+                self._register_now.close("the node is shutting down")
         super().destroy_node()
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:

@@ -22,7 +22,7 @@ FAULTY = """
 from hough_registration_ros.rig import live
 from hough_registration_ros.streams import jobs
 
-def faulty_step(*_):
+def faulty_step(*_, **__):
     raise KeyError("planted")
 
 jobs.register_in_turn = live.calibrate_rig = faulty_step

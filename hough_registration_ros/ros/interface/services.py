@@ -1,5 +1,6 @@
 """`~/reset`, `~/save` and `~/register_now`."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -7,6 +8,9 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from ...streams.settings import RefusalError
+
+# Seconds. A reply can be lost if its service is destroyed at once, and rclpy cannot wait for its delivery.
+_DELIVERY = 0.5
 
 
 def offer(node: Node, name: str, action: Callable[[], str]) -> None:
@@ -51,6 +55,12 @@ class DeferredTrigger:
     def refuse_all(self, cause: str) -> None:
         self.started()
         self.answer(False, cause)
+
+    def close(self, cause: str) -> None:
+        """Refuse the open calls, ahead of the node's end."""
+        if self.waiting or self._underway:
+            self.refuse_all(cause)
+            time.sleep(_DELIVERY)
 
     def _hold(self, _response: Any, call: Any) -> None:
         self.waiting.append(call)
