@@ -28,7 +28,7 @@ class Site:
 
     @classmethod
     def read(cls, path: Path) -> "Site":
-        """docs/localize.md has the format."""
+        """CONTRIBUTING.md has the format."""
         with np.load(path) as file:
             unit, origin, poses = float(file["unit"]), file["origin"], file["poses"]
             poses[:, :3, 3] += origin

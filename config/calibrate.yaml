@@ -1,4 +1,4 @@
-# Calibrate two fixed sensors: see docs/calibrate.md. Other parameters keep their defaults.
+# Calibrate two fixed sensors: see docs/reference/nodes.md. Other parameters keep their defaults.
 /**:
   ros__parameters:
     mode: calibrate

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Lets clouds of many megabytes through shared memory. Both ends need it: see docs/node.md.
+<!-- Lets clouds of many megabytes through shared memory. Both ends need it: see docs/reference/nodes.md.
      Its network transport undoes ROS_LOCALHOST_ONLY=1; fastdds_large_messages_local.xml has none. -->
 <dds xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <profiles>

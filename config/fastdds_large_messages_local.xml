@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- fastdds_large_messages.xml for a robot that keeps ROS on one machine: see docs/install.md.
+<!-- fastdds_large_messages.xml for a robot that keeps ROS on one machine: see docs/reference/nodes.md.
      It has no network transport. ROS adds its own for ROS_LOCALHOST_ONLY=1, on the loopback interface. -->
 <dds xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <profiles>

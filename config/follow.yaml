@@ -1,4 +1,4 @@
-# Follow two moving sensors: see docs/follow.md. Other parameters keep their defaults.
+# Follow two moving sensors: see docs/reference/nodes.md. Other parameters keep their defaults.
 /**:
   ros__parameters:
     mode: follow

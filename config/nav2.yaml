@@ -1,4 +1,4 @@
-# Nav2 for a differential-drive robot whose only sensor is a 3D LiDAR: see docs/nav2.md. Lengths are in metres.
+# Nav2 for a differential-drive robot whose only sensor is a 3D LiDAR: see docs/localize.md. Lengths are in metres.
 # Whatever is not listed keeps Nav2's default. nav2.launch.py sets the frames, and remaps the scan's topic.
 /**:
   ros__parameters:

@@ -1,4 +1,4 @@
-# The parameters of hough_rig_node: see docs/calibrate.md. Others keep their defaults.
+# The parameters of hough_rig_node: see docs/reference/nodes.md. Others keep their defaults.
 /**:
   ros__parameters:
     # topics: [/front/points, /left/points, /right/points]

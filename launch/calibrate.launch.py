@@ -1,4 +1,4 @@
-"""Calibrate two fixed sensors. See docs/launch.md."""
+"""Calibrate two fixed sensors. See docs/reference/nodes.md."""
 
 from pathlib import Path
 

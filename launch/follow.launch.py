@@ -1,4 +1,4 @@
-"""Follow two moving sensors. See docs/launch.md."""
+"""Follow two moving sensors. See docs/reference/nodes.md."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Start the node with no preset. See docs/launch.md."""
+"""Start the node with no preset. See docs/reference/nodes.md."""
 
 from pathlib import Path
 

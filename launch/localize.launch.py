@@ -1,4 +1,4 @@
-"""Localize a sensor in a map. See docs/launch.md."""
+"""Localize a sensor in a map. See docs/reference/nodes.md."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Localize a robot in a map, and then start Nav2. See docs/nav2.md."""
+"""Localize a robot in a map, and then start Nav2. See docs/localize.md."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Calibrate a standing rig, or publish a saved one. See docs/launch.md."""
+"""Calibrate a standing rig, or publish a saved one. See docs/reference/nodes.md."""
 
 from pathlib import Path
 

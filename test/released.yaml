@@ -197,6 +197,9 @@ flags:
   info: [--json, --columns]
   prepare: [--columns, --force, --poses, --thin, --level, --grid, --storey, --up, --band, --resolution]
   warm-up: []
+  example: []
+  localize: [--map, --source-topic, --start, --rate, --tf-topic, --csv, --trajectory, --output-bag, --json,
+    --report, --force, --quiet, --config, --odom-frame, --base-frame, --map-frame, --cache-mb, --help-all]
   rig: [--reference, --topics, --start, --urdf, --urdf-out, --output, --quiet, --json, --report, --force,
     --config, --voxel-size, --threads, --min-overlap, --odom-frame, --deskew, --prior-rotation-deg,
     --prior-translation, --standing-frames, --min-range, --max-range, --max-distance, --base, --base-height,

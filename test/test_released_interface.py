@@ -83,7 +83,7 @@ def test_node_classes(name):
 
 @pytest.mark.parametrize("command", RELEASED["flags"])
 def test_flags(command, capsys):
-    assert main([command, "--help"]) == 0
+    assert main([command, "--help-all"]) == 0
     headings = "\n".join(re.findall(r"^  -.*?(?=  |$)", capsys.readouterr().out, re.MULTILINE))
     assert set(RELEASED["flags"][command]) <= set(re.findall(r"--[\w-]+", headings))
 

@@ -57,7 +57,13 @@ def write_example(folder: Path) -> None:
     write_cloud(folder / "target.pcd", scans[0, "top"])
 
     drive = Drive(scene, route, base_from_sensor=true_mount("top"))
-    write_bag(folder / "drive_bag", drive.messages(_DRIVING_SCANS))
+    write_bag(
+        folder / "drive_bag",
+        (
+            replace(message, topic="/lidar/points") if message.topic.endswith("points") else message
+            for message in drive.messages(_DRIVING_SCANS)
+        ),
+    )
     # A SLAM system's frame is that of its first scan, and so neither level nor on the floor.
     slam_from_street = invert(route(0.0) @ drive.base_from_sensor)
     write_cloud(

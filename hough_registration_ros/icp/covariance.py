@@ -31,7 +31,7 @@ _ABSORBED = 2.0
 
 
 def fit_covariance(fit: Fit, radius: float) -> Covariance:
-    """Noise, and two kinds of bias that more points do not average away. See docs/uncertainty.md."""
+    """Noise, and two kinds of bias that more points do not average away. See CONTRIBUTING.md."""
     jacobian = fit.equations[:6, : len(fit.places)].astype(np.float64)
     weights, arms = np.square(jacobian[:3]).sum(axis=0), fit.places - fit.pivot
     inverse = _inverse(jacobian @ jacobian.T)

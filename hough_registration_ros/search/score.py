@@ -1,6 +1,6 @@
 """The score of a pose, and the log-odds that it is right: the score corrected by the perturbation z-score.
 
-The weights are those of a logistic regression, rounded. docs/verdict.md says how they were fitted,
+The weights are those of a logistic regression, rounded. CONTRIBUTING.md says how they were fitted,
 and `python -m benchmarks.fit_verdict` repeats that.
 """
 

@@ -1,4 +1,4 @@
-"""The verdict, as a pure function of the evidence. docs/verdict.md says where the weights come from."""
+"""The verdict, as a pure function of the evidence. CONTRIBUTING.md says where the weights come from."""
 
 import math
 from enum import Enum, auto

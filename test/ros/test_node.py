@@ -175,7 +175,9 @@ def test_the_released_class_and_its_own_diagnostics_are_there(node):
 def test_the_manual_lists_every_diagnostics_key(node):
     node.verdict(send_pair(node, pose(0, 0, 0)))
     keys = {key for entry in node.diagnostics[-1].values() for key in entry} - {"level", "message"}
-    assert keys <= set(re.findall(r"`(\w+)`", (ROOT / "docs" / "diagnostics.md").read_text("utf-8")))
+    assert keys <= set(
+        re.findall(r"`(\w+)`", (ROOT / "docs" / "reference" / "diagnostics.md").read_text("utf-8"))
+    )
 
 
 def test_parameters_remapping_best_effort_and_a_stopped_clock(ros_context):
@@ -259,6 +261,7 @@ def test_ctrl_c_answers_a_pending_call_and_stops(ros_context):
         assert not node.call("save").success
         node.wait_for_ticks(2)
         assert not pending.done()
-        assert node.stop() == 0
-        answer = node.await_answer(pending)
+        node.process.send_signal(signal.SIGINT)
+        answer = node.await_answer(pending)  # Meanwhile, as a client does: DDS may drop a dead writer's data.
+        assert node.process.wait(PATIENCE) == 0
         assert (answer.success, answer.message) == (False, "the node is shutting down")

@@ -66,7 +66,7 @@ def test_a_rig_is_calibrated_once_it_stands_and_is_saved_and_published_again(ros
         for frame, (parent, transform) in live.items():
             assert parent == "left" and node.entry(f"sensor {frame}")["accepted"] == "true"
             assert_near(transform, VEHICLE.truth("left", frame))
-        manual = (ROOT / "docs" / "diagnostics.md").read_text("utf-8")
+        manual = (ROOT / "docs" / "reference" / "diagnostics.md").read_text("utf-8")
         for entry, keys in RELEASED["rig"]["diagnostics"].items():
             assert set(keys) <= set(node.entry(entry)) and all(f"`{key}`" in manual for key in keys)
         assert set(RELEASED["rig"]["parameters"]) <= set(

@@ -221,7 +221,7 @@ def test_bad_input_names_the_cause(call, cause):
 
 
 def test_the_manual_runs_and_names_everything():
-    page = ROOT / "docs" / "rotations.md"
+    page = ROOT / "docs" / "reference" / "library.md"
     assert doctest.testfile(str(page), module_relative=False, encoding="utf-8")[0] == 0
     forms = {name.removeprefix("matrix_from_").removesuffix("_from_matrix") for name in r.__all__}
     assert [name for name in forms if f"`{name}" not in page.read_text("utf-8")] == []
